@@ -1,0 +1,65 @@
+"""The exceptions. An outcome of solving is a status; only misuse and refused work are raised."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+# What other solvers call our fields.
+_FOREIGN_NAMES = {
+    "P": "Q",
+    "H": "Q",
+    "q": "c",
+    "l": "row_lower",
+    "u": "row_upper",
+    "G": "A",
+    "h": "row_upper",
+    "lb": "lower",
+    "ub": "upper",
+    "max_iter": "max_iterations",
+}
+# A message quotes no more of the user's own text than this.
+_QUOTED_LENGTH = 60
+
+
+class FieldError(NamedTuple):
+    """One thing to change, and where."""
+
+    field: str
+    message: str
+
+
+class KernelQPError(Exception):
+    """The root of every exception that kernelqp and its client raise."""
+
+
+class InvalidProblem(KernelQPError, ValueError):
+    """The problem or the options cannot be used as given. `errors` says which fields to change."""
+
+    def __init__(self, message: str, field: str = "", *, errors: Sequence[FieldError] = ()) -> None:
+        super().__init__(message)
+        self.errors = tuple(errors) or (FieldError(field, message),)
+
+    @property
+    def field(self) -> str:
+        """The first field at fault."""
+        return self.errors[0].field
+
+
+class ProblemTooLarge(KernelQPError, MemoryError):
+    """Solving would take more memory than is allowed."""
+
+
+def shortened(text: str) -> str:
+    """The user's text, cut to a length that a message can carry."""
+    return text if len(text) <= _QUOTED_LENGTH else text[:_QUOTED_LENGTH] + "…"
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that we do not know, with the nearest one that we do."""
+    names, name = list(known), shortened(name)
+    by_lower_case = {known_name.lower(): known_name for known_name in names}
+    if _FOREIGN_NAMES.get(name) in names:
+        return f"Unknown {kind} {name!r}. Did you mean {_FOREIGN_NAMES[name]!r}?"
+    if close := get_close_matches(name.lower(), by_lower_case, n=1):
+        return f"Unknown {kind} {name!r}. Did you mean {by_lower_case[close[0]]!r}?"
+    return f"Unknown {kind} {name!r}. Known: {', '.join(names) or 'none'}."

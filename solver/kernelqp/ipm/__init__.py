@@ -1,0 +1,1 @@
+"""The interior-point methods, and the Newton system that they share."""

@@ -1,0 +1,1 @@
+"""Sparse LDLᵀ for quasi-definite systems: ordering, symbolic analysis, factorisation and solves."""

@@ -1,0 +1,196 @@
+"""The problem: checked once, copied, and held in one form."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+
+from kernelqp.arrays import Floats
+from kernelqp.errors import InvalidProblem, shortened, unknown_name
+from kernelqp.matrices import Matrix, as_matrix, empty_matrix, symmetric
+from kernelqp.vectors import as_bound, as_vector, require_finite, sized
+
+_STORED = ("Q", "c", "c0", "A", "row_lower", "row_upper", "lower", "upper", "sense")
+_NAMES = ("name", "variable_names", "row_names")
+FIELDS = (*_STORED, "b", "Q_triangle", *_NAMES)
+
+FREE_VARIABLES = (
+    "Neither lower nor upper is given, so the variables are free. "
+    "Set lower to 0 for x ≥ 0, or to null if free variables are meant."
+)
+
+
+class _LeftOut:
+    """Tells a bound that was left out from one given as None."""
+
+    def __repr__(self) -> str:
+        return "<left out>"
+
+
+_LEFT_OUT = _LeftOut()
+
+
+class Problem:
+    """Minimise c0 + c'x + ½ x'Qx subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper.
+
+    Vectors and matrices may be lists or NumPy, SciPy or pandas objects; they are copied. The attributes hold `Q`
+    (both halves) and `A` as SciPy CSC arrays and the bounds in full, with ±inf for none. Treat them as read-only,
+    and use `replace` for a changed problem. Raises `InvalidProblem` for data that cannot be meant as it stands.
+    """
+
+    def __init__(
+        self,
+        *,
+        Q: Any = None,
+        c: Any = None,
+        c0: float | None = 0.0,
+        A: Any = None,
+        b: Any = None,
+        row_lower: Any = None,
+        row_upper: Any = None,
+        lower: Any = _LEFT_OUT,
+        upper: Any = _LEFT_OUT,
+        sense: Literal["minimize", "maximize"] = "minimize",
+        Q_triangle: Literal["upper", "lower"] | None = None,
+        name: str | None = None,
+        variable_names: Iterable[str] | None = None,
+        row_names: Iterable[str] | None = None,
+        **unknown: Any,
+    ) -> None:
+        for field in unknown:
+            raise InvalidProblem(unknown_name("field", field, FIELDS), shortened(field))
+        if not isinstance(sense, str) or sense not in ("minimize", "maximize"):
+            raise InvalidProblem('sense must be "minimize" or "maximize".', "sense")
+        if name is not None and not isinstance(name, str):
+            raise InvalidProblem("name must be text.", "name")
+        self.sense, self.name = sense, name
+        free_by_omission = b is not None and lower is _LEFT_OUT and upper is _LEFT_OUT
+        self.warnings: tuple[str, ...] = (FREE_VARIABLES,) if free_by_omission else ()
+
+        cost = None if c is None else np.atleast_1d(as_vector("c", c))
+        hessian = None if Q is None else as_matrix("Q", Q)
+        rows = None if A is None else as_matrix("A", A)
+        below = as_bound("lower", None if lower is _LEFT_OUT else lower, -math.inf)
+        above = as_bound("upper", None if upper is _LEFT_OUT else upper, math.inf)
+        n, reason = _count_variables(cost, hessian, rows, below, above)
+
+        self.c: Floats = np.zeros(n) if cost is None else cost
+        require_finite("c", self.c)
+        self.c0 = _constant(c0)
+        self.Q: Matrix = symmetric(_with_columns("Q", hessian, n, n, reason), Q_triangle)
+        self.A: Matrix = _with_columns("A", rows, 0, n, reason)
+        m = self.A.shape[0]
+        self.row_lower, self.row_upper = _row_sides(m, b, row_lower, row_upper)
+        self.lower, self.upper = sized("lower", below, n, reason), sized("upper", above, n, reason)
+        self.variable_names = _names("variable_names", variable_names, n, reason)
+        self.row_names = _names("row_names", row_names, m, f"A has {m} rows")
+        _require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
+        _require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
+
+    @property
+    def n(self) -> int:
+        """The number of variables."""
+        return len(self.c)
+
+    @property
+    def m(self) -> int:
+        """The number of rows."""
+        return len(self.row_lower)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A new problem with these fields changed."""
+        fields = {field: getattr(self, field) for field in _STORED + _NAMES}
+        if changes.get("b") is not None:
+            del fields["row_lower"], fields["row_upper"]
+        changed = Problem(**(fields | changes))
+        bounded = "lower" in changes or "upper" in changes
+        changed.warnings = tuple(text for text in self.warnings if not (bounded and text == FREE_VARIABLES))
+        return changed
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return f"<Problem {name}{self.n} variables, {self.m} rows, {self.Q.nnz} entries in Q, {self.A.nnz} in A>"
+
+
+def _count_variables(
+    c: Floats | None, Q: "Matrix | None", A: "Matrix | None", lower: Floats, upper: Floats
+) -> tuple[int, str]:
+    """The number of variables, and which field tells it."""
+    if c is not None and len(c):
+        return len(c), f"c has {len(c)} entries"
+    if c is None:
+        for field, matrix in (("Q", Q), ("A", A)):
+            if matrix is not None and matrix.shape[1]:
+                return matrix.shape[1], f"{field} has {matrix.shape[1]} columns"
+        for field, bound in (("lower", lower), ("upper", upper)):
+            if bound.ndim and len(bound):
+                return len(bound), f"{field} has {len(bound)} entries"
+    raise InvalidProblem("The problem has no variables. Give c, Q or A with at least one.", "c")
+
+
+def _constant(c0: float | None) -> float:
+    array = as_vector("c0", c0, 0.0)
+    if array.size != 1:
+        raise InvalidProblem("c0 must be one number.", "c0")
+    require_finite("c0", array)
+    return float(array.item())
+
+
+def _with_columns(field: str, matrix: "Matrix | None", rows: int, n: int, reason: str) -> Matrix:
+    """The matrix with n columns and, unless `rows` is 0, that many rows. One left out is all zeros."""
+    if matrix is None or matrix.shape == (0, 0):
+        return empty_matrix(rows, n)
+    if matrix.shape != (rows or matrix.shape[0], n):
+        need = f"be {n} × {n}" if rows else "have one column for each variable"
+        raise InvalidProblem(f"{field} is {matrix.shape[0]} × {matrix.shape[1]} but {reason}. It must {need}.", field)
+    return matrix
+
+
+def _row_sides(m: int, b: Any, row_lower: Any, row_upper: Any) -> tuple[Floats, Floats]:
+    reason = f"A has {m} rows"
+    if b is not None and (row_lower is not None or row_upper is not None):
+        raise InvalidProblem("b is short for row_lower = row_upper = b. Give b or the sides, not both.", "b")
+    if m == 0:
+        for field, side in (("b", b), ("row_lower", row_lower), ("row_upper", row_upper)):
+            if side is not None and np.isfinite(as_bound(field, side, math.inf)).any():
+                raise InvalidProblem(f"{field} is given but A has no rows. Give A too.", field)
+    if b is not None:
+        side = sized("b", as_bound("b", b, None), m, reason)
+        require_finite("b", side)
+        return side, side.copy()
+    if m and row_lower is None and row_upper is None:
+        raise InvalidProblem("A is given with no side. Give b, or row_lower, row_upper or both.", "A")
+    return (
+        sized("row_lower", as_bound("row_lower", row_lower, -math.inf), m, reason),
+        sized("row_upper", as_bound("row_upper", row_upper, math.inf), m, reason),
+    )
+
+
+def _names(field: str, names: Iterable[str] | None, size: int, reason: str) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
+        raise InvalidProblem(f"{field} must be a list of names.", field)
+    texts = tuple(map(str, names))
+    if len(texts) != size:
+        raise InvalidProblem(f"{field} has {len(texts)} entries but {reason}. The sizes must agree.", field)
+    if len(set(texts)) != size:
+        first: dict[str, int] = {}
+        for index, text in enumerate(texts):
+            if first.setdefault(text, index) != index:
+                raise InvalidProblem(f"{field}[{index}] repeats {field}[{first[text]}]. Names must differ.", field)
+    return texts
+
+
+def _require_ordered(low: str, high: str, lower: Floats, upper: Floats, names: tuple[str, ...] | None) -> None:
+    broken = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
+    if not broken.any():
+        return
+    i = int(np.argmax(broken))
+    named = f" ({shortened(names[i])!r})" if names else ""
+    if lower[i] == math.inf:
+        raise InvalidProblem(f"{low}[{i}]{named} is +infinity, which nothing meets. Use null for no bound.", low)
+    if upper[i] == -math.inf:
+        raise InvalidProblem(f"{high}[{i}]{named} is -infinity, which nothing meets. Use null for no bound.", high)
+    raise InvalidProblem(f"{low}[{i}]{named} is {lower[i]}, above {high}[{i}], which is {upper[i]}.", low)

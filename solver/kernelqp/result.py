@@ -1,0 +1,91 @@
+"""What a solve gives back."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from kernelqp.arrays import Floats
+
+
+class Status(StrEnum):
+    """How a solve ended. The first four are verdicts, checked on the user's own data."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    NONCONVEX = "nonconvex"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    STALLED = "stalled"
+
+
+@dataclass(frozen=True, slots=True)
+class Residuals:
+    """The largest violation of a row or bound, the max norm of Qx + c − A'y − s, and the duality gap."""
+
+    primal: float
+    dual: float
+    gap: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Certificate:
+    """The proof of a verdict: `y` and `s` for infeasible, the ray `x` for unbounded."""
+
+    x: Floats | None = None
+    y: Floats | None = None
+    s: Floats | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Timings:
+    """Seconds before the starting point, from there to the end, and in all."""
+
+    setup: float
+    solve: float
+    total: float
+
+
+class TraceRow(NamedTuple):
+    """One iterate. Row 0 is the start, with steps of 0; `proximity` and `delta` may overflow to infinity."""
+
+    iteration: int
+    outer: int
+    mu: float
+    proximity: float
+    delta: float
+    step_primal: float
+    step_dual: float
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    seconds: float
+
+
+class Trace(list[TraceRow]):
+    """The rows of a solve, in order."""
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Result:
+    """The outcome of a solve. A field that does not apply to the status is None."""
+
+    status: Status
+    message: str
+    objective: float | None = None
+    x: Floats | None = None
+    y: Floats | None = None
+    s: Floats | None = None
+    iterations: int = 0
+    residuals: Residuals | None = None
+    certificate: Certificate | None = None
+    warnings: tuple[str, ...] = ()
+    timings: Timings
+    # Algorithm 1 only: its updates of μ and, for the hyperbolic kernel, the worst case for `iterations`.
+    outer_iterations: int | None = None
+    iteration_bound: int | None = None
+    name: str | None = None
+    variable_names: tuple[str, ...] | None = None
+    row_names: tuple[str, ...] | None = None
+    trace: Trace = field(default_factory=Trace, repr=False)

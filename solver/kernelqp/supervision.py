@@ -1,0 +1,21 @@
+"""What a caller that runs many solves, such as a worker, can watch and bound."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from kernelqp.result import TraceRow
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Supervision:
+    """Hooks into one solve. An exception from either function abandons the solve and passes through."""
+
+    # Called with each row of the trace as it is made.
+    on_row: Callable[[TraceRow], object] | None = None
+    # Called between iterations and, inside a factorisation, after each fraction of a second of arithmetic.
+    checkpoint: Callable[[], object] | None = None
+    # Bytes. A solve predicted to need more raises ProblemTooLarge before its factor is allocated.
+    memory_limit: int | None = None
+    # Solves given the same dictionary share the symbolic analysis wherever their sparsity patterns agree.
+    analyses: dict[Hashable, Any] | None = None

@@ -1,0 +1,1 @@
+"""The job store on Redis, and the Celery worker that solves its jobs."""
