@@ -24,7 +24,7 @@ def as_matrix(field: str, value: Any) -> Matrix:
     """A copy of the matrix. An empty list gives shape (0, 0), and a flat list one row."""
     if isinstance(value, Mapping):
         matrix = _from_parts(field, value)
-    elif sp.issparse(value) and value.ndim == 2:
+    elif hasattr(value, "tocsc") and value.ndim == 2:
         matrix = _from_scipy(field, value)
     else:
         return _from_dense(field, as_floats(field, value))
@@ -53,7 +53,7 @@ def symmetric(Q: Matrix, triangle: str | None) -> Matrix:
             return Q
         average = _csc(Q.data / 2 + by_rows.data / 2, Q.indices, Q.indptr, Q.shape)
     else:
-        average = sp.csc_array(Q / 2 + Q.T / 2)
+        average = as_matrix("Q", Q / 2 + Q.T / 2)
     _require_rounding_only(Q, average)
     return as_matrix("Q", average)
 

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem, shortened
@@ -20,10 +19,10 @@ def position(field: str, index: tuple[Any, ...]) -> str:
 
 def as_floats(field: str, value: Any, missing: float | None = None) -> Floats:
     """A new float array of the value's shape. `None` stands for `missing`, where there is one."""
-    if sp.issparse(value):
+    if hasattr(value, "toarray"):
         value = value.toarray()
     if np.ma.isMaskedArray(value):
-        value = np.where(np.ma.getmaskarray(value), None, value.data)
+        value = value.tolist()
     try:
         array = np.asarray(value)
     except ValueError:
