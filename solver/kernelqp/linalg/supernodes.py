@@ -1,0 +1,140 @@
+"""Groups the columns of L into the blocks that are factorised together.
+
+Short columns at the bottom of the tree are *thin*: they come first, and are eliminated one at a time. The rest form
+*panels*, which are stored dense. A panel is a supernode, with some zeros accepted for the sake of width, or a run of
+*independent* columns: siblings with much the same rows, such as the variables under a dense block of constraints.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernelqp.arrays import Flags, Integers
+from kernelqp.compiler import compiled, inlined
+from kernelqp.linalg.ordering import Tree
+
+NONE = -1
+# Up to this many entries, a column's updates are cheaper from a list of addresses than through a dense block.
+THIN_COUNT = 12
+# Wide enough for dgemm's full rate, and narrow enough that the unused half of a diagonal block costs little.
+PANEL_WIDTH = 128
+
+
+class Partition(NamedTuple):
+    """Block b is the columns `firsts[b]` up to `firsts[b + 1]` of `order`. The first `thin` are single thin columns."""
+
+    order: Integers
+    firsts: Integers
+    independent: Flags
+    thin: int
+
+
+def partition(tree: Tree) -> Partition:
+    """The tree's columns, renumbered into blocks. Every column still comes before its parent."""
+    return Partition(*_partition(tree.order, tree.parents, tree.counts))
+
+
+@compiled
+def _partition(order: Integers, parents: Integers, counts: Integers) -> tuple[Integers, Integers, Flags, int]:
+    size = len(order)
+    work = np.zeros((5, size), np.int32)
+    widths, leaders, wide_children, places = work[0], work[1], work[2], work[3]
+    independent_group = np.zeros(size, np.bool_)
+    thin = 0
+    for k in range(size):
+        leaders[k] = k
+        if counts[k] <= THIN_COUNT and not wide_children[k]:
+            thin += 1
+            continue
+        widths[k] = 1
+        if parents[k] != NONE:
+            wide_children[parents[k]] += 1
+    _group_siblings(parents, counts, wide_children, widths, leaders, independent_group, places, work[4])
+    _amalgamate(parents, counts, widths, leaders, independent_group, places, work[4])
+
+    firsts, independent = np.empty(size + 1, np.uint32), np.zeros(size, np.bool_)
+    for k in range(thin):
+        firsts[k] = k
+    blocks = column = thin
+    for k in range(size):
+        if widths[k] and leaders[k] == k:
+            places[k] = column
+            panels = (widths[k] + PANEL_WIDTH - 1) // PANEL_WIDTH
+            for panel in range(panels):
+                firsts[blocks], independent[blocks] = column + panel * widths[k] // panels, independent_group[k]
+                blocks += 1
+            column += widths[k]
+    firsts[blocks] = size
+
+    for k in range(size - 1, -1, -1):
+        leaders[k] = leaders[leaders[k]]
+    renumbered, column = np.empty(size, np.uint32), 0
+    for k in range(size):
+        if widths[k]:
+            renumbered[places[leaders[k]]] = order[k]
+            places[leaders[k]] += 1
+        else:
+            renumbered[column] = order[k]
+            column += 1
+    return renumbered, firsts[: blocks + 1], independent[:blocks], thin
+
+
+@inlined
+def _group_siblings(
+    parents: Integers,
+    counts: Integers,
+    wide_children: Integers,
+    widths: Integers,
+    leaders: Integers,
+    independent: Flags,
+    last_member: Integers,
+    members: Integers,
+) -> None:
+    """Gather the children that have only thin columns below them and fill most of their parent's height."""
+    for k in range(len(parents)):
+        parent = parents[k]
+        if widths[k] and parent != NONE and not wide_children[k] and 2 * counts[k] > counts[parent]:
+            if members[parent]:
+                leaders[last_member[parent]] = k
+                widths[k] += widths[last_member[parent]]
+                independent[k] = True
+            last_member[parent] = k
+            members[parent] += 1
+
+
+@inlined
+def _amalgamate(
+    parents: Integers,
+    counts: Integers,
+    widths: Integers,
+    leaders: Integers,
+    independent: Flags,
+    first_child: Integers,
+    next_sibling: Integers,
+) -> None:
+    """From the leaves up, merge a child's supernode into its parent's wherever one block is cheaper than two."""
+    for k in range(len(parents)):
+        first_child[k] = NONE
+    for k in range(len(parents)):
+        child = first_child[k]
+        while child != NONE:
+            apart = _nanoseconds(widths[child], counts[child]) + _nanoseconds(widths[k], counts[k])
+            if _nanoseconds(widths[child] + widths[k], counts[k]) <= apart:
+                leaders[child] = k
+                widths[k] += widths[child]
+            child = next_sibling[child]
+        parent = parents[k]
+        if widths[k] and parent != NONE and leaders[k] == k and not independent[k]:
+            # The tallest child is tried first, as it brings the fewest zeros.
+            head = first_child[parent]
+            if head == NONE or counts[k] >= counts[head]:
+                next_sibling[k], first_child[parent] = head, k
+            else:
+                next_sibling[k], next_sibling[head] = next_sibling[head], k
+
+
+@inlined
+def _nanoseconds(width: int, rows: int) -> float:
+    """A model of one iteration's time in a supernode: overhead, scattering its update, flops, and the solves."""
+    w, r = float(width), float(rows)
+    return 150 + 15 * r + 0.5 * r * r + 0.04 * w * (r * r + w * r + w * w / 3) + 2.5 * w * (r + w / 2)
