@@ -1,11 +1,13 @@
 """The factorisation as the rest of the solver sees it: analyse once, then factor and solve."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
+from kernelqp.linalg.blas import blas_threads
 from kernelqp.linalg.elimination import Numbers, eliminate_panels, eliminate_thin, load
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ordering import choose_order
@@ -16,6 +18,8 @@ from kernelqp.supervision import Supervision
 
 # About a tenth of a second: how long a factorisation runs before it lets the caller stop it.
 FLOPS_PER_CHECKPOINT = 2e9
+# Below this no product is large enough for BLAS to start threads, and limiting them would only cost time.
+THREADED_FLOPS = 2e5
 # What a solve holds beside the factor: the problem in its several forms, and the iterates and directions.
 BYTES_PER_NEIGHBOUR = 40
 BYTES_PER_NODE = 600
@@ -40,6 +44,10 @@ class Ldl:
             scaled=np.empty(min(size, PANEL_WIDTH) ** 2),
             product=np.empty(workspace),
         )
+
+    def threads(self, count: int) -> AbstractContextManager[object]:
+        """A context in which the factorisation runs on this many threads."""
+        return blas_threads(count) if self.flops > THREADED_FLOPS else nullcontext()
 
     def factor(self, off_diagonal: Floats, diagonal: Floats) -> None:
         """Factor this matrix. A pivot that is lost to rounding, or has the wrong sign, is replaced."""

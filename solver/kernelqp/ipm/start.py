@@ -1,0 +1,73 @@
+"""A starting point for any model, after Mehrotra (1992): least squares, then a shift into the interior."""
+
+import numpy as np
+
+from kernelqp.arrays import Floats
+from kernelqp.compiler import vector_loop
+from kernelqp.ipm.iterate import Iterate
+from kernelqp.ipm.newton import NewtonSystem
+from kernelqp.prepare.model import Model, Pairs
+
+WEIGHT = 1.0
+FAR = 1e3
+MODE = 0
+
+
+def starting_point(system: NewtonSystem) -> Iterate:
+    """A point with t > 0 and z > 0, near the constraints and with balanced products."""
+    model, count, size = system.model, len(system.pairs.nodes), len(system.model.lower)
+    diagonal, b = np.empty(size), np.empty(size)
+    _least_squares(model, WEIGHT, diagonal, b)
+    system.kkt.factor(diagonal)
+    solution = system.kkt.solve(b)
+    if not count:
+        solution = system.kkt.refined(b, solution, (1e-13, 1e-13))
+    point = Iterate(solution[: len(model.c)], np.empty(size), np.empty(count), np.empty(count))
+    _enter_interior(model, system.pairs, WEIGHT, FAR, MODE, solution, point)
+    return point
+
+
+@vector_loop
+def _least_squares(model: Model, weight: float, diagonal: Floats, b: Floats) -> None:
+    """The system that minimises the objective plus each bounded value's squared distance from its anchor."""
+    for node in range(len(b)):
+        lower, upper = model.lower[node], model.upper[node]
+        anchor = min(max(0.0, lower), upper)
+        if node < len(model.c):
+            pull = weight if lower > -np.inf or upper < np.inf else 0.0
+            diagonal[node], b[node] = model.curvatures[node] + pull, pull * anchor - model.c[node]
+        else:
+            diagonal[node], b[node] = 0.0 if lower == upper else -1 / weight, anchor
+
+
+@vector_loop
+def _enter_interior(model: Model, pairs: Pairs, weight: float, far: float, mode: int, solution: Floats, point: Iterate) -> None:
+    n, t, z = len(model.c), point.t, point.z
+    for node in range(len(solution)):
+        point.multipliers[node] = -solution[node] if model.lower[node] == model.upper[node] else 0.0
+    least_t = least_z = largest = 0.0
+    for k in range(len(t)):
+        node = pairs.nodes[k]
+        anchor = min(max(0.0, model.lower[node]), model.upper[node])
+        value = solution[node] if node < n else anchor + solution[node] / weight
+        t[k] = pairs.signs[k] * (value - pairs.bounds[k])
+        z[k] = pairs.signs[k] * weight * (anchor - value)
+        if model.lower[node] > -np.inf and model.upper[node] < np.inf:
+            z[k] = max(z[k], 0.0) if mode & 1 else z[k] / 2
+        least_t, least_z, largest = min(least_t, t[k]), min(least_z, z[k]), max(largest, abs(value))
+    limit = far * max(largest, 1.0)
+    products = sum_t = sum_z = near = 0.0
+    for k in range(len(t)):
+        t[k] += max(-1.5 * least_t, 1e-2)
+        z[k] += max(-1.5 * least_z, 1e-2)
+        if t[k] < limit:
+            products, sum_t, sum_z, near = products + t[k] * z[k], sum_t + t[k], sum_z + z[k], near + 1
+    for k in range(len(t)):
+        if t[k] < limit:
+            t[k] += products / sum_z / 2
+            z[k] += products / sum_t / 2
+        else:
+            z[k] = (2 * products / near if near else 1.0) / t[k]
+        if mode & 2:
+            z[k] = (2 * products / near if near else 1.0) / t[k]
+        point.multipliers[pairs.nodes[k]] += pairs.signs[k] * z[k]

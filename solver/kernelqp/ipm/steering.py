@@ -1,0 +1,104 @@
+"""What the kernel tells the default method: a target for each product tz, and the distance from the central path.
+
+With v = √(tz/μ) and ψ'(v) = v − g(v), the kernel's direction is a Newton step towards the products μ·v·g(v).
+Compiled code reads the kernel from a table over v², so any kernel, a user's too, runs at the same speed.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from kernelqp.arrays import Floats
+from kernelqp.compiler import inlined, vector_loop
+from kernelqp.ipm.iterate import Direction, Iterate
+from kernelqp.kernels import Kernel
+
+# The table has 2⁷ points to each doubling of v², from 2⁻³² to 2³², so that the bits of v² are its index.
+_FINE_BITS = 7
+_OCTAVES = 32
+_COARSE_SHIFT = 52 - _FINE_BITS
+_FIRST_INDEX = (1023 - _OCTAVES) << _FINE_BITS
+_POINTS = (2 * _OCTAVES << _FINE_BITS) + 1
+_TARGET, _PSI, _SLOPE_SQUARED = range(3)
+# Stands for infinity in the table, where it must survive interpolation.
+_HUGE = 1e290
+
+
+@lru_cache(maxsize=32)
+def tabulate(kernel: Kernel) -> Floats:
+    """Rows of v·g(v), ψ(v) and ψ'(v)²."""
+    v = np.sqrt(((np.arange(_POINTS, dtype=np.int64) + _FIRST_INDEX) << _COARSE_SHIFT).view(np.float64))
+    with np.errstate(all="ignore"):
+        table = np.array([v * kernel.barrier(v), kernel.psi(v), kernel.dpsi(v) ** 2])
+    return np.clip(np.nan_to_num(table, nan=_HUGE), 0, _HUGE)
+
+
+@inlined
+def _look_up(row: Floats, v_squared: float) -> float:
+    offset = np.float64(v_squared).view(np.int64) - (_FIRST_INDEX << _COARSE_SHIFT) if v_squared > 0 else 0
+    offset = min(max(offset, 0), ((_POINTS - 1) << _COARSE_SHIFT) - 1)
+    index = np.uint32(offset >> _COARSE_SHIFT)
+    share = (offset & ((1 << _COARSE_SHIFT) - 1)) * 2.0**-_COARSE_SHIFT
+    return float(row[index] + share * (row[index + np.uint32(1)] - row[index]))
+
+
+@vector_loop
+def proximity(table: Floats, point: Iterate, mu: float) -> tuple[float, float]:
+    """Ψ(v) and δ(v)."""
+    psi = slopes = 0.0
+    inverse = 1 / mu
+    for k in range(len(point.t)):
+        v_squared = point.t[k] * point.z[k] * inverse
+        psi += _look_up(table[_PSI], v_squared)
+        slopes += _look_up(table[_SLOPE_SQUARED], v_squared)
+    return psi if psi < _HUGE else np.inf, np.sqrt(slopes) / 2 if slopes < _HUGE else np.inf
+
+
+@vector_loop
+def mean_product(point: Iterate, direction: Direction, primal: float, dual: float) -> float:
+    """The mean of tz after these steps."""
+    total = 0.0
+    for k in range(len(point.t)):
+        total += (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
+    return total / max(len(point.t), 1)
+
+
+@vector_loop
+def aim(table: Floats, point: Iterate, affine: Direction, mu: float, cap: float, weight: float, change: Floats) -> None:
+    """The corrector's changes: to the kernel's targets for μ, less the predictor's second-order term.
+
+    No target exceeds the cap, so that one small vᵢ cannot swamp the step.
+    """
+    inverse = 1 / mu
+    for k in range(len(change)):
+        product = point.t[k] * point.z[k]
+        target = min(mu * _look_up(table[_TARGET], product * inverse), cap)
+        change[k] = target - product - weight * affine.t[k] * affine.z[k]
+
+
+@vector_loop
+def aim_outliers(
+    table: Floats,
+    point: Iterate,
+    direction: Direction,
+    primal: float,
+    dual: float,
+    mu: float,
+    band: float,
+    change: Floats,
+    amended: Floats,
+) -> None:
+    """Amend the changes so that the products which these longer steps would leave outside the band move towards it."""
+    for k in range(len(change)):
+        product = (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
+        amended[k] = change[k] + max(min(max(product, mu / band), mu * band) - product, -mu * band)
+
+
+@vector_loop
+def proximity_after(table: Floats, point: Iterate, direction: Direction, primal: float, dual: float) -> tuple[float, float]:
+    """The mean product after these steps, and the mean of ψ about it."""
+    mu = mean_product(point, direction, primal, dual)
+    psi, inverse = 0.0, 1 / mu
+    for k in range(len(point.t)):
+        psi += _look_up(table[_PSI], (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k]) * inverse)
+    return mu, psi / max(len(point.t), 1)

@@ -1,0 +1,49 @@
+"""The user's problem as compiled code reads it: always minimising, and otherwise untouched."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernelqp.arrays import Floats, Integers
+from kernelqp.matrices import Matrix
+from kernelqp.problem import Problem
+
+
+class Columns(NamedTuple):
+    """A matrix in CSC form, with unsigned indices."""
+
+    starts: Integers
+    rows: Integers
+    values: Floats
+
+
+class Original(NamedTuple):
+    """`lower` and `upper` hold the bounds of the n variables and then those of the m rows."""
+
+    Q: Columns
+    A: Columns
+    c: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Solution(NamedTuple):
+    """A primal and dual point of the original, or the parts of a certificate."""
+
+    x: Floats
+    y: Floats
+    s: Floats
+
+
+def minimising(problem: Problem) -> Original:
+    """The problem's data, with the objective negated if it is to be maximised."""
+    Q, c = _columns(problem.Q), problem.c
+    if problem.sense == "maximize":
+        Q, c = Q._replace(values=-Q.values), -c
+    lower = np.concatenate((problem.lower, problem.row_lower))
+    upper = np.concatenate((problem.upper, problem.row_upper))
+    return Original(Q, _columns(problem.A), c, lower, upper)
+
+
+def _columns(matrix: Matrix) -> Columns:
+    return Columns(matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32), matrix.data)

@@ -1,0 +1,45 @@
+"""A problem on its way to the model, with the way back."""
+
+import numpy as np
+
+from kernelqp.arrays import Floats
+from kernelqp.compiler import loop
+from kernelqp.prepare.model import Model, extract
+from kernelqp.prepare.original import Original, Solution
+from kernelqp.prepare.presolve import Reduction, restore_multipliers
+from kernelqp.prepare.scaling import scaled
+
+
+class Prepared:
+    """The original, its reduction, and the scaled model of what is left."""
+
+    def __init__(self, original: Original, reduction: Reduction) -> None:
+        self.original, self.reduction = original, reduction
+        self.model = scaled(extract(original, reduction))
+
+    def unscaled(self, x: Floats, multipliers: Floats) -> Solution:
+        """The model's x and its nodes' multipliers, in the user's units and places. Removed nodes get zeros."""
+        n, size = len(self.original.c), len(self.original.lower)
+        solution = Solution(np.zeros(n), np.zeros(size - n), np.zeros(n))
+        _unscale(self.model, self.reduction, x, multipliers, solution)
+        return solution
+
+    def solution(self, x: Floats, multipliers: Floats) -> Solution:
+        """The point of the original that this point of the model stands for."""
+        solution = self.unscaled(x, multipliers)
+        np.add(solution.x, self.reduction.x, out=solution.x)
+        restore_multipliers(self.original, self.reduction, solution, 1.0)
+        return solution
+
+
+@loop
+def _unscale(model: Model, reduction: Reduction, x: Floats, multipliers: Floats, solution: Solution) -> None:
+    n, k = len(solution.x), 0
+    for node in range(len(reduction.kept)):
+        if reduction.kept[node]:
+            multiplier = multipliers[k] / (model.units[k] * model.cost_scale)
+            if node < n:
+                solution.x[node], solution.s[node] = x[k] * model.units[k], multiplier
+            else:
+                solution.y[node - n] = multiplier
+            k += 1

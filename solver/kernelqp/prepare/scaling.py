@@ -1,0 +1,136 @@
+"""Brings the matrix, the bounds and the objective near 1, whatever units the user chose.
+
+Every factor is a power of two, so scaling and its undo make no rounding error.
+"""
+
+import numpy as np
+
+from kernelqp.arrays import Floats
+from kernelqp.compiler import inlined, vector_loop
+from kernelqp.prepare.model import Model
+
+# Passes that centre each row's and column's range of A on 1, which all but removes the user's units…
+GEOMETRIC_PASSES = 2
+# …and Ruiz's passes, which then bring the largest entry of each to 1.
+RUIZ_PASSES = 2
+# In the typical size of the bounds, one that is this many times larger than a row's side or another bound is
+# taken to mean "no bound".
+FAR = 1e6
+_MANTISSA_BITS = 52
+_BIAS = 1023
+
+
+def scaled(model: Model) -> Model:
+    """The model, scaled in place."""
+    cost_scale = _scale(model, np.empty(len(model.units)), GEOMETRIC_PASSES, RUIZ_PASSES)
+    return model._replace(cost_scale=cost_scale, constant=cost_scale * model.constant)
+
+
+@vector_loop
+def _scale(model: Model, work: Floats, geometric_passes: int, ruiz_passes: int) -> float:
+    factors, n = model.units, len(model.c)
+    for node in range(len(factors)):
+        factors[node] = 1.0
+    for _ in range(geometric_passes):
+        _centre(model, factors, n, len(factors))
+        _centre(model, factors, 0, n)
+    _rescale_values(model, factors)
+    cost_scale = _cost_scale(model, factors)
+    for _ in range(ruiz_passes):
+        _equilibrate(model, factors, cost_scale, work)
+    _rescale_values(model, factors)
+    cost_scale = _power_of_two(_cost_scale(model, factors))
+    for node in range(len(factors)):
+        factors[node] = _power_of_two(factors[node])
+    _apply(model, factors, cost_scale)
+    return cost_scale
+
+
+@inlined
+def _log2(value: float) -> float:
+    """Within 0.05, from the bits."""
+    return float(np.float64(value).view(np.int64) / 2**_MANTISSA_BITS - _BIAS + 0.043)
+
+
+@inlined
+def _power_of_two(value: float) -> float:
+    """The nearest one."""
+    return float(np.int64(np.float64(value * 2**0.5).view(np.int64) >> _MANTISSA_BITS << _MANTISSA_BITS).view(np.float64))
+
+
+@inlined
+def _range_in_A(model: Model, factors: Floats, node: int) -> tuple[float, float]:
+    """The least and the greatest size among the node's entries of A, each scaled by its other node."""
+    matrix, least, most = model.matrix, np.inf, 0.0
+    for p in range(matrix.splits[node] if node < len(model.c) else matrix.starts[node], matrix.starts[node + 1]):
+        size = abs(matrix.values[p]) * factors[matrix.neighbours[p]]
+        least, most = min(least, size), max(most, size)
+    return least, most
+
+
+@inlined
+def _centre(model: Model, factors: Floats, first: int, end: int) -> None:
+    for node in range(first, end):
+        least, most = _range_in_A(model, factors, node)
+        if most:
+            # An entry far below the rest is likelier noise than a choice of units.
+            factors[node] = 1 / (most * np.sqrt(max(least / most, 1e-12)))
+
+
+@inlined
+def _equilibrate(model: Model, factors: Floats, cost_scale: float, largest: Floats) -> None:
+    for node in range(len(factors)):
+        largest[node] = _range_in_A(model, factors, node)[1] * factors[node]
+    for j in range(len(model.c)):
+        largest[j] = max(largest[j], cost_scale * model.curvatures[j] * factors[j] ** 2)
+    for node in range(len(factors)):
+        if largest[node]:
+            factors[node] /= np.sqrt(largest[node])
+
+
+@inlined
+def _rescale_values(model: Model, factors: Floats) -> None:
+    """Move a common factor between variables and rows, which leaves A as it is, so that a typical bound is 1."""
+    n, limit, typical = len(model.c), np.inf, 0.0
+    for _ in range(2):
+        total, count, least = 0.0, 0, np.inf
+        for node in range(len(factors)):
+            for bound in (model.lower[node], model.upper[node]):
+                size = abs(bound) * (1 / factors[node] if node < n else factors[node])
+                if 0 < size < limit:
+                    total, count, least = total + _log2(size), count + 1, min(least, size)
+        typical = 2.0 ** (total / count) if count else 1.0
+        limit = max(FAR * least, typical * 2)
+    for node in range(len(factors)):
+        factors[node] *= typical if node < n else 1 / typical
+
+
+@inlined
+def _cost_scale(model: Model, factors: Floats) -> float:
+    """One over the typical size of the gradient's entries, at a typical point."""
+    total, count = 0.0, 0
+    for j in range(len(model.c)):
+        size = abs(model.c[j]) * factors[j] + model.curvatures[j] * factors[j] ** 2
+        if size:
+            total, count = total + _log2(size), count + 1
+    return float(2.0 ** (-total / count)) if count else 1.0
+
+
+@inlined
+def _apply(model: Model, factors: Floats, cost_scale: float) -> None:
+    """Scale the data, and leave the units in the place of the factors."""
+    matrix, n = model.matrix, len(model.c)
+    for node in range(len(factors)):
+        split = matrix.splits[node] if node < n else matrix.starts[node]
+        for p in range(matrix.starts[node], split):
+            matrix.values[p] *= cost_scale * factors[node] * factors[matrix.neighbours[p]]
+        for p in range(split, matrix.starts[node + 1]):
+            matrix.values[p] *= factors[node] * factors[matrix.neighbours[p]]
+    for node in range(len(factors)):
+        if node < n:
+            model.c[node] *= cost_scale * factors[node]
+            model.curvatures[node] *= cost_scale * factors[node] ** 2
+        else:
+            model.units[node] = 1 / factors[node]
+        model.lower[node] /= model.units[node]
+        model.upper[node] /= model.units[node]

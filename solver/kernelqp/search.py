@@ -1,0 +1,89 @@
+"""Runs a method on the model until there is a verdict that holds on the original, or no way on."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from kernelqp.diagnosis import Diagnosis, Proof
+from kernelqp.ipm.newton import NewtonSystem, Step
+from kernelqp.ipm.residuals import Tolerances
+from kernelqp.journal import Journal, LimitReached
+from kernelqp.kernels import Kernel
+from kernelqp.prepare.prepared import Prepared
+from kernelqp.result import Status
+from kernelqp.verdicts.optimality import Assessment, assess
+
+# A method yields its start and then a step for each factorisation. It returns when it can get no further.
+Method = Callable[[NewtonSystem], Iterator[Step]]
+
+# An iterate this close to a certificate, in the model's units, is tried as one…
+SUSPICIOUS = 1e6
+# …and if it is this close and still is none, the auxiliary problems are solved.
+ALARMING = 1e10
+# Where the method can get no further, the test in the model's units is eased by this factor. The user's never is.
+SCALED_ALLOWANCE = 100.0
+
+
+class Ending(NamedTuple):
+    """`optimal` with its solution, or no verdict with the best point, if there was one."""
+
+    status: Status
+    best: Assessment | None
+
+
+class Search:
+    """One solve of one prepared problem."""
+
+    def __init__(self, prepared: Prepared, kernel: Kernel, tolerances: Tolerances, journal: Journal) -> None:
+        self._prepared, self._kernel, self._tolerances, self._journal = prepared, kernel, tolerances, journal
+        self._best: Step | None = None
+
+    def run(self, method: Method, threads: int) -> Ending | Proof:
+        try:
+            system = NewtonSystem(self._prepared.model, self._tolerances, self._journal.supervision())
+            with system.kkt.ldl.threads(threads):
+                return self._follow(system, method) or self._settle_for_best() or self._explain() or self._give_up()
+        except LimitReached as limit:
+            return self._give_up(limit.status)
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        return Diagnosis(self._prepared, self._kernel, self._tolerances, self._journal)
+
+    def _follow(self, system: NewtonSystem, method: Method) -> Ending | Proof | None:
+        for step in method(system):
+            self._journal.record(step)
+            if self._best is None or _error(step) <= _error(self._best):
+                self._best = step
+            if step.may_stop and _error(step) <= 1 and (ending := self._optimal(step)):
+                return ending
+            divergence = max(step.residuals.infeasibility, step.residuals.unboundedness)
+            if divergence > SUSPICIOUS and (proof := self._diagnosis.from_iterate(step)):
+                return proof
+            if divergence > ALARMING and (proof := self._explain()):
+                return proof
+            self._journal.allow_step()
+        return None
+
+    def _assess(self, step: Step) -> Assessment:
+        solution = self._prepared.solution(step.point.x, step.point.multipliers)
+        return assess(self._prepared.original, solution, self._tolerances)
+
+    def _optimal(self, step: Step) -> Ending | None:
+        assessment = self._assess(step)
+        return Ending(Status.OPTIMAL, assessment) if assessment.error <= 1 else None
+
+    def _settle_for_best(self) -> Ending | None:
+        if self._best and self._best.residuals.scaled_error <= SCALED_ALLOWANCE:
+            return self._optimal(self._best)
+        return None
+
+    def _explain(self) -> Proof | None:
+        return self._diagnosis.in_full()
+
+    def _give_up(self, status: Status = Status.STALLED) -> Ending:
+        return Ending(status, self._best and self._assess(self._best))
+
+
+def _error(step: Step) -> float:
+    return max(step.residuals.error, step.residuals.scaled_error)

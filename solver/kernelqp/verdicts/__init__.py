@@ -1,0 +1,1 @@
+"""The proof behind each status, checked on the user's own data."""

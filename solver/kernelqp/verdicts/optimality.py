@@ -1,0 +1,66 @@
+"""The promise behind `optimal`, tested on the user's own data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernelqp.arrays import Floats
+from kernelqp.compiler import vector_loop
+from kernelqp.ipm.residuals import Tolerances
+from kernelqp.prepare.original import Original, Solution
+
+
+class Assessment(NamedTuple):
+    """A point with its true residuals. `error` is their largest ratio to a tolerance: at most 1 is optimal."""
+
+    solution: Solution
+    objective: float
+    primal: float
+    dual: float
+    gap: float
+    error: float
+
+
+def assess(original: Original, solution: Solution, tolerances: Tolerances) -> Assessment:
+    """Recompute everything from x, y and s."""
+    size = len(original.lower)
+    return Assessment(solution, *_assess(original, solution, *tolerances, np.zeros(size), np.zeros(size)))
+
+
+@vector_loop
+def _assess(
+    original: Original, solution: Solution, eps_abs: float, eps_rel: float, values: Floats, terms: Floats
+) -> tuple[float, float, float, float, float]:
+    Q, A, c, (x, y, s), n = original.Q, original.A, original.c, solution, len(original.c)
+    dual = dual_terms = xQx = cx = 0.0
+    for j in range(n):
+        Qx = Aty = 0.0
+        for p in range(Q.starts[j], Q.starts[j + 1]):
+            Qx += Q.values[p] * x[Q.rows[p]]
+        for p in range(A.starts[j], A.starts[j + 1]):
+            Aty += A.values[p] * y[A.rows[p]]
+            values[n + A.rows[p]] += A.values[p] * x[j]
+            terms[n + A.rows[p]] += abs(A.values[p] * x[j])
+        values[j], terms[j] = x[j], abs(x[j])
+        dual = max(dual, abs(Qx + c[j] - Aty - s[j]))
+        dual_terms = max(dual_terms, abs(Qx), abs(c[j]), abs(Aty), abs(s[j]))
+        xQx, cx = xQx + x[j] * Qx, cx + c[j] * x[j]
+
+    primal = support = error = 0.0
+    for node in range(len(values)):
+        violation = max(original.lower[node] - values[node], values[node] - original.upper[node])
+        if violation > 0:
+            primal, error = max(primal, violation), max(error, violation / (eps_abs + eps_rel * terms[node]))
+        multiplier = s[node] if node < n else y[node - n]
+        bound = original.lower[node] if multiplier > 0 else original.upper[node]
+        if abs(bound) < np.inf:
+            support += multiplier * bound
+        else:
+            dual = max(dual, abs(multiplier))
+
+    objective, gap = xQx / 2 + cx, abs(xQx + cx - support)
+    if dual > 0:
+        error = max(error, dual / (eps_abs + eps_rel * dual_terms))
+    if gap > 0:
+        error = max(error, gap / (eps_abs + eps_rel * abs(objective)))
+    return objective, primal, dual, gap, error if np.isfinite(gap + dual + primal) else np.inf
