@@ -3,16 +3,25 @@
 The names in `__all__` are the public surface. Every submodule is internal.
 """
 
+from kernelqp.api import solve
 from kernelqp.errors import InvalidProblem, KernelQPError
+from kernelqp.kernels import Kernel, Parameter
+from kernelqp.kernels.conditions import check_kernel
+from kernelqp.kernels.registry import make_kernel
 from kernelqp.problem import Problem
 from kernelqp.result import Result, Status, Trace, TraceRow
 
 __all__ = [
     "InvalidProblem",
+    "Kernel",
     "KernelQPError",
+    "Parameter",
     "Problem",
     "Result",
     "Status",
     "Trace",
     "TraceRow",
+    "check_kernel",
+    "make_kernel",
+    "solve",
 ]

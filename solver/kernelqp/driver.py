@@ -7,10 +7,13 @@ import numpy as np
 
 from kernelqp.diagnosis import Proof
 from kernelqp.ipm.predictor_corrector import follow_path
-from kernelqp.ipm.residuals import Tolerances
+from kernelqp.ipm.start import given_point
+from kernelqp.ipm.algorithm_1 import Algorithm1
+from kernelqp.interior import interior_point
+from kernelqp.kernels import Kernel
 from kernelqp.journal import Journal, LimitReached
 from kernelqp.options import Options
-from kernelqp.prepare.original import Original, minimising
+from kernelqp.prepare.original import Original, Solution, minimising
 from kernelqp.prepare.prepared import Prepared
 from kernelqp.prepare.presolve import presolve
 from kernelqp.problem import Problem
@@ -26,28 +29,32 @@ PRESOLVE_SLACK = 1e-9
 
 
 def run(problem: Problem, options: Options, supervision: Supervision) -> Result:
-    """Solve the problem. Raises `ProblemTooLarge`, and whatever the supervision's functions raise."""
+    """Solve the problem. Raises `InvalidProblem` for a bad start, `ProblemTooLarge`, and what the hooks raise."""
     journal, original = Journal(problem, options, supervision), minimising(problem)
-    report = partial(_result, problem, journal)
+    start = options.start and interior_point(problem, options.start)
+    kernel, warnings = options.kernel_for(problem.n)
     try:
         curvature = least_curvature(original.Q, journal.supervision(), options.threads)
     except LimitReached as limit:
-        return report((), limit.status, messages.no_verdict(limit.status, None))
+        return _result(problem, journal, warnings, limit.status, messages.no_verdict(limit.status, None))
     if curvature.nonconvex:
-        return report((), Status.NONCONVEX, messages.nonconvex(problem, curvature))
-    warnings = (messages.mild_curvature(problem, curvature),) if curvature.eigenvalue else ()
+        return _result(problem, journal, warnings, Status.NONCONVEX, messages.nonconvex(problem, curvature))
+    if curvature.eigenvalue:
+        warnings += (messages.mild_curvature(problem, curvature),)
 
     with np.errstate(all="ignore"):
-        outcome = _search(original, options, journal)
+        if options.method == "predictor_corrector":
+            outcome, counts = _default_method(original, options, kernel, journal), {}
+        else:
+            outcome, counts = _algorithm_1(original, options, kernel, journal, start)
+    report = partial(_result, problem, journal, warnings, outcome.status, **counts)
     if isinstance(outcome, Ending):
-        optimal = outcome.status == Status.OPTIMAL
-        message = messages.OPTIMAL if optimal else messages.no_verdict(*outcome)
-        return report(warnings, outcome.status, message, **_point_fields(problem, journal, outcome))
+        message = messages.OPTIMAL if outcome.status == Status.OPTIMAL else messages.no_verdict(*outcome)
+        return report(message, **_point_fields(problem, journal, outcome))
     x, y, s = outcome.certificate
     if outcome.status == Status.UNBOUNDED:
-        return report(warnings, outcome.status, messages.ray(problem, x), certificate=Certificate(x=x))
-    message = messages.conflict(problem, original, outcome.certificate)
-    return report(warnings, outcome.status, message, certificate=Certificate(y=y, s=s))
+        return report(messages.ray(problem, x), certificate=Certificate(x=x))
+    return report(messages.conflict(problem, original, outcome.certificate), certificate=Certificate(y=y, s=s))
 
 
 def warm_up() -> None:
@@ -58,17 +65,34 @@ def warm_up() -> None:
     run(problem, Options(eps_abs=0.0, eps_rel=1e-17), Supervision())
 
 
-def _search(original: Original, options: Options, journal: Journal) -> Ending | Proof:
-    reduction, conflict = presolve(original, PRESOLVE_SLACK)
+def _default_method(original: Original, options: Options, kernel: Kernel, journal: Journal) -> Ending | Proof:
+    prepared = _prepare(original, minimal=False)
+    if isinstance(prepared, Proof):
+        return prepared
+    return Search(prepared, kernel, options, journal).run(partial(follow_path, kernel=kernel))
+
+
+def _algorithm_1(
+    original: Original, options: Options, kernel: Kernel, journal: Journal, start: Solution | None
+) -> tuple[Ending | Proof, dict[str, Any]]:
+    """The outcome, and the fields of the result that only this method has."""
+    prepared = _prepare(original, minimal=start is not None)
+    if isinstance(prepared, Proof):
+        return prepared, {"outer_iterations": 0}
+    method = Algorithm1(options, kernel, start and partial(given_point, prepared=prepared, given=start))
+    outcome = Search(prepared, kernel, options, journal).run(method)
+    return outcome, {"outer_iterations": method.outer, "iteration_bound": method.iteration_bound()}
+
+
+def _prepare(original: Original, *, minimal: bool) -> Prepared | Proof:
+    reduction, conflict = presolve(original, PRESOLVE_SLACK, minimal=minimal)
     if conflict:
         y = np.zeros(len(original.lower) - len(original.c))
         y[conflict.row] = conflict.sign
         if certificate := Prover(Prepared(original, reduction)).infeasibility_of_original(y):
             return Proof(Status.INFEASIBLE, certificate)
-        reduction, _ = presolve(original, np.inf)
-    kernel = options.kernel_for(len(original.c))
-    search = Search(Prepared(original, reduction), kernel, Tolerances(options.eps_abs, options.eps_rel), journal)
-    return search.run(partial(follow_path, kernel=kernel), options.threads)
+        reduction, _ = presolve(original, np.inf, minimal=minimal)
+    return Prepared(original, reduction)
 
 
 def _point_fields(problem: Problem, journal: Journal, ending: Ending) -> dict[str, Any]:

@@ -23,7 +23,7 @@ class Journal:
     def __init__(self, problem: Problem, options: Options, caller: Supervision) -> None:
         self._started = perf_counter()
         self._deadline = self._started + (options.time_limit or math.inf)
-        self._limit = options.iteration_limit(problem.n)
+        self._limit = options.iteration_limit(problem.n + problem.m)
         self._sign, self._c0 = -1.0 if problem.sense == "maximize" else 1.0, problem.c0
         self._caller = caller
         self.trace = Trace()

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from kernelqp.diagnosis import Diagnosis, Proof
 from kernelqp.ipm.newton import NewtonSystem, Step
+from kernelqp.ipm.kkt import STATS
+from kernelqp.ipm.polish import polished
 from kernelqp.ipm.residuals import Tolerances
 from kernelqp.journal import Journal, LimitReached
 from kernelqp.kernels import Kernel
+from kernelqp.options import Options
 from kernelqp.prepare.prepared import Prepared
 from kernelqp.result import Status
 from kernelqp.verdicts.optimality import Assessment, assess
@@ -22,6 +25,7 @@ SUSPICIOUS = 1e6
 ALARMING = 1e10
 # Where the method can get no further, the test in the model's units is eased by this factor. The user's never is.
 SCALED_ALLOWANCE = 100.0
+EARLY = 1.0
 
 
 class Ending(NamedTuple):
@@ -34,14 +38,15 @@ class Ending(NamedTuple):
 class Search:
     """One solve of one prepared problem."""
 
-    def __init__(self, prepared: Prepared, kernel: Kernel, tolerances: Tolerances, journal: Journal) -> None:
-        self._prepared, self._kernel, self._tolerances, self._journal = prepared, kernel, tolerances, journal
+    def __init__(self, prepared: Prepared, kernel: Kernel, options: Options, journal: Journal) -> None:
+        self._prepared, self._kernel, self._journal = prepared, kernel, journal
+        self._tolerances, self._threads = Tolerances(options.eps_abs, options.eps_rel), options.threads
         self._best: Step | None = None
 
-    def run(self, method: Method, threads: int) -> Ending | Proof:
+    def run(self, method: Method) -> Ending | Proof:
         try:
             system = NewtonSystem(self._prepared.model, self._tolerances, self._journal.supervision())
-            with system.kkt.ldl.threads(threads):
+            with system.kkt.ldl.threads(self._threads):
                 return self._follow(system, method) or self._settle_for_best() or self._explain() or self._give_up()
         except LimitReached as limit:
             return self._give_up(limit.status)
@@ -55,7 +60,7 @@ class Search:
             self._journal.record(step)
             if self._best is None or _error(step) <= _error(self._best):
                 self._best = step
-            if step.may_stop and _error(step) <= 1 and (ending := self._optimal(step)):
+            if step.may_stop and _error(step) <= EARLY and (ending := self._finish(system, step)):
                 return ending
             divergence = max(step.residuals.infeasibility, step.residuals.unboundedness)
             if divergence > SUSPICIOUS and (proof := self._diagnosis.from_iterate(step)):
@@ -63,11 +68,21 @@ class Search:
             if divergence > ALARMING and (proof := self._explain()):
                 return proof
             self._journal.allow_step()
-        return None
+        return self._finish(system, step) if _error(step) <= 1 else None
 
     def _assess(self, step: Step) -> Assessment:
         solution = self._prepared.solution(step.point.x, step.point.multipliers)
         return assess(self._prepared.original, solution, self._tolerances)
+
+    def _finish(self, system: NewtonSystem, step: Step) -> Ending | None:
+        """The better of the point and its polished form that is optimal, if either is."""
+        point = polished(system, step.point) if system.kkt.factored else step.point
+        candidates = sorted((step._replace(point=point, residuals=system.residuals(point)), step), key=_error)
+        STATS["polish"] = STATS.get("polish", 0) + (candidates[0] is not step and _error(candidates[0]) <= 1)
+        for candidate in candidates:
+            if _error(candidate) <= 1 and (ending := self._optimal(candidate)):
+                return ending
+        return None
 
     def _optimal(self, step: Step) -> Ending | None:
         assessment = self._assess(step)

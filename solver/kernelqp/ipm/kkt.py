@@ -10,6 +10,12 @@ from kernelqp.supervision import Supervision
 
 REGULARISATION = 1e-10
 MAX_REFINEMENTS = 8
+CEIL = 1e-9
+FLOOR = 1e-16
+KAPPA = 0.1
+RAISE = 10.0
+BAD = 10.0
+SLOW = 2.0
 # A residual this small beside the terms of its equation is rounding, which no refinement removes.
 ROUNDING = 1e-15
 STATS = {"solves": 0, "refine": 0, "log": False}
@@ -23,10 +29,13 @@ class Kkt:
         self.ldl = Ldl(model.matrix.graph, self._n, supervision)
         self._diagonal = self._shifted = np.empty(len(model.lower))
         self.primal_shift = self.dual_shift = REGULARISATION
+        self.floor = FLOOR
+        self.error = 0.0
+        self.factored = False
 
     def factor(self, diagonal: Floats) -> None:
         """Factor with this diagonal, that of Q included."""
-        self._diagonal = diagonal
+        self._diagonal, self.factored = diagonal, True
         _shift(diagonal, self._n, self.primal_shift, self.dual_shift, self._shifted)
         self.ldl.factor(self._matrix.values, self._shifted)
 
@@ -42,6 +51,12 @@ class Kkt:
         """
         residual = np.empty(len(b))
         error = first = _residual(self._matrix, self._diagonal, b, solution, *allowed, residual)
+        self.error = error
+        sizes = np.abs(solution[: self._n]).max(initial=1e-300), np.abs(solution[self._n :]).max(initial=1e-300)
+        shifts = self.primal_shift, self.dual_shift
+        own = max(shifts[0] * sizes[0] / allowed[0], shifts[1] * sizes[1] / allowed[1])
+        self.primal_shift = max(min(KAPPA * allowed[0] / sizes[0], CEIL), self.floor)
+        self.dual_shift = max(min(KAPPA * allowed[1] / sizes[1], CEIL), self.floor)
         if not error > 1:
             return solution
         weights = np.repeat(allowed, (self._n, len(b) - self._n))
@@ -53,10 +68,14 @@ class Kkt:
             for other_step, other_image in earlier:
                 _orthogonalise(step, image, other_step, other_image)
             previous, error = error, _minimise_along(step, image, solution, residual)
-            if not error > 1 or (earlier and error > previous / 2):
+            if not error > 1 or (earlier and error > previous / SLOW):
                 break
             earlier.append((step, image))
-        if STATS["log"]: print(f"      refine {first:.1e} -> {error:.1e} in {len(earlier)+1} replaced {self.ldl.replaced_pivots()}")
+        self.error = error
+        if error > BAD and first > 3 * own:
+            self.floor = min(max(self.floor, min(shifts)) * RAISE, 1e-7)
+            self.primal_shift, self.dual_shift = max(self.primal_shift, self.floor), max(self.dual_shift, self.floor)
+        if STATS["log"]: print(f"      shifts {shifts[0]:.0e} {shifts[1]:.0e} own {own:.1e} refine {first:.1e} -> {error:.1e} in {len(earlier)+1} replaced {self.ldl.replaced_pivots()}")
         return solution
 
 

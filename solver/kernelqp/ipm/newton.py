@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.compiler import vector_loop
+from kernelqp.compiler import inlined, vector_loop
 from kernelqp.ipm.iterate import Direction, Iterate, moved
 from kernelqp.ipm.kkt import Kkt
 from kernelqp.ipm.residuals import Residuals, Tolerances, measure
@@ -20,6 +20,8 @@ from kernelqp.supervision import Supervision
 
 # A direction may miss its linear equations by this share of what is still wrong with the point.
 INEXACTNESS = 1e-2
+# A slack whose residual is this many times its size loses as many digits when its change is found by subtraction.
+CANCELLING = 1e3
 
 
 class Step(NamedTuple):
@@ -140,5 +142,19 @@ def _complete(
         z[k] = (change[k] - at.z[k] * t[k]) * at.inverse_t[k]
     primal = dual = 1e-300
     for k in range(len(change)):
+        if abs(at.slacks[k]) * at.inverse_t[k] > CANCELLING and pairs.nodes[k] >= n:
+            _from_multiplier(pairs, at, change, solution, t, z, k)
         primal, dual = max(primal, -t[k] * at.inverse_t[k]), max(dual, -z[k] * at.inverse_z[k])
     return 1 / primal, 1 / dual
+
+
+@inlined
+def _from_multiplier(
+    pairs: Pairs, at: _Linearisation, change: Floats, solution: Floats, t: Floats, z: Floats, k: int
+) -> None:
+    """For the pair that dominates its row, take Δz from Δy and Δt from that, where the other way round cancels."""
+    node = pairs.nodes[k]
+    if -at.z[k] * at.inverse_t[k] * at.diagonal[node] > 0.5:
+        other = k + int(pairs.signs[k])
+        z[k] = -pairs.signs[k] * solution[node] + (z[other] if 0 <= other < len(z) and pairs.nodes[other] == node else 0.0)
+        t[k] = (change[k] - z[k] / at.inverse_t[k]) * at.inverse_z[k]

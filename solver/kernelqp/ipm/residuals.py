@@ -39,6 +39,10 @@ class Residuals(NamedTuple):
     gap: float
     error: float
 
+    @property
+    def worst_error(self) -> float:
+        return max(self.error, self.scaled_error)
+
 
 def measure(model: Model, pairs: Pairs, point: Iterate, tolerances: Tolerances) -> Residuals:
     """The residuals of this point."""

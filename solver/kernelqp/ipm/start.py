@@ -7,10 +7,15 @@ from kernelqp.compiler import vector_loop
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.newton import NewtonSystem
 from kernelqp.prepare.model import Model, Pairs
+from kernelqp.prepare.original import Solution
+from kernelqp.prepare.prepared import Prepared
 
 WEIGHT = 1.0
 FAR = 1e3
 MODE = 0
+SHIFT = 1.5
+LEASTS = 1e-2
+HALF = 0.5
 
 
 def starting_point(system: NewtonSystem) -> Iterate:
@@ -23,8 +28,21 @@ def starting_point(system: NewtonSystem) -> Iterate:
     if not count:
         solution = system.kkt.refined(b, solution, (1e-13, 1e-13))
     point = Iterate(solution[: len(model.c)], np.empty(size), np.empty(count), np.empty(count))
-    _enter_interior(model, system.pairs, WEIGHT, FAR, MODE, solution, point)
+    _enter_interior(model, system.pairs, WEIGHT, FAR, MODE, SHIFT, LEASTS, HALF, solution, point)
     return point
+
+
+def given_point(system: NewtonSystem, prepared: Prepared, given: Solution) -> Iterate:
+    """The user's interior point, in the model's terms. Both z of a node with two bounds are raised alike, to be positive."""
+    model, (nodes, signs, bounds), kept = system.model, system.pairs, prepared.reduction.kept
+    x = given.x[kept[: len(given.x)]] / model.units[: len(model.c)]
+    multipliers = np.concatenate((given.s, given.y))[kept] * model.units * model.cost_scale
+    nothing = np.zeros(len(nodes))
+    t = signs * (system.residuals(Iterate(x, 0 * multipliers, nothing, nothing)).values[nodes] - bounds)
+    width = (model.upper - model.lower)[nodes]
+    z = np.maximum(signs * multipliers[nodes], 0.0) + model.cost_scale / np.where(width < np.inf, width / 2, np.inf)
+    paired = np.bincount(nodes, signs * z, len(multipliers))
+    return Iterate(x, np.where(model.lower == model.upper, multipliers, paired), t, z)
 
 
 @vector_loop
@@ -41,7 +59,7 @@ def _least_squares(model: Model, weight: float, diagonal: Floats, b: Floats) -> 
 
 
 @vector_loop
-def _enter_interior(model: Model, pairs: Pairs, weight: float, far: float, mode: int, solution: Floats, point: Iterate) -> None:
+def _enter_interior(model: Model, pairs: Pairs, weight: float, far: float, mode: int, shift: float, least: float, half: float, solution: Floats, point: Iterate) -> None:
     n, t, z = len(model.c), point.t, point.z
     for node in range(len(solution)):
         point.multipliers[node] = -solution[node] if model.lower[node] == model.upper[node] else 0.0
@@ -58,14 +76,14 @@ def _enter_interior(model: Model, pairs: Pairs, weight: float, far: float, mode:
     limit = far * max(largest, 1.0)
     products = sum_t = sum_z = near = 0.0
     for k in range(len(t)):
-        t[k] += max(-1.5 * least_t, 1e-2)
-        z[k] += max(-1.5 * least_z, 1e-2)
+        t[k] = max(t[k], -shift * least_t, least) if mode & 4 else t[k] + max(-shift * least_t, least)
+        z[k] += max(-shift * least_z, least)
         if t[k] < limit:
             products, sum_t, sum_z, near = products + t[k] * z[k], sum_t + t[k], sum_z + z[k], near + 1
     for k in range(len(t)):
         if t[k] < limit:
-            t[k] += products / sum_z / 2
-            z[k] += products / sum_t / 2
+            t[k] += products / sum_z * half
+            z[k] += products / sum_t * half
         else:
             z[k] = (2 * products / near if near else 1.0) / t[k]
         if mode & 2:

@@ -12,6 +12,7 @@ from kernelqp.arrays import Floats
 from kernelqp.compiler import inlined, vector_loop
 from kernelqp.ipm.iterate import Direction, Iterate
 from kernelqp.kernels import Kernel
+from kernelqp.kernels.split import SplitKernel
 
 # The table has 2⁷ points to each doubling of v², from 2⁻³² to 2³², so that the bits of v² are its index.
 _FINE_BITS = 7
@@ -24,13 +25,19 @@ _TARGET, _PSI, _SLOPE_SQUARED = range(3)
 _HUGE = 1e290
 
 
-@lru_cache(maxsize=32)
 def tabulate(kernel: Kernel) -> Floats:
-    """Rows of v·g(v), ψ(v) and ψ'(v)²."""
+    """Rows of v·g(v), ψ(v) and ψ'(v)². A built-in kernel cannot change, so its table is made once."""
+    return _constant_table(kernel) if isinstance(kernel, SplitKernel) else _table(kernel)
+
+
+def _table(kernel: Kernel) -> Floats:
     v = np.sqrt(((np.arange(_POINTS, dtype=np.int64) + _FIRST_INDEX) << _COARSE_SHIFT).view(np.float64))
     with np.errstate(all="ignore"):
         table = np.array([v * kernel.barrier(v), kernel.psi(v), kernel.dpsi(v) ** 2])
     return np.clip(np.nan_to_num(table, nan=_HUGE), 0, _HUGE)
+
+
+_constant_table = lru_cache(maxsize=32)(_table)
 
 
 @inlined
@@ -85,13 +92,20 @@ def aim_outliers(
     dual: float,
     mu: float,
     band: float,
+    low: float,
+    high: float,
     change: Floats,
     amended: Floats,
 ) -> None:
     """Amend the changes so that the products which these longer steps would leave outside the band move towards it."""
     for k in range(len(change)):
         product = (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
-        amended[k] = change[k] + max(min(max(product, mu / band), mu * band) - product, -mu * band)
+        pull = 0.0
+        if product < mu / band:
+            pull = mu * min(_look_up(table[_TARGET], product / mu), low) - product
+        elif product > mu * band:
+            pull = max(mu * _look_up(table[_TARGET], product / mu) - product, -mu * high)
+        amended[k] = change[k] + pull
 
 
 @vector_loop
@@ -102,3 +116,29 @@ def proximity_after(table: Floats, point: Iterate, direction: Direction, primal:
     for k in range(len(point.t)):
         psi += _look_up(table[_PSI], (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k]) * inverse)
     return mu, psi / max(len(point.t), 1)
+
+
+@vector_loop
+def safe_lengths(point: Iterate, direction: Direction, share: float, least: float, most: float) -> tuple[float, float]:
+    """Mehrotra's rule: stop short of the boundary by enough to leave each product a share of the new mean."""
+    primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
+    floor = share * mean_product(point, direction, primal, dual)
+    t_share = z_share = 0.0
+    for k in range(len(point.t)):
+        t, z = point.t[k] + primal * direction.t[k], point.z[k] + dual * direction.z[k]
+        if t <= 1e-9 * point.t[k]:
+            t_share = max(t_share, floor / (point.t[k] * z) if z > 0 else 1.0)
+        if z <= 1e-9 * point.z[k]:
+            z_share = max(z_share, floor / (point.z[k] * t) if t > 0 else 1.0)
+    return (
+        min(1.0, direction.primal_limit * min(max(1 - t_share, least), most)),
+        min(1.0, direction.dual_limit * min(max(1 - z_share, least), most)),
+    )
+
+
+@vector_loop
+def largest_product(curvatures: Floats, solution: Floats) -> float:
+    largest = 0.0
+    for j in range(len(curvatures)):
+        largest = max(largest, abs(curvatures[j] * solution[j]))
+    return largest

@@ -33,6 +33,7 @@ class Numbers(NamedTuple):
     relative: Integers
     scaled: Floats
     product: Floats
+    knobs: Floats
 
 
 @vector_loop
@@ -51,8 +52,9 @@ def load(layout: Layout, plan: Plan, numbers: Numbers, off_diagonal: Floats, dia
 @inlined
 def _accept_pivot(numbers: Numbers, k: int, pivot: float) -> float:
     """Column k's pivot, replaced if it is noise or has the wrong sign."""
-    if not pivot * numbers.signs[k] > NOISE * numbers.magnitudes[k]:
-        pivot = numbers.signs[k] * max(abs(pivot), REPLACEMENT * numbers.magnitudes[k], 1e-300)
+    pivot += numbers.signs[k] * numbers.knobs[0] * numbers.magnitudes[k]
+    if not pivot * numbers.signs[k] > numbers.knobs[1] * numbers.magnitudes[k]:
+        pivot = numbers.signs[k] * max(abs(pivot), numbers.knobs[2] * numbers.magnitudes[k], 1e-300)
         numbers.magnitudes[k] = -1.0
     numbers.inverse_pivots[k] = 1.0 / pivot
     return pivot

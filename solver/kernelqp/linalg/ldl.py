@@ -23,6 +23,7 @@ THREADED_FLOPS = 2e5
 # What a solve holds beside the factor: the problem in its several forms, and the iterates and directions.
 BYTES_PER_NEIGHBOUR = 40
 BYTES_PER_NODE = 600
+PA, PN, PR = 1e-15, 2e-16, 1e-13
 
 
 class Ldl:
@@ -43,6 +44,7 @@ class Ldl:
             relative=np.empty(size, np.uint32),
             scaled=np.empty(min(size, PANEL_WIDTH) ** 2),
             product=np.empty(workspace),
+            knobs=np.array([PA, PN, PR]),
         )
 
     def threads(self, count: int) -> AbstractContextManager[object]:

@@ -27,7 +27,7 @@ class Prepared:
     def solution(self, x: Floats, multipliers: Floats) -> Solution:
         """The point of the original that this point of the model stands for."""
         solution = self.unscaled(x, multipliers)
-        np.add(solution.x, self.reduction.x, out=solution.x)
+        _restore_variables(self.reduction, solution.x)
         restore_multipliers(self.original, self.reduction, solution, 1.0)
         return solution
 
@@ -43,3 +43,10 @@ def _unscale(model: Model, reduction: Reduction, x: Floats, multipliers: Floats,
             else:
                 solution.y[node - n] = multiplier
             k += 1
+
+
+@loop
+def _restore_variables(reduction: Reduction, x: Floats) -> None:
+    """Add the removed variables, and put the others within their bounds, which an iterate may miss by a residual."""
+    for j in range(len(x)):
+        x[j] = min(max(x[j], reduction.lower[j]), reduction.upper[j]) if reduction.kept[j] else reduction.x[j]

@@ -14,6 +14,8 @@ from kernelqp.prepare.original import Original, Solution
 NONE = -1
 # Bounds this close, beside their size, differ by rounding and fix the variable.
 SAME_BOUND = 1e-14
+# A side such as −1e-17 is a computed zero. So a row whose terms vanish is judged as if they summed to this much.
+LEAST_TERMS = 1e-3
 
 
 class Reduction(NamedTuple):
@@ -41,10 +43,14 @@ class _Rows(NamedTuple):
     columns: Integers
     entries: Integers
     magnitudes: Floats  # the sum of |Aᵢⱼxⱼ| over the removed variables
+    largest: Floats  # the size of the largest entry
 
 
-def presolve(original: Original, slack: float) -> tuple[Reduction, Conflict | None]:
-    """Reduce the problem. A row that misses by no more than `slack` of its terms' size counts as met."""
+def presolve(original: Original, slack: float, *, minimal: bool = False) -> tuple[Reduction, Conflict | None]:
+    """Reduce the problem. A row that misses by no more than `slack` of its terms' size counts as met.
+
+    A minimal presolve removes only what has no interior or no effect: fixed variables, and empty and free rows.
+    """
     size, n = len(original.lower), len(original.c)
     reduction = Reduction(
         np.empty(size, np.bool_),
@@ -55,13 +61,13 @@ def presolve(original: Original, slack: float) -> tuple[Reduction, Conflict | No
         np.empty(n, np.int32),
         np.empty((n, 2), np.int32),
     )
-    rows = _Rows(*np.zeros((3, size - n), np.int32), np.zeros(size - n))
-    row, sign = _reduce(original, reduction, rows, slack)
+    rows = _Rows(*np.zeros((3, size - n), np.int32), *np.zeros((2, size - n)))
+    row, sign = _reduce(original, reduction, rows, slack, minimal)
     return reduction, None if row == NONE else Conflict(row, sign)
 
 
 @compiled
-def _reduce(original: Original, reduction: Reduction, rows: _Rows, slack: float) -> tuple[int, float]:
+def _reduce(original: Original, reduction: Reduction, rows: _Rows, slack: float, minimal: bool) -> tuple[int, float]:
     A, kept, n = original.A, reduction.kept, len(original.c)
     # A node is looked at once, and again whenever one of its entries goes.
     pending = np.empty(len(kept) + len(A.rows) + len(rows.counts), np.int32)
@@ -73,21 +79,23 @@ def _reduce(original: Original, reduction: Reduction, rows: _Rows, slack: float)
         reduction.removed[j] = reduction.sources[j, 0] = reduction.sources[j, 1] = NONE
         for p in range(A.starts[j], A.starts[j + 1]):
             _toggle(rows, A.rows[p], j, p, 1)
+            rows.largest[A.rows[p]] = max(rows.largest[A.rows[p]], abs(A.values[p]))
             degrees[j] += kept[n + A.rows[p]]
 
-    waiting, removed = len(kept), 0
-    while waiting:
-        waiting -= 1
-        node = pending[waiting]
+    # First come, first served keeps chains of substitution short; multipliers can grow at every link of one.
+    seen, waiting, removed = 0, len(kept), 0
+    while seen < waiting:
+        node = pending[seen]
+        seen += 1
         if not kept[node]:
             continue
         if node < n:
-            value = _settled_value(original, reduction, node, degrees[node])
+            value = _settled_value(original, reduction, node, degrees[node] + minimal)
             if np.isfinite(value):
                 reduction.removed[removed] = node
                 removed += 1
                 waiting = _fix(original, reduction, rows, node, value, pending, waiting)
-        elif rows.counts[node - n] <= 1:
+        elif rows.counts[node - n] + minimal <= 1:
             sign = _absorb_row(original, reduction, rows, node - n, slack)
             if sign:
                 return node - n, sign
@@ -153,9 +161,10 @@ def _absorb_row(original: Original, reduction: Reduction, rows: _Rows, i: int, s
     if rows.counts[i]:
         a = original.A.values[entry]
         least, most = min(a * lower[j], a * upper[j]), max(a * lower[j], a * upper[j])
-    if lower[node] - most > slack * (rows.magnitudes[i] + abs(most)):
+    terms = rows.magnitudes[i] + LEAST_TERMS * min(rows.largest[i] or 1.0, 1.0)
+    if lower[node] - most > slack * (terms + abs(most)):
         return 1.0
-    if least - upper[node] > slack * (rows.magnitudes[i] + abs(least)):
+    if least - upper[node] > slack * (terms + abs(least)):
         return -1.0
     if rows.counts[i]:
         below, above = min(lower[node] / a, upper[node] / a), max(lower[node] / a, upper[node] / a)

@@ -10,30 +10,32 @@ from kernelqp.compiler import inlined, vector_loop
 from kernelqp.prepare.model import Model
 
 # Passes that centre each row's and column's range of A on 1, which all but removes the user's units…
-GEOMETRIC_PASSES = 2
+GEOMETRIC_PASSES = 0
 # …and Ruiz's passes, which then bring the largest entry of each to 1.
-RUIZ_PASSES = 2
+RUIZ_PASSES = 4
 # In the typical size of the bounds, one that is this many times larger than a row's side or another bound is
 # taken to mean "no bound".
-FAR = 1e6
+FAR = 1e4
+NOISE = 1e-8
+SPREAD = 1e-4
 _MANTISSA_BITS = 52
 _BIAS = 1023
 
 
 def scaled(model: Model) -> Model:
     """The model, scaled in place."""
-    cost_scale = _scale(model, np.empty(len(model.units)), GEOMETRIC_PASSES, RUIZ_PASSES)
+    cost_scale = _scale(model, np.empty(len(model.units)), GEOMETRIC_PASSES, RUIZ_PASSES, SPREAD)
     return model._replace(cost_scale=cost_scale, constant=cost_scale * model.constant)
 
 
 @vector_loop
-def _scale(model: Model, work: Floats, geometric_passes: int, ruiz_passes: int) -> float:
+def _scale(model: Model, work: Floats, geometric_passes: int, ruiz_passes: int, spread: float) -> float:
     factors, n = model.units, len(model.c)
     for node in range(len(factors)):
         factors[node] = 1.0
     for _ in range(geometric_passes):
-        _centre(model, factors, n, len(factors))
-        _centre(model, factors, 0, n)
+        _centre(model, factors, n, len(factors), spread)
+        _centre(model, factors, 0, n, spread)
     _rescale_values(model, factors)
     cost_scale = _cost_scale(model, factors)
     for _ in range(ruiz_passes):
@@ -69,12 +71,12 @@ def _range_in_A(model: Model, factors: Floats, node: int) -> tuple[float, float]
 
 
 @inlined
-def _centre(model: Model, factors: Floats, first: int, end: int) -> None:
+def _centre(model: Model, factors: Floats, first: int, end: int, spread: float) -> None:
     for node in range(first, end):
         least, most = _range_in_A(model, factors, node)
         if most:
             # An entry far below the rest is likelier noise than a choice of units.
-            factors[node] = 1 / (most * np.sqrt(max(least / most, 1e-12)))
+            factors[node] = 1 / (most * np.sqrt(max(least / most, spread)))
 
 
 @inlined
@@ -90,19 +92,36 @@ def _equilibrate(model: Model, factors: Floats, cost_scale: float, largest: Floa
 
 @inlined
 def _rescale_values(model: Model, factors: Floats) -> None:
-    """Move a common factor between variables and rows, which leaves A as it is, so that a typical bound is 1."""
-    n, limit, typical = len(model.c), np.inf, 0.0
-    for _ in range(2):
-        total, count, least = 0.0, 0, np.inf
-        for node in range(len(factors)):
-            for bound in (model.lower[node], model.upper[node]):
-                size = abs(bound) * (1 / factors[node] if node < n else factors[node])
-                if 0 < size < limit:
-                    total, count, least = total + _log2(size), count + 1, min(least, size)
-        typical = 2.0 ** (total / count) if count else 1.0
-        limit = max(FAR * least, typical * 2)
+    """Move a common factor between variables and rows, which leaves A as it is, so that a typical value is 1."""
+    typical = _typical_value(model, factors)
     for node in range(len(factors)):
-        factors[node] *= typical if node < n else 1 / typical
+        factors[node] *= typical if node < len(model.c) else 1 / typical
+
+
+@inlined
+def _typical_value(model: Model, factors: Floats) -> float:
+    """The geometric mean of the bounds, without those that are rounding noise or stand for "no bound"."""
+    n, widest, forced = len(model.c), 0.0, 0.0
+    for node in range(len(factors)):
+        for bound in (abs(model.lower[node]), abs(model.upper[node])):
+            widest = max(widest, bound if bound < np.inf else 0.0)
+    noise = NOISE * min(widest, 1.0)
+    for node in range(len(factors)):
+        distance = max(model.lower[node], -model.upper[node])
+        if distance > noise:
+            forced = max(forced, distance * (1 / factors[node] if node < n else factors[node]))
+    if not forced:
+        # Where x = 0 is feasible, only the objective draws x away from it.
+        for j in range(n):
+            if model.curvatures[j]:
+                forced = max(forced, abs(model.c[j]) / (model.curvatures[j] * factors[j]))
+    total, count = 0.0, 0
+    for node in range(len(factors)):
+        for bound in (abs(model.lower[node]), abs(model.upper[node])):
+            size = bound * (1 / factors[node] if node < n else factors[node])
+            if noise < bound < np.inf and not size > FAR * forced > 0:
+                total, count = total + _log2(size), count + 1
+    return float(2.0 ** (total / count)) if count else forced or 1.0
 
 
 @inlined

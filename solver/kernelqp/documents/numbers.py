@@ -1,0 +1,42 @@
+"""Fields that hold many numbers. Their entries are checked in bulk, here and in `Problem`, never one model each."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
+
+from kernelqp.errors import InvalidProblem
+
+_NUMBER = {"type": "number"}
+_BOUND = {"anyOf": [_NUMBER, {"type": "string", "enum": ["inf", "-inf"]}, {"type": "null"}]}
+
+
+def plain_numbers(value: Any, info: ValidationInfo) -> Any:
+    """Refuse true and false, which NumPy would read as 1 and 0, and objects and deep lists."""
+    if isinstance(value, np.ndarray):
+        return value
+    entries = value if isinstance(value, list | tuple) else [value]
+    kinds = set(map(type, entries))
+    if kinds & {list, tuple}:
+        kinds -= {list, tuple}
+        kinds.update(*(map(type, row) for row in entries if isinstance(row, list | tuple)))
+    field = info.field_name or ""
+    if bool in kinds:
+        raise InvalidProblem(f"{field} holds true or false. It must hold numbers.", field)
+    if kinds & {dict, list, tuple, bytes}:
+        raise InvalidProblem(f"{field} holds an object, raw bytes or a list within a row. It must hold numbers.", field)
+    return value
+
+
+def _as_lists(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _numbers(schema: dict[str, Any]) -> tuple[Any, ...]:
+    return PlainValidator(plain_numbers), PlainSerializer(_as_lists, when_used="json"), WithJsonSchema(schema)
+
+
+VECTOR_SCHEMA = {"type": "array", "items": _NUMBER}
+Vector = Annotated[Any, *_numbers(VECTOR_SCHEMA)]
+Indices = Annotated[Any, *_numbers({"type": "array", "items": {"type": "integer", "minimum": 0}})]
+Bounds = Annotated[Any, *_numbers({"anyOf": [{"type": "array", "items": _BOUND}, *_BOUND["anyOf"][:2]]})]

@@ -1,0 +1,116 @@
+"""The paper's Algorithm 1. Its x and s are the pairs' t and z, and its n is the number of pairs."""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
+
+import numpy as np
+
+from kernelqp.arrays import Floats
+from kernelqp.ipm.iterate import Direction, Iterate
+from kernelqp.ipm.newton import NewtonSystem, Step
+from kernelqp.ipm.start import starting_point
+from kernelqp.ipm.step_rules import ratio_step, search_step, theory_step, to_boundary
+from kernelqp.kernels import Kernel
+from kernelqp.kernels.hyperbolic import Hyperbolic
+from kernelqp.options import Options
+
+# A steep kernel's ψ′ can overflow. The direction keeps its sense when that entry is merely enormous.
+STEEPEST = 1e100
+# If the tolerances still fail when nμ is this far below them and below ε, they will not be met.
+HOPELESS = 1e-12
+# Damped Newton steps lead from no start to a central one. Where there is no interior they cannot arrive, and
+# Algorithm 1 takes over once they have cut the residuals by this factor, or after this many.
+WAY_IN_REDUCTION = 1e-7
+WAY_IN_STEPS = 100
+WAY_IN_FRACTION = 0.9
+
+
+class Algorithm1:
+    """One run. Afterwards it tells its outer iterations and its worst case."""
+
+    def __init__(self, options: Options, kernel: Kernel, start: Callable[[NewtonSystem], Iterate] | None) -> None:
+        self._options, self._kernel, self._start = options, kernel, start
+        self.outer = 0
+        self._inner_bound = self._outer_bound = math.inf
+
+    def __call__(self, system: NewtonSystem) -> Iterator[Step]:
+        n, options, unit = max(len(system.pairs.nodes), 1), self._options, system.model.cost_scale
+        large = options.method == "large_update"
+        theta = options.theta or (0.99 if large else 1 / (2 * math.sqrt(n)))
+        tau = options.tau or (5.0 * n if large else 1.0)
+        eps = options.eps or 1e-8
+        floor = HOPELESS * min(eps, 1e-8, 1e-8 / unit)
+
+        if self._start is None:
+            step = yield from self._way_in(system, tau)
+        else:
+            step = self._at(system, self._start(system), 1.0, 0.0)
+            yield step
+        mu = step.mu
+        self._note_bounds(n, mu, theta, tau, eps, step.proximity)
+
+        while len(step.point.t) and (n * mu >= eps or step.residuals.worst_error > 1) and n * mu > floor:
+            mu *= 1 - theta
+            self.outer += 1
+            step = step._replace(mu=mu, **self._distances(system, step.point, mu))
+            while step.proximity > tau:
+                v = _v(step.point, mu * unit)
+                system.factor(step.point, step.residuals)
+                direction = system.direction(-mu * unit * v * np.clip(self._kernel.dpsi(v), -STEEPEST, STEEPEST))
+                alpha = self._step_length(step, direction, mu * unit)
+                if not alpha > 0:
+                    return
+                step = self._at(system, system.moved(step.point, direction, alpha, alpha), mu, alpha)
+                yield step
+
+    def iteration_bound(self) -> int | None:
+        """Theorem 2 with its constants, for the hyperbolic kernel and τ ≥ 1."""
+        if math.isinf(self._inner_bound):
+            return None
+        bound = math.ceil(self._inner_bound) * max(self._outer_bound, self.outer)
+        return math.ceil(bound) if bound < 2**63 else None
+
+    def _note_bounds(self, n: int, mu: float, theta: float, tau: float, eps: float, proximity: float) -> None:
+        if isinstance(self._kernel, Hyperbolic) and tau >= 1 and math.isfinite(proximity + mu):
+            before = max(tau, proximity)
+            after = before + theta / (2 * (1 - theta)) * (2 * before + 2 * math.sqrt(2 * n * before) + n)  # (24)
+            self._inner_bound = self._kernel.inner_bound(after)
+            self._outer_bound = max(math.log(n * mu) - math.log(eps), 0.0) / theta
+
+    def _step_length(self, step: Step, direction: Direction, mu: float) -> float:
+        if self._options.step == "ratio":
+            return ratio_step(direction, self._options.step_fraction or 0.9)
+        if self._options.step == "theory":
+            return theory_step(self._kernel, direction, step.delta)
+        return search_step(self._kernel, step.point, direction, mu)
+
+    def _way_in(self, system: NewtonSystem, tau: float) -> Generator[Step, None, Step]:
+        """Yield the steps to a point that is feasible and has Ψ ≤ τ, and return the last."""
+        point, left = starting_point(system), 1.0
+        mu = float(np.mean(point.t * point.z)) if len(point.t) else 1.0
+        step = self._at(system, point, mu / system.model.cost_scale, 0.0)
+        yield step
+        for _ in range(WAY_IN_STEPS):
+            if step.residuals.worst_error <= 1 or (left < WAY_IN_REDUCTION and step.proximity <= tau):
+                break
+            system.factor(step.point, step.residuals)
+            direction = system.direction(mu - step.point.t * step.point.z)
+            alpha = min(1.0, WAY_IN_FRACTION * to_boundary(direction))
+            left *= 1 - alpha
+            step = self._at(system, system.moved(step.point, direction, alpha, alpha), step.mu, alpha)
+            yield step
+        return step
+
+    def _at(self, system: NewtonSystem, point: Iterate, mu: float, alpha: float) -> Step:
+        distances = self._distances(system, point, mu)
+        lengths = {"primal_length": alpha, "dual_length": alpha}
+        return Step(point, system.residuals(point), mu, **distances, **lengths, outer=self.outer, may_stop=False)
+
+    def _distances(self, system: NewtonSystem, point: Iterate, mu: float) -> dict[str, Any]:
+        v = _v(point, mu * system.model.cost_scale)
+        return {"proximity": float(self._kernel.psi(v).sum()), "delta": float(np.linalg.norm(self._kernel.dpsi(v))) / 2}
+
+
+def _v(point: Iterate, mu: float) -> Floats:
+    return np.sqrt(point.t * point.z / mu)

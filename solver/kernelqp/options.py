@@ -1,0 +1,118 @@
+"""The options: one definition for the library, the service, the client and the command."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, field_validator, model_validator
+
+from kernelqp.documents.numbers import Vector
+from kernelqp.documents.validation import Number, Request, Whole, validated
+from kernelqp.errors import InvalidProblem
+from kernelqp.kernels import Kernel
+from kernelqp.kernels.registry import LOG_N, Choice, checked_choice, choice_of, resolve
+from kernelqp.vectors import as_vector, require_finite
+
+_ALGORITHM_1_ONLY = ("theta", "tau", "eps", "step", "step_fraction", "start")
+_PARAMETER_SCHEMA = {"anyOf": [{"type": "number"}, {"type": "string", "enum": [LOG_N]}]}
+_KERNEL_SCHEMA = {
+    "anyOf": [
+        {"type": "string"},
+        {
+            "type": "object",
+            "title": "KernelChoice",
+            "properties": {"name": {"type": "string"}},
+            "required": ["name"],
+            "additionalProperties": _PARAMETER_SCHEMA,
+        },
+    ]
+}
+KernelOption = Annotated[
+    Choice | Kernel,
+    PlainValidator(lambda given: given if isinstance(given, Kernel) else checked_choice(given)),
+    PlainSerializer(lambda kernel: kernel),
+    WithJsonSchema(_KERNEL_SCHEMA),
+]
+
+
+class Start(Request):
+    """A point strictly inside the bounds, with multipliers of the signs that those bounds ask for."""
+
+    x: Vector
+    y: Vector = Field(default_factory=list)
+    s: Vector
+
+    @field_validator("x", "y", "s")
+    @classmethod
+    def _finite_list(cls, value: Any, info: Any) -> list[float]:
+        vector = as_vector(info.field_name, value).ravel()
+        require_finite(info.field_name, vector)
+        return list(vector.tolist())
+
+
+class Options(Request):
+    """How to solve a problem."""
+
+    field_kind: ClassVar[str] = "option"
+
+    method: Literal["predictor_corrector", "large_update", "small_update"] = "predictor_corrector"
+    """The last two are the paper's Algorithm 1."""
+    kernel: KernelOption = Field(default="hyperbolic", validate_default=True)  # type: ignore[assignment]
+    """A kernel's name, or an object with its name and parameters."""
+    eps_abs: Number = Field(default=1e-8, ge=0)
+    """The absolute tolerance of `optimal`."""
+    eps_rel: Number = Field(default=1e-8, ge=0)
+    """The relative tolerance of `optimal`."""
+    max_iterations: Whole | None = Field(default=None, ge=0, le=10**9)
+    """The default suits the method."""
+    time_limit: Number | None = Field(default=None, gt=0)
+    """Seconds. A service lowers it to its own cap."""
+    threads: Whole = Field(default=1, ge=1, le=1024)
+    """Threads for the dense blocks of one large problem. A service lowers it to its own cap."""
+    theta: Number | None = Field(default=None, gt=0, lt=1)
+    """Algorithm 1: μ falls by the factor 1 − θ. By default 0.99 for large updates and 1/(2√n) for small ones."""
+    tau: Number | None = Field(default=None, gt=0)
+    """Algorithm 1: steps are taken while Ψ > τ. By default 5n for large updates and 1 for small ones."""
+    eps: Number | None = Field(default=None, gt=0)
+    """Algorithm 1: it runs at least until nμ < ε. By default 1e-8."""
+    step: Literal["search", "ratio", "theory"] | None = None
+    """Algorithm 1: the rule for the step length. By default `search`."""
+    step_fraction: Number | None = Field(default=None, gt=0, lt=1)
+    """Algorithm 1: the `ratio` step's share of the way to the boundary. By default 0.9."""
+    start: Start | None = None
+    """Algorithm 1: its starting point, where μ = 1. By default it finds one."""
+
+    @model_validator(mode="after")
+    def _fit_the_method(self) -> Self:
+        if self.method == "predictor_corrector":
+            for name in _ALGORITHM_1_ONLY:
+                if getattr(self, name) is not None:
+                    advice = 'Set method to "large_update" or "small_update", or leave it out.'
+                    raise InvalidProblem(f"{name} belongs to Algorithm 1. {advice}", name)
+        return self
+
+    def kernel_for(self, n: int) -> tuple[Kernel, tuple[str, ...]]:
+        """The kernel for a problem of n variables, with any warnings about its parameters."""
+        return (self.kernel, ()) if isinstance(self.kernel, Kernel) else resolve(self.kernel, n)
+
+    def iteration_limit(self, size: int) -> int:
+        """For a problem with this many variables and rows together."""
+        if self.max_iterations is not None:
+            return self.max_iterations
+        if self.method == "predictor_corrector":
+            return 400
+        if self.step == "theory":
+            return 1_000_000
+        # μ may have to fall by e⁻⁵⁰, and most updates need no more than two steps.
+        theta = self.theta or (0.99 if self.method == "large_update" else 1 / (2 * math.sqrt(2 * size)))
+        return 1000 + int(min(100 / theta, 1e6))
+
+    def sendable(self) -> dict[str, Any]:
+        """The options that were set, as plain data."""
+        fields = self.model_dump(exclude_unset=True)
+        return fields | {"kernel": choice_of(self.kernel)} if isinstance(self.kernel, Kernel) else fields
+
+
+def parse_options(given: Mapping[str, Any], prefix: str = "") -> Options:
+    """The options, or `InvalidProblem`."""
+    return validated(Options, given, prefix)

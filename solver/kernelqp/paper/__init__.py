@@ -1,0 +1,1 @@
+"""The numerical tests of the paper's section 6."""
