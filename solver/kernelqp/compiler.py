@@ -1,12 +1,15 @@
 """How the loops over entries are compiled.
 
-Numba's cache notices a change only in a function's own file, so a compiled function calls no compiled function of
-another file. Index arrays are unsigned wherever they can be, which spares each access the test for a negative index.
+Each loop is compiled for the types of its first call, and from then on is entered directly: Numba's own dispatch
+takes ten times as long as the loops of a small problem. So a caller must always pass the same kinds of array.
+
+Compiled code calls only `inlined` helpers, and only those of its own file, which is all that Numba's cache watches.
+Index arrays are unsigned wherever they can be, which spares each access the test for a negative index.
 """
 
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,24 +17,46 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# The tests turn this on, to prove that no loop is ever given other types than it was compiled for.
+check_types = False
+
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered and fused, so that they vectorise; infinities and NaN keep their meaning.
 _REORDER = {"reassoc", "contract"}
+_SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that allocates arrays."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _entered_directly(function)
 
 
 def loop(function: Function) -> Function:
     """Compile a function that allocates nothing, and so needs no reference counts on its arrays and slices."""
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False)(function))
+    return _entered_directly(function, _nrt=False)
 
 
 def vector_loop(function: Function) -> Function:
     """Like `loop`, for arithmetic whose order does not matter."""
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, fastmath=_REORDER)(function))
+    return _entered_directly(function, _nrt=False, fastmath=_REORDER)
+
+
+def _entered_directly(function: Function, **options: Any) -> Function:
+    dispatcher, entry = numba.njit(**_OPTIONS, **options)(function), None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None or check_types:
+            given = zip(function.__annotations__.values(), arguments, strict=False)
+            types = tuple(_SCALARS.get(annotation) or numba.typeof(argument) for annotation, argument in given)
+            if entry is None:
+                entry = dispatcher.compile(types)
+            if dispatcher.signatures != [types]:
+                raise TypeError(f"{function.__name__} was compiled for {dispatcher.signatures} and given {types}")
+        return entry(*arguments)
+
+    return cast(Function, call)
 
 
 def inlined(function: Function) -> Function:

@@ -1,7 +1,7 @@
 """Reads the matrices of a problem into canonical CSC form: sorted, with no repeats and no stored zeros."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,45 +17,60 @@ _MAX_INDEX = 2**31 - 1
 # Two mirrored entries may differ by this much, beside their own size or their diagonal's: the rounding of a
 # product such as F @ S @ F.T, or of a matrix printed to eleven digits.
 _ASYMMETRY = 1e-10
+# Up to this many entries, sorting them is a quicker way to the transpose than SciPy's.
+_FEW_ENTRIES = 3000
 _INDEX_ARRAYS = {"csc": ("indptr", "indices"), "csr": ("indptr", "indices"), "coo": ("row", "col")}
 
 
-def as_matrix(field: str, value: Any) -> Matrix:
+class Compressed(NamedTuple):
+    """A CSC matrix as bare arrays. Making SciPy's object for it takes as long as an iteration on a small problem."""
+
+    data: Floats
+    indices: Integers
+    indptr: Integers
+    shape: tuple[int, int]
+
+    def to_scipy(self) -> Matrix:
+        """SciPy's view of the same arrays."""
+        return sp.csc_array((self.data, self.indices, self.indptr), shape=self.shape)
+
+
+def as_matrix(field: str, value: Any) -> Compressed:
     """A copy of the matrix. An empty list gives shape (0, 0), and a flat list one row."""
+    if hasattr(value, "tocsc") and value.ndim == 2:
+        return _from_scipy(field, value)
     if isinstance(value, Mapping):
-        matrix = _from_parts(field, value)
-    elif hasattr(value, "tocsc") and value.ndim == 2:
-        matrix = _from_scipy(field, value)
-    else:
-        return _from_dense(field, as_floats(field, value))
-    matrix.sum_duplicates()
-    finite = np.isfinite(matrix.data)
-    if not finite.all():
-        entry = int(np.argmin(finite))
-        raise not_finite(field, _coordinates(matrix, entry), matrix.data[entry])
-    if not matrix.data.all():
-        matrix.eliminate_zeros()
-    return matrix
+        return _from_scipy(field, _from_parts(field, value))
+    return _from_dense(field, as_floats(field, value))
 
 
-def empty_matrix(rows: int, columns: int) -> Matrix:
+def empty_matrix(rows: int, columns: int) -> Compressed:
     """A matrix of zeros."""
     return _csc(np.empty(0), np.empty(0, np.int32), np.zeros(columns + 1, np.int32), (rows, columns))
 
 
-def symmetric(Q: Matrix, triangle: str | None) -> Matrix:
+def symmetric(given: Compressed, triangle: str | None) -> Compressed:
     """The whole of Q: mirrored from the given triangle, or checked and averaged."""
     if triangle is not None:
-        return _mirrored(Q, triangle)
-    by_rows = Q.tocsr()
-    if (Q.indptr == by_rows.indptr).all() and (Q.indices == by_rows.indices).all():
-        if (Q.data == by_rows.data).all():
-            return Q
-        average = _csc(Q.data / 2 + by_rows.data / 2, Q.indices, Q.indptr, Q.shape)
-    else:
-        average = as_matrix("Q", Q / 2 + Q.T / 2)
-    _require_rounding_only(Q, average)
+        return _mirrored(given.to_scipy(), triangle)
+    mirror = _mirror_values(given)
+    if mirror is not None and not np.count_nonzero(mirror != given.data):
+        return given
+    Q = given.to_scipy()
+    average = Q / 2 + Q.T / 2 if mirror is None else given._replace(data=given.data / 2 + mirror / 2).to_scipy()
+    if mirror is None or np.count_nonzero(np.abs(mirror - given.data) > _ASYMMETRY * np.abs(mirror)):
+        _require_rounding_only(Q, sp.csc_array(average))
     return as_matrix("Q", average)
+
+
+def _mirror_values(Q: Compressed) -> Floats | None:
+    """The entries of the transpose, if it has the same pattern."""
+    if len(Q.data) <= _FEW_ENTRIES:
+        order, columns = Q.indices.argsort(kind="stable"), np.arange(Q.shape[1]).repeat(Q.indptr[1:] - Q.indptr[:-1])
+        differs = np.count_nonzero(columns[order] != Q.indices) or np.count_nonzero(Q.indices[order] != columns)
+        return None if differs else Q.data[order]
+    by_rows = Q.to_scipy().tocsr()
+    return by_rows.data if (Q.indptr == by_rows.indptr).all() and (Q.indices == by_rows.indices).all() else None
 
 
 def _require_rounding_only(Q: Matrix, average: Matrix) -> None:
@@ -76,7 +91,7 @@ def _require_rounding_only(Q: Matrix, average: Matrix) -> None:
     raise InvalidProblem(f"Q[{i},{j}] is {Q[i, j]:.12g} but Q[{j},{i}] is {Q[j, i]:.12g}. {advice}", "Q")
 
 
-def _mirrored(Q: Matrix, triangle: str) -> Matrix:
+def _mirrored(Q: Matrix, triangle: str) -> Compressed:
     if not isinstance(triangle, str) or triangle not in ("upper", "lower"):
         raise InvalidProblem('Q_triangle must be "upper" or "lower", or be left out.', "Q_triangle")
     above, below = sp.triu(Q, 1, format="coo"), sp.tril(Q, -1, format="coo")
@@ -90,26 +105,34 @@ def _mirrored(Q: Matrix, triangle: str) -> Matrix:
     return as_matrix("Q", Q + given.T)
 
 
-def _csc(data: Floats, indices: Integers, indptr: Integers, shape: tuple[int, ...]) -> Matrix:
+def _csc(data: Floats, indices: Integers, indptr: Integers, shape: tuple[int, ...]) -> Compressed:
     if max(len(data), *shape) > _MAX_INDEX:
         raise InvalidProblem(f"A matrix may have at most {_MAX_INDEX} rows, columns and entries.")
-    return sp.csc_array((data, indices.astype(np.int32), indptr.astype(np.int32)), shape=(shape[0], shape[1]))
+    return Compressed(data, indices.astype(np.int32), indptr.astype(np.int32), (int(shape[0]), int(shape[1])))
 
 
-def _coordinates(matrix: Matrix, entry: int) -> tuple[int, int]:
-    return int(matrix.indices[entry]), int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
-
-
-def _from_scipy(field: str, value: Any) -> Matrix:
+def _from_scipy(field: str, value: Any) -> Compressed:
     if value.dtype.kind not in "fiub":
         raise InvalidProblem(f"{field} holds {value.dtype} entries. They must be real numbers.", field)
     # Repeats are summed in double precision, where small integer types cannot overflow.
-    csc = value.astype(np.float64, copy=False).tocsc()
-    _require_in_range(f"{field}.indices", csc.indices, csc.shape[0])
-    return _csc(csc.data.copy(), csc.indices, csc.indptr, csc.shape)
+    csc = (value if value.dtype == np.float64 else value.astype(np.float64)).tocsc()
+    count = csc.indptr[-1]
+    _require_in_range(f"{field}.indices", csc.indices[:count], csc.shape[0])
+    matrix = _csc(csc.data[:count].copy(), csc.indices[:count], csc.indptr, csc.shape)
+    if not csc.has_canonical_format or np.count_nonzero(matrix.data) < count:
+        tidy = matrix.to_scipy()
+        tidy.sum_duplicates()
+        tidy.eliminate_zeros()
+        matrix = _csc(tidy.data, tidy.indices, tidy.indptr, tidy.shape)
+    finite = np.isfinite(matrix.data)
+    if np.count_nonzero(finite) < len(finite):
+        entry = int(np.argmin(finite))
+        column = int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
+        raise not_finite(field, (matrix.indices[entry], column), matrix.data[entry])
+    return matrix
 
 
-def _from_dense(field: str, array: Floats) -> Matrix:
+def _from_dense(field: str, array: Floats) -> Compressed:
     if array.ndim > 2:
         raise InvalidProblem(f"{field} has shape {array.shape}. It must be a list of rows.", field)
     array = array.reshape(0, 0) if array.shape == (0,) else np.atleast_2d(array)
@@ -121,7 +144,7 @@ def _from_dense(field: str, array: Floats) -> Matrix:
     return _csc(columns[stored], rows[stored], indptr, array.shape)
 
 
-def _from_parts(field: str, parts: Mapping[str, Any]) -> Matrix:
+def _from_parts(field: str, parts: Mapping[str, Any]) -> Any:
     layout = parts.get("format")
     if not isinstance(layout, str) or layout not in _INDEX_ARRAYS:
         raise InvalidProblem(f'{field}.format must be "csc", "csr" or "coo".', f"{field}.format")
@@ -148,11 +171,11 @@ def _from_parts(field: str, parts: Mapping[str, Any]) -> Matrix:
         return array
 
     if layout == "coo":
-        return _from_scipy(field, sp.coo_array((data, (indices("row", shape[0]), indices("col", shape[1]))), shape))
+        return sp.coo_array((data, (indices("row", shape[0]), indices("col", shape[1]))), shape)
     inner, outer = shape if layout == "csc" else shape[::-1]
     indptr = _as_pointers(f"{field}.indptr", parts["indptr"], outer, len(data))
-    matrix = _csc(data, indices("indices", inner), indptr, (inner, outer))
-    return matrix if layout == "csc" else matrix.T.tocsc()
+    matrix = _csc(data, indices("indices", inner), indptr, (inner, outer)).to_scipy()
+    return matrix if layout == "csc" else matrix.T
 
 
 def _as_pointers(field: str, value: Any, lines: int, entries: int) -> Integers:
@@ -176,6 +199,6 @@ def _as_indices(field: str, value: Any, limit: int) -> Integers:
 
 
 def _require_in_range(field: str, array: Floats | Integers, limit: int) -> None:
-    if len(array) and (array.min() < 0 or array.max() >= limit):
-        entry = np.argmax((array < 0) | (array >= limit))
+    if np.count_nonzero(outside := (array < 0) | (array >= limit)):
+        entry = np.argmax(outside)
         raise InvalidProblem(f"{field}[{entry}] is {array[entry]:.15g}. It must be from 0 to {limit - 1}.", field)

@@ -8,7 +8,7 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem, shortened, unknown_name
-from kernelqp.matrices import Matrix, as_matrix, empty_matrix, symmetric
+from kernelqp.matrices import Compressed, Matrix, as_matrix, empty_matrix, symmetric
 from kernelqp.vectors import as_bound, as_vector, require_finite, sized
 
 _STORED = ("Q", "c", "c0", "A", "row_lower", "row_upper", "lower", "upper", "sense")
@@ -78,15 +78,25 @@ class Problem:
         self.c: Floats = np.zeros(n) if cost is None else cost
         require_finite("c", self.c)
         self.c0 = _constant(c0)
-        self.Q: Matrix = symmetric(_with_columns("Q", hessian, n, n, reason), Q_triangle)
-        self.A: Matrix = _with_columns("A", rows, 0, n, reason)
-        m = self.A.shape[0]
+        self._Q = symmetric(_with_columns("Q", hessian, n, n, reason), Q_triangle)
+        self._A = _with_columns("A", rows, 0, n, reason)
+        m = self._A.shape[0]
         self.row_lower, self.row_upper = _row_sides(m, b, row_lower, row_upper)
         self.lower, self.upper = sized("lower", below, n, reason), sized("upper", above, n, reason)
         self.variable_names = _names("variable_names", variable_names, n, reason)
         self.row_names = _names("row_names", row_names, m, f"A has {m} rows")
         _require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
         _require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
+
+    @property
+    def Q(self) -> Matrix:
+        """The quadratic term, with both halves."""
+        return self._Q.to_scipy()
+
+    @property
+    def A(self) -> Matrix:
+        """The rows."""
+        return self._A.to_scipy()
 
     @property
     def n(self) -> int:
@@ -113,8 +123,13 @@ class Problem:
         return f"<Problem {name}{self.n} variables, {self.m} rows, {self.Q.nnz} entries in Q, {self.A.nnz} in A>"
 
 
+def compressed(problem: Problem) -> tuple[Compressed, Compressed]:
+    """The arrays of Q and of A."""
+    return problem._Q, problem._A
+
+
 def _count_variables(
-    c: Floats | None, Q: "Matrix | None", A: "Matrix | None", lower: Floats, upper: Floats
+    c: Floats | None, Q: Compressed | None, A: Compressed | None, lower: Floats, upper: Floats
 ) -> tuple[int, str]:
     """The number of variables, and which field tells it."""
     if c is not None and len(c):
@@ -130,6 +145,8 @@ def _count_variables(
 
 
 def _constant(c0: float | None) -> float:
+    if isinstance(c0, float) and math.isfinite(c0):
+        return float(c0)
     array = as_vector("c0", c0, 0.0)
     if array.size != 1:
         raise InvalidProblem("c0 must be one number.", "c0")
@@ -137,7 +154,7 @@ def _constant(c0: float | None) -> float:
     return float(array.item())
 
 
-def _with_columns(field: str, matrix: "Matrix | None", rows: int, n: int, reason: str) -> Matrix:
+def _with_columns(field: str, matrix: Compressed | None, rows: int, n: int, reason: str) -> Compressed:
     """The matrix with n columns and, unless `rows` is 0, that many rows. One left out is all zeros."""
     if matrix is None or matrix.shape == (0, 0):
         return empty_matrix(rows, n)
@@ -185,7 +202,7 @@ def _names(field: str, names: Iterable[str] | None, size: int, reason: str) -> t
 
 def _require_ordered(low: str, high: str, lower: Floats, upper: Floats, names: tuple[str, ...] | None) -> None:
     broken = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
-    if not broken.any():
+    if not np.count_nonzero(broken):
         return
     i = int(np.argmax(broken))
     named = f" ({shortened(names[i])!r})" if names else ""

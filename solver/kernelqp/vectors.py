@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.errors import InvalidProblem, shortened
+from kernelqp.errors import InvalidProblem
 
 # Modelling tools write "no bound" as 1e20 or 1e30.
 INFINITE_BOUND = 1e20
+DECIMAL_COMMA = "It has a comma, which may be a decimal comma or a thousands separator. Write numbers like 1234.5."
 
 
 def position(field: str, index: tuple[Any, ...]) -> str:
@@ -19,35 +20,54 @@ def position(field: str, index: tuple[Any, ...]) -> str:
 
 def as_floats(field: str, value: Any, missing: float | None = None) -> Floats:
     """A new float array of the value's shape. `None` stands for `missing`, where there is one."""
-    if hasattr(value, "toarray"):
-        value = value.toarray()
-    if np.ma.isMaskedArray(value):
-        value = value.tolist()
+    if type(value) is not np.ndarray:
+        if hasattr(value, "toarray"):
+            value = value.toarray()
+        elif hasattr(value, "mask") and np.ma.isMaskedArray(value):
+            value = value.tolist()
+        if missing is not None and (value is None or type(value) is list):
+            value = missing if value is None else [missing if entry is None else entry for entry in value]
     try:
-        array = np.asarray(value)
+        # NumPy would widen every entry to the length of the longest text.
+        array = np.asarray(value, dtype=object if _holds_text(value) else None)
     except ValueError:
         raise InvalidProblem(f"The rows of {field} differ in length. Give each the same length.", field) from None
     if array.dtype.kind in "fiub":
         return np.array(array, dtype=np.float64, order="C")
-    array = np.asarray(value, dtype=object)
-    floats = np.empty(array.shape)
-    for index, entry in np.ndenumerate(array):
+    if array.ndim > 2:
+        raise InvalidProblem(f"{field} has shape {array.shape}. It must hold numbers.", field)
+    floats = np.empty(array.size)
+    for k, entry in enumerate(array.astype(object).flat):
         try:
             if isinstance(entry, complex):
                 raise TypeError
-            floats[index] = float(missing if entry is None and missing is not None else entry)
+            floats[k] = float(missing if entry is None and missing is not None else entry)
         except OverflowError:
-            floats[index] = math.inf if entry > 0 else -math.inf
+            floats[k] = math.inf if entry > 0 else -math.inf
         except (TypeError, ValueError):
-            shown = "null" if entry is None else shortened(repr(entry))
-            raise InvalidProblem(f"{position(field, index)} is {shown}. It must be a real number.", field) from None
-    return floats
+            raise _not_a_number(field, np.unravel_index(k, array.shape), entry) from None
+    return floats.reshape(array.shape)
+
+
+def _holds_text(value: Any) -> bool:
+    if type(value) is not list:
+        return False
+    kinds = set(map(type, value))
+    return str in kinds or (list in kinds and any(str in map(type, row) for row in value if type(row) is list))
+
+
+def _not_a_number(field: str, index: tuple[Any, ...], entry: Any) -> InvalidProblem:
+    if isinstance(entry, list):
+        return InvalidProblem(f"The rows of {field} differ in length. Give each the same length.", field)
+    found = "null" if entry is None else "text" if isinstance(entry, str) else f"a {type(entry).__name__}"
+    advice = DECIMAL_COMMA if isinstance(entry, str) and "," in entry else "It must be a real number."
+    return InvalidProblem(f"{position(field, index)} is {found}. {advice}", field)
 
 
 def require_finite(field: str, array: Floats) -> None:
     """Refuses a NaN or an infinity, by its position."""
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         index = np.unravel_index(np.argmin(finite), array.shape)
         raise not_finite(field, index, array[index])
 
@@ -71,11 +91,12 @@ def as_vector(field: str, value: Any, missing: float | None = None) -> Floats:
 def as_bound(field: str, value: Any, missing: float | None) -> Floats:
     """A vector of bounds, or one for all, with huge magnitudes made infinite."""
     bound = as_vector(field, value, missing)
-    if not np.abs(bound).max(initial=0.0) < INFINITE_BOUND:
-        if (nan := np.isnan(bound)).any():
+    finite = np.abs(bound) < INFINITE_BOUND
+    if np.count_nonzero(finite) < bound.size:
+        if np.count_nonzero(nan := np.isnan(bound)):
             where = position(field, np.unravel_index(np.argmax(nan), bound.shape))
             raise InvalidProblem(f"{where} is NaN. Give a number, or null for no bound.", field)
-        np.multiply(bound, math.inf, out=bound, where=np.abs(bound) >= INFINITE_BOUND)
+        np.multiply(bound, math.inf, out=bound, where=~finite)
     return bound
 
 

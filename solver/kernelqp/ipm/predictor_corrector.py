@@ -22,7 +22,9 @@ SIGMIN = 1e-8
 SIGMAX = 1.0
 CAP = 1.0
 W2 = 0.1
-REDO = 0.5
+REDO = 0.0
+KG = 1.0
+KP = 1.0
 ENOUGH = 0.9
 GROW = 1.5
 ADD = 0.1
@@ -30,7 +32,7 @@ BAND = 10.0
 LOW = 0.1
 HIGH = 10.0
 GAIN = 1.01
-PSIMAX = 1e4
+PSIMAX = 1e300
 BACK = 0.9
 PSISIG = 0.0
 CMU = 0.0
@@ -55,8 +57,9 @@ def follow_path(system: NewtonSystem, kernel: Kernel) -> Iterator[Step]:
         change = -point.t * point.z
         affine = system.estimate(change)
         mu = _next_mu(point, affine, residuals.mu, psi)
+        mu = max(mu, KG * (mu / residuals.mu) ** KP * residuals.gap * system.model.cost_scale / len(point.t)) if residuals.mu else mu
         reach = min(1.0, affine.primal_limit, affine.dual_limit)
-        aim(table, point, affine, mu, CAP * residuals.mu, min(1.0, reach / W2), change)
+        aim(table, point, affine, mu, CAP * max(mu, residuals.mu), min(1.0, reach / W2), change)
         direction = system.estimate(change)
         if min(direction.primal_limit, direction.dual_limit) < REDO * reach:
             other = np.empty(len(change))

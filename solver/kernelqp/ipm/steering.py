@@ -64,6 +64,11 @@ def proximity(table: Floats, point: Iterate, mu: float) -> tuple[float, float]:
 @vector_loop
 def mean_product(point: Iterate, direction: Direction, primal: float, dual: float) -> float:
     """The mean of tz after these steps."""
+    return _mean_product(point, direction, primal, dual)
+
+
+@inlined
+def _mean_product(point: Iterate, direction: Direction, primal: float, dual: float) -> float:
     total = 0.0
     for k in range(len(point.t)):
         total += (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
@@ -111,7 +116,7 @@ def aim_outliers(
 @vector_loop
 def proximity_after(table: Floats, point: Iterate, direction: Direction, primal: float, dual: float) -> tuple[float, float]:
     """The mean product after these steps, and the mean of ψ about it."""
-    mu = mean_product(point, direction, primal, dual)
+    mu = _mean_product(point, direction, primal, dual)
     psi, inverse = 0.0, 1 / mu
     for k in range(len(point.t)):
         psi += _look_up(table[_PSI], (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k]) * inverse)
@@ -122,7 +127,7 @@ def proximity_after(table: Floats, point: Iterate, direction: Direction, primal:
 def safe_lengths(point: Iterate, direction: Direction, share: float, least: float, most: float) -> tuple[float, float]:
     """Mehrotra's rule: stop short of the boundary by enough to leave each product a share of the new mean."""
     primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
-    floor = share * mean_product(point, direction, primal, dual)
+    floor = share * _mean_product(point, direction, primal, dual)
     t_share = z_share = 0.0
     for k in range(len(point.t)):
         t, z = point.t[k] + primal * direction.t[k], point.z[k] + dual * direction.z[k]

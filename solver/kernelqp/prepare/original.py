@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kernelqp.arrays import Floats, Integers
-from kernelqp.matrices import Matrix
-from kernelqp.problem import Problem
+from kernelqp.matrices import Compressed
+from kernelqp.problem import Problem, compressed
 
 
 class Columns(NamedTuple):
@@ -37,13 +37,13 @@ class Solution(NamedTuple):
 
 def minimising(problem: Problem) -> Original:
     """The problem's data, with the objective negated if it is to be maximised."""
-    Q, c = _columns(problem.Q), problem.c
+    (Q, A), c = map(_columns, compressed(problem)), np.ascontiguousarray(problem.c, dtype=float)
     if problem.sense == "maximize":
         Q, c = Q._replace(values=-Q.values), -c
-    lower = np.concatenate((problem.lower, problem.row_lower))
-    upper = np.concatenate((problem.upper, problem.row_upper))
-    return Original(Q, _columns(problem.A), c, lower, upper)
+    lower = np.concatenate((problem.lower, problem.row_lower), dtype=float)
+    upper = np.concatenate((problem.upper, problem.row_upper), dtype=float)
+    return Original(Q, A, c, lower, upper)
 
 
-def _columns(matrix: Matrix) -> Columns:
+def _columns(matrix: Compressed) -> Columns:
     return Columns(matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32), matrix.data)
