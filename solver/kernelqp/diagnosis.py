@@ -24,6 +24,8 @@ from kernelqp.verdicts.optimality import assess
 AUXILIARY_TOLERANCES = Tolerances(1e-14, 1e-14)
 # …and its points are tried as certificates once their error is below this, which is a residual of 1e-4.
 WORTH_TRYING = 1e10
+# A point is tried as a feasible one once the rows' violations, in the model's units, sum to less than this.
+FEASIBLE = 1e-9
 
 
 class Proof(NamedTuple):
@@ -72,7 +74,7 @@ class Diagnosis:
         for solution, step in self._solutions(least_violation(self._prepared.model)):
             if proof := self._infeasible(solution.y):
                 return proof
-            if step.residuals.objective < self._tolerances.absolute + self._tolerances.relative:
+            if step.residuals.objective < FEASIBLE:
                 self._feasible = self._is_feasible(solution.x[: self._n])
                 if self._feasible:
                     break

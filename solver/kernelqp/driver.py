@@ -66,10 +66,20 @@ def warm_up() -> None:
 
 
 def _default_method(original: Original, options: Options, kernel: Kernel, journal: Journal) -> Ending | Proof:
-    prepared = _prepare(original, minimal=False)
-    if isinstance(prepared, Proof):
-        return prepared
-    return Search(prepared, kernel, options, journal).run(partial(follow_path, kernel=kernel))
+    """A stall is often an accident of the scaling or of a presolved chain of rows, so it earns a second attempt."""
+    endings = []
+    for again in (False, True):
+        prepared = _prepare(original, minimal=again, other_scaling=again)
+        if isinstance(prepared, Proof):
+            return prepared
+        outcome = Search(prepared, kernel, options, journal).run(partial(follow_path, kernel=kernel, cautious=again))
+        if isinstance(outcome, Proof) or outcome.status == Status.OPTIMAL:
+            return outcome
+        endings.append(outcome)
+        if outcome.status != Status.STALLED:
+            break
+    points = [ending.best for ending in endings if ending.best]
+    return Ending(endings[-1].status, min(points, key=lambda point: point.error, default=None))
 
 
 def _algorithm_1(
@@ -84,7 +94,7 @@ def _algorithm_1(
     return outcome, {"outer_iterations": method.outer, "iteration_bound": method.iteration_bound()}
 
 
-def _prepare(original: Original, *, minimal: bool) -> Prepared | Proof:
+def _prepare(original: Original, *, minimal: bool, other_scaling: bool = False) -> Prepared | Proof:
     reduction, conflict = presolve(original, PRESOLVE_SLACK, minimal=minimal)
     if conflict:
         y = np.zeros(len(original.lower) - len(original.c))
@@ -92,7 +102,7 @@ def _prepare(original: Original, *, minimal: bool) -> Prepared | Proof:
         if certificate := Prover(Prepared(original, reduction)).infeasibility_of_original(y):
             return Proof(Status.INFEASIBLE, certificate)
         reduction, _ = presolve(original, np.inf, minimal=minimal)
-    return Prepared(original, reduction)
+    return Prepared(original, reduction, other_scaling=other_scaling)
 
 
 def _point_fields(problem: Problem, journal: Journal, ending: Ending) -> dict[str, Any]:

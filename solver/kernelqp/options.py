@@ -57,8 +57,8 @@ class Options(Request):
 
     method: Literal["predictor_corrector", "large_update", "small_update"] = "predictor_corrector"
     """The last two are the paper's Algorithm 1."""
-    kernel: KernelOption = Field(default="hyperbolic", validate_default=True)  # type: ignore[assignment]
-    """A kernel's name, or an object with its name and parameters."""
+    kernel: KernelOption = Field(default_factory=checked_choice("hyperbolic").copy)
+    """A kernel's name, or an object with its name and parameters. By default `hyperbolic`."""
     eps_abs: Number = Field(default=1e-8, ge=0)
     """The absolute tolerance of `optimal`."""
     eps_rel: Number = Field(default=1e-8, ge=0)

@@ -20,12 +20,14 @@ from kernelqp.verdicts.optimality import Assessment, assess
 Method = Callable[[NewtonSystem], Iterator[Step]]
 
 # An iterate this close to a certificate, in the model's units, is tried as one…
-SUSPICIOUS = 1e6
-# …and if it is this close and still is none, the auxiliary problems are solved.
-ALARMING = 1e10
+SUSPICIOUS = 1e4
+# …and after this many such tries, or one that is this close, the auxiliary problems are solved.
+TRIES = 10
+ALARMING = 1e9
 # Where the method can get no further, the test in the model's units is eased by this factor. The user's never is.
 SCALED_ALLOWANCE = 100.0
 EARLY = 1.0
+FULL = 0.9
 
 
 class Ending(NamedTuple):
@@ -45,6 +47,7 @@ class Search:
 
     def run(self, method: Method) -> Ending | Proof:
         try:
+            self._journal.allow_step()
             system = NewtonSystem(self._prepared.model, self._tolerances, self._journal.supervision())
             with system.kkt.ldl.threads(self._threads):
                 return self._follow(system, method) or self._settle_for_best() or self._explain() or self._give_up()
@@ -56,17 +59,22 @@ class Search:
         return Diagnosis(self._prepared, self._kernel, self._tolerances, self._journal)
 
     def _follow(self, system: NewtonSystem, method: Method) -> Ending | Proof | None:
+        tries = 0
         for step in method(system):
             self._journal.record(step)
-            if self._best is None or _error(step) <= _error(self._best):
+            residuals = step.residuals
+            if self._best is None or residuals.worst_error <= _error(self._best):
                 self._best = step
-            if step.may_stop and _error(step) <= EARLY and (ending := self._finish(system, step)):
+            near = EARLY if step.primal_length > FULL < step.dual_length else 1.0
+            if step.may_stop and residuals.worst_error <= near and (ending := self._finish(system, step)):
                 return ending
-            divergence = max(step.residuals.infeasibility, step.residuals.unboundedness)
-            if divergence > SUSPICIOUS and (proof := self._diagnosis.from_iterate(step)):
-                return proof
-            if divergence > ALARMING and (proof := self._explain()):
-                return proof
+            if residuals.infeasibility > SUSPICIOUS or residuals.unboundedness > SUSPICIOUS:
+                tries += 1
+                if proof := self._diagnosis.from_iterate(step):
+                    return proof
+                alarming = tries > TRIES or max(residuals.infeasibility, residuals.unboundedness) > ALARMING
+                if alarming and (proof := self._explain()):
+                    return proof
             self._journal.allow_step()
         return self._finish(system, step) if _error(step) <= 1 else None
 
@@ -77,8 +85,8 @@ class Search:
     def _finish(self, system: NewtonSystem, step: Step) -> Ending | None:
         """The better of the point and its polished form that is optimal, if either is."""
         point = polished(system, step.point) if system.kkt.factored else step.point
-        candidates = sorted((step._replace(point=point, residuals=system.residuals(point)), step), key=_error)
-        STATS["polish"] = STATS.get("polish", 0) + (candidates[0] is not step and _error(candidates[0]) <= 1)
+        candidates = sorted((Step(point, system.residuals(point), *step[2:]), step), key=_error)
+        STATS["solves"] += 1.5
         for candidate in candidates:
             if _error(candidate) <= 1 and (ending := self._optimal(candidate)):
                 return ending
@@ -101,4 +109,4 @@ class Search:
 
 
 def _error(step: Step) -> float:
-    return max(step.residuals.error, step.residuals.scaled_error)
+    return step.residuals.worst_error

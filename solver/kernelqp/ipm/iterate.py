@@ -21,6 +21,8 @@ class Iterate(NamedTuple):
 class Direction(NamedTuple):
     """A solution of the Newton system, and the longest steps along it that keep t and z nonnegative."""
 
+    right_side: Floats
+    change: Floats  # wanted of each product tz
     solution: Floats  # Δx and then −Δy
     t: Floats
     z: Floats

@@ -8,17 +8,22 @@ from kernelqp.linalg.ldl import Ldl
 from kernelqp.prepare.model import Coefficients, Model
 from kernelqp.supervision import Supervision
 
-REGULARISATION = 1e-10
-MAX_REFINEMENTS = 8
-CEIL = 1e-9
-FLOOR = 1e-16
-KAPPA = 0.1
+FIRST_SHIFT = 1e-10
+LARGEST_SHIFT = 1e-9
+LEAST_SHIFT = 1e-16
+HIGHEST_FLOOR = 1e-7
+SHIFT_SHARE = 0.1
+HIGHEST_CEILING = 1e-5
+LIFT = 100.0
 RAISE = 10.0
+LOWER = 10.0
 BAD = 10.0
+OWN = 3.0
+MAX_REFINEMENTS = 8
 SLOW = 2.0
 # A residual this small beside the terms of its equation is rounding, which no refinement removes.
 ROUNDING = 1e-15
-STATS = {"solves": 0, "refine": 0, "log": False}
+STATS = {"solves": 0, "log": False}
 
 
 class Kkt:
@@ -27,79 +32,86 @@ class Kkt:
     def __init__(self, model: Model, supervision: Supervision) -> None:
         self._matrix, self._n = model.matrix, len(model.c)
         self.ldl = Ldl(model.matrix.graph, self._n, supervision)
-        self._diagonal = self._shifted = np.empty(len(model.lower))
-        self.primal_shift = self.dual_shift = REGULARISATION
-        self.floor = FLOOR
-        self.error = 0.0
+        self._diagonal = self._residual = np.empty(len(model.lower))
+        self._shifts, self._floor, self._ceiling = (FIRST_SHIFT, FIRST_SHIFT), LEAST_SHIFT, LARGEST_SHIFT
         self.factored = False
 
     def factor(self, diagonal: Floats) -> None:
         """Factor with this diagonal, that of Q included."""
         self._diagonal, self.factored = diagonal, True
-        _shift(diagonal, self._n, self.primal_shift, self.dual_shift, self._shifted)
-        self.ldl.factor(self._matrix.values, self._shifted)
+        self.ldl.factor(self._matrix.values, diagonal, *self._shifts)
 
-    def solve(self, b: Floats) -> Floats:
-        """The solution of the regularised system."""
+    def solve(self, b):
         STATS["solves"] += 1
         return self.ldl.solve(b)
 
     def refined(self, b: Floats, solution: Floats, allowed: tuple[float, float]) -> Floats:
         """The solution itself if its residuals are within what is allowed to the variables' and the rows' equations.
 
-        Otherwise a better one, by generalised conjugate residuals with the factors as the preconditioner.
+        Otherwise a better one. Either way, what was seen sets the shifts of the next factorisation.
         """
-        residual = np.empty(len(b))
-        error = first = _residual(self._matrix, self._diagonal, b, solution, *allowed, residual)
-        self.error = error
-        sizes = np.abs(solution[: self._n]).max(initial=1e-300), np.abs(solution[self._n :]).max(initial=1e-300)
-        shifts = self.primal_shift, self.dual_shift
-        own = max(shifts[0] * sizes[0] / allowed[0], shifts[1] * sizes[1] / allowed[1])
-        self.primal_shift = max(min(KAPPA * allowed[0] / sizes[0], CEIL), self.floor)
-        self.dual_shift = max(min(KAPPA * allowed[1] / sizes[1], CEIL), self.floor)
-        if not error > 1:
-            return solution
-        weights = np.repeat(allowed, (self._n, len(b) - self._n))
-        solution, earlier = solution.copy(), list[tuple[Floats, Floats]]()
+        first, primal_harm, dual_harm = _residual(self._matrix, self._diagonal, b, solution, *allowed, self._residual)
+        error = first
+        if first > 1:
+            solution, error = self._conjugate_residuals(solution, allowed, first)
+        if STATS["log"]: print(f"      shifts {self._shifts[0]:.0e} {self._shifts[1]:.0e} own {self._shifts[0] * primal_harm:.1e} {self._shifts[1] * dual_harm:.1e} refine {first:.1e} -> {error:.1e} replaced {self.ldl.replaced_pivots()}")
+        if first > 1:
+            self._adapt(error, unstable=first > OWN * max(self._shifts[0] * primal_harm, self._shifts[1] * dual_harm))
+        self._shifts = self._shift_for(primal_harm), self._shift_for(dual_harm)
+        return solution
+
+    def _adapt(self, error: float, *, unstable: bool) -> None:
+        """Rounding in the factors calls for larger shifts, harmless ones first. The shifts' own error, for smaller."""
+        if not unstable:
+            self._floor = max(self._floor / LOWER, LEAST_SHIFT) if error > 1 else self._floor
+        elif max(self._shifts) >= self._ceiling and self._ceiling < HIGHEST_CEILING:
+            self._ceiling *= LIFT
+        elif error > BAD:
+            self._floor = min(max(self._floor, min(self._shifts)) * RAISE, HIGHEST_FLOOR)
+
+    def _shift_for(self, harm: float) -> float:
+        shift = SHIFT_SHARE / harm if harm * self._ceiling > SHIFT_SHARE else self._ceiling
+        return shift if shift > self._floor else self._floor
+
+    def _conjugate_residuals(self, start: Floats, allowed: tuple[float, float], error: float) -> tuple[Floats, float]:
+        """Generalised conjugate residuals, with the factors as the preconditioner."""
+        weights = np.full(len(start), allowed[1])
+        weights[: self._n] = allowed[0]
+        solution, earlier = start.copy(), list[tuple[Floats, Floats]]()
         for _ in range(MAX_REFINEMENTS):
-            STATS["refine"] += 1
-            step, image = self.solve(residual * weights), np.empty(len(b))
+            step, image = self.solve(self._residual * weights), np.empty(len(start))
             _weighted_product(self._matrix, self._diagonal, step, weights, image)
             for other_step, other_image in earlier:
                 _orthogonalise(step, image, other_step, other_image)
-            previous, error = error, _minimise_along(step, image, solution, residual)
+            previous, error = error, _minimise_along(step, image, solution, self._residual)
             if not error > 1 or (earlier and error > previous / SLOW):
                 break
             earlier.append((step, image))
-        self.error = error
-        if error > BAD and first > 3 * own:
-            self.floor = min(max(self.floor, min(shifts)) * RAISE, 1e-7)
-            self.primal_shift, self.dual_shift = max(self.primal_shift, self.floor), max(self.dual_shift, self.floor)
-        if STATS["log"]: print(f"      shifts {shifts[0]:.0e} {shifts[1]:.0e} own {own:.1e} refine {first:.1e} -> {error:.1e} in {len(earlier)+1} replaced {self.ldl.replaced_pivots()}")
-        return solution
-
-
-@vector_loop
-def _shift(diagonal: Floats, n: int, primal: float, dual: float, shifted: Floats) -> None:
-    for node in range(len(diagonal)):
-        shifted[node] = diagonal[node] + (primal if node < n else -dual)
+        return solution, error
 
 
 @vector_loop
 def _residual(
     matrix: Coefficients, diagonal: Floats, b: Floats, x: Floats, variables: float, rows: float, residual: Floats
-) -> float:
-    """Write b − Kx in units of what is allowed, and return its largest entry."""
-    largest, for_variables, for_rows = 0.0, 1 / variables, 1 / rows
+) -> tuple[float, float, float]:
+    """Write b − Kx in units of what is allowed.
+
+    Returns its largest entry, and the largest that a shift of 1 on the variables, and on the rows, would cause.
+    """
+    largest = largest_x = largest_y = 0.0
+    for_variables, for_rows = 1 / variables, 1 / rows
     for node in range(len(b)):
         own = diagonal[node] * x[node]
         entry = b[node] - own
         for p in range(matrix.starts[node], matrix.starts[node + 1]):
             entry -= matrix.values[p] * x[matrix.neighbours[p]]
         entry = entry if abs(entry) > ROUNDING * abs(own) else 0.0
-        residual[node] = entry * (for_variables if node < len(matrix.splits) else for_rows)
+        if node < len(matrix.splits):
+            residual[node], largest_x = entry * for_variables, max(largest_x, abs(x[node]))
+        else:
+            residual[node], largest_y = entry * for_rows, max(largest_y, abs(x[node]))
         largest = max(largest, abs(residual[node]))
-    return largest
+    return largest, largest_x * for_variables, largest_y * for_rows
 
 
 @vector_loop

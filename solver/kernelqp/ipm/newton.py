@@ -54,9 +54,8 @@ class NewtonSystem:
     def __init__(self, model: Model, tolerances: Tolerances, supervision: Supervision) -> None:
         self.model, self.pairs, self.kkt = model, find_pairs(model), Kkt(model, supervision)
         self._tolerances = tolerances
-        self._b, self._changes = np.empty(len(model.lower)), np.empty(len(model.lower))
         self._inverses = np.empty(len(self.pairs.nodes)), np.empty(len(self.pairs.nodes))
-        self._diagonal = np.empty(len(model.lower))
+        self._diagonal, self._n = np.empty(len(model.lower)), len(model.c)
 
     def residuals(self, point: Iterate) -> Residuals:
         """How far the point is from optimal."""
@@ -71,35 +70,40 @@ class NewtonSystem:
         self._at = _Linearisation(point.z, *self._inverses, residuals.linear, residuals.slacks, self._diagonal)
         _linearise(self.model.curvatures, self.pairs, point.t, self._at)
         self.kkt.factor(self._diagonal)
-        self._allowed = _allowed_errors(residuals)
+        self._residuals = residuals
+
+    def leave(self, share: float) -> None:
+        """Make later directions leave this share of the residuals."""
+        self._at = self._at._replace(linear=(1 - share) * self._at.linear, slacks=(1 - share) * self._at.slacks)
 
     def direction(self, change: Floats) -> Direction:
         """The direction that removes the residuals and changes each product tz by this much, to first order."""
-        return self.refined(self.estimate(change), change)
+        return self.refined(self.estimate(change))
 
     def estimate(self, change: Floats) -> Direction:
         """The same direction from the regularised factors alone."""
-        _right_side(len(self.model.c), self.pairs, self._at, change, self._b)
-        return self._completed(self.kkt.solve(self._b), change)
+        b = np.empty(len(self._diagonal))
+        _right_side(self._n, self.pairs, self._at, change, b)
+        return self._completed(b, change, self.kkt.solve(b))
 
-    def refined(self, estimate: Direction, change: Floats) -> Direction:
+    def refined(self, estimate: Direction) -> Direction:
         """The estimate itself if it is accurate enough, or else a better one."""
-        _right_side(len(self.model.c), self.pairs, self._at, change, self._b)
-        solution = self.kkt.refined(self._b, estimate.solution, self._allowed)
-        return estimate if solution is estimate.solution else self._completed(solution, change)
+        b, change, solution = estimate[:3]
+        better = self.kkt.refined(b, solution, _allowed_errors(self._residuals))
+        return estimate if better is solution else self._completed(b, change, better)
 
-    def _completed(self, solution: Floats, change: Floats) -> Direction:
+    def _completed(self, b: Floats, change: Floats, solution: Floats) -> Direction:
         t, z = np.empty(len(change)), np.empty(len(change))
-        limits = _complete(len(self.model.c), self.pairs, self._at, change, self._b, solution, t, z)
-        return Direction(solution, t, z, *limits)
+        primal, dual = _complete(self._n, self.pairs, self._at, change, b, solution, t, z)
+        return Direction(b, change, solution, t, z, primal, dual)
 
 
 def _allowed_errors(residuals: Residuals) -> tuple[float, float]:
     """For the dual and the primal equations: small beside their residuals, or too small to show in the gap."""
     x, y = 1 + residuals.largest_x, 1 + residuals.largest_multiplier
     return (
-        max(INEXACTNESS * max(residuals.dual_norm, residuals.mu / x), 1e-16 * y),
-        max(INEXACTNESS * max(residuals.primal_norm, residuals.mu / y), 1e-16 * x),
+        INEXACTNESS * (residuals.dual_norm + residuals.mu / x) + 1e-16 * y,
+        INEXACTNESS * (residuals.primal_norm + residuals.mu / y) + 1e-16 * x,
     )
 
 

@@ -30,18 +30,14 @@ class Residuals(NamedTuple):
     largest_x: float
     largest_multiplier: float
     scaled_error: float  # of the test for optimality, so that tiny data cannot pass it for being tiny
-    infeasibility: float  # the support of the multipliers over ‖A'y + s‖: huge when they approach a certificate
+    infeasibility: float  # the support of the multipliers over ‖A'y + s‖, per node: huge near a certificate
     unboundedness: float  # the like for x as a ray
     # In the user's units:
     objective: float
     primal: float
     dual: float
     gap: float
-    error: float
-
-    @property
-    def worst_error(self) -> float:
-        return max(self.error, self.scaled_error)
+    worst_error: float  # of the test for optimality, in either units
 
 
 def measure(model: Model, pairs: Pairs, point: Iterate, tolerances: Tolerances) -> Residuals:
@@ -63,7 +59,7 @@ def _measure(
     values: Floats,
 ) -> tuple[float, float, float, float, float, float, float, float, float, float, float, float, float]:
     eps, x, c, to_user = max(eps_abs, eps_rel), point.x, model.c, 1 / model.cost_scale
-    dual = dual_terms = user_dual = user_dual_terms = xQx = cx = largest_x = largest_Qx = largest_sum = 0.0
+    dual = dual_terms = user_dual = user_dual_terms = xQx = cx = gap = largest_x = largest_Qx = largest_sum = 0.0
     for j in range(len(x)):
         Qx, Aty = _column_products(model, point, j)
         s = point.multipliers[j]
@@ -71,7 +67,7 @@ def _measure(
         terms, per_unit = max(abs(Qx), abs(c[j]), abs(Aty), abs(s)), to_user / model.units[j]
         dual, dual_terms = max(dual, abs(linear[j])), max(dual_terms, terms)
         user_dual, user_dual_terms = max(user_dual, abs(linear[j]) * per_unit), max(user_dual_terms, terms * per_unit)
-        xQx, cx = xQx + x[j] * Qx, cx + c[j] * x[j]
+        xQx, cx, gap = xQx + x[j] * Qx, cx + c[j] * x[j], gap - x[j] * linear[j]
         largest_x, largest_Qx = max(largest_x, abs(x[j])), max(largest_Qx, abs(Qx))
         largest_sum = max(largest_sum, abs(Aty + s))
 
@@ -90,7 +86,9 @@ def _measure(
             user_primal, hidden_gap = max(user_primal, user_violation), hidden_gap + violation * abs(multiplier)
             error = max(error, user_violation / (eps_abs + eps_rel * terms * model.units[node]))
             scaled_error = max(scaled_error, violation / (eps * (1 + terms)))
-        support += multiplier * (lower if multiplier > 0 else upper) if multiplier else 0.0
+        if multiplier:
+            bound = lower if multiplier > 0 else upper
+            support, gap = support + multiplier * bound, gap + multiplier * (value - bound)
         largest_multiplier = max(largest_multiplier, abs(multiplier))
         drift = max(drift, -value if lower > -np.inf else 0.0, value if upper < np.inf else 0.0)
 
@@ -101,7 +99,7 @@ def _measure(
         primal = max(primal, abs(slacks[k]) - 1e-15 * point.t[k])
         products += point.t[k] * point.z[k]
 
-    objective, gap = xQx / 2 + cx + model.constant, abs(xQx + cx - support)
+    objective, gap = xQx / 2 + cx + model.constant, abs(gap)
     error = max(error, _ratio(user_dual, eps_abs + eps_rel * user_dual_terms))
     error = max(error, _ratio(gap * to_user, eps_abs + eps_rel * abs(objective) * to_user))
     # Infeasibility and complementarity can cancel in the gap, so they are also tested apart.
@@ -116,13 +114,13 @@ def _measure(
         largest_x,
         largest_multiplier,
         scaled_error,
-        _ratio(support, largest_sum),
-        _ratio(-cx, max(largest_Qx, drift)),
+        _ratio(support, largest_sum * len(values)),
+        _ratio(-cx, max(largest_Qx, drift) * len(values)),
         objective * to_user,
         user_primal,
         user_dual,
         gap * to_user,
-        error,
+        max(error, scaled_error),
     )
 
 

@@ -13,9 +13,9 @@ from kernelqp.prepare.prepared import Prepared
 WEIGHT = 1.0
 FAR = 1e3
 MODE = 0
-SHIFT = 1.5
-LEASTS = 1e-2
-HALF = 0.5
+SHIFT = 1.1
+LEASTS = 0.3
+HALF = 0.1
 
 
 def starting_point(system: NewtonSystem) -> Iterate:

@@ -89,55 +89,36 @@ def aim(table: Floats, point: Iterate, affine: Direction, mu: float, cap: float,
 
 
 @vector_loop
-def aim_outliers(
-    table: Floats,
-    point: Iterate,
-    direction: Direction,
-    primal: float,
-    dual: float,
-    mu: float,
-    band: float,
-    low: float,
-    high: float,
-    change: Floats,
-    amended: Floats,
-) -> None:
-    """Amend the changes so that the products which these longer steps would leave outside the band move towards it."""
+def aim_outliers(table: Floats, point: Iterate, direction: Direction, mu: float, grow: float, add: float, band: float, low: float, high: float, change: Floats) -> None:
+    """The direction's changes, amended to pull in the products that longer steps would leave outside the band."""
+    primal, dual = min(1.0, grow * direction.primal_limit + add), min(1.0, grow * direction.dual_limit + add)
     for k in range(len(change)):
         product = (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
         pull = 0.0
-        if product < mu / band:
+        if product < mu * low:
             pull = mu * min(_look_up(table[_TARGET], product / mu), low) - product
         elif product > mu * band:
             pull = max(mu * _look_up(table[_TARGET], product / mu) - product, -mu * high)
-        amended[k] = change[k] + pull
+        change[k] = direction.change[k] + pull
 
 
 @vector_loop
-def proximity_after(table: Floats, point: Iterate, direction: Direction, primal: float, dual: float) -> tuple[float, float]:
-    """The mean product after these steps, and the mean of ψ about it."""
-    mu = _mean_product(point, direction, primal, dual)
-    psi, inverse = 0.0, 1 / mu
-    for k in range(len(point.t)):
-        psi += _look_up(table[_PSI], (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k]) * inverse)
-    return mu, psi / max(len(point.t), 1)
-
-
-@vector_loop
-def safe_lengths(point: Iterate, direction: Direction, share: float, least: float, most: float) -> tuple[float, float]:
+def safe_lengths(point: Iterate, direction: Direction, share: float, least: float, most: float) -> tuple[float, float, float]:
     """Mehrotra's rule: stop short of the boundary by enough to leave each product a share of the new mean."""
     primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
-    floor = share * _mean_product(point, direction, primal, dual)
+    mean = _mean_product(point, direction, primal, dual)
+    floor = share * mean
     t_share = z_share = 0.0
     for k in range(len(point.t)):
         t, z = point.t[k] + primal * direction.t[k], point.z[k] + dual * direction.z[k]
-        if t <= 1e-9 * point.t[k]:
+        if point.t[k] + direction.primal_limit * direction.t[k] <= 1e-9 * point.t[k]:
             t_share = max(t_share, floor / (point.t[k] * z) if z > 0 else 1.0)
-        if z <= 1e-9 * point.z[k]:
+        if point.z[k] + direction.dual_limit * direction.z[k] <= 1e-9 * point.z[k]:
             z_share = max(z_share, floor / (point.z[k] * t) if t > 0 else 1.0)
     return (
         min(1.0, direction.primal_limit * min(max(1 - t_share, least), most)),
         min(1.0, direction.dual_limit * min(max(1 - z_share, least), most)),
+        mean
     )
 
 

@@ -1,6 +1,6 @@
 """SciPy's BLAS: dgemm for compiled code, and the number of threads that it may use."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, cast
 
@@ -11,6 +11,8 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 from threadpoolctl import ThreadpoolController
 
+# Below this no product is large enough for BLAS to start threads, and limiting them would only cost time.
+_THREADED_FLOPS = 2e5
 # Compiled code names the symbol and not its address, which differs in each process; so it can be cached.
 _DGEMM = "kernelqp_dgemm"
 llvmlite.binding.add_symbol(_DGEMM, get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
@@ -48,6 +50,8 @@ def _libraries() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def blas_threads(count: int) -> AbstractContextManager[object]:
-    """Within this context BLAS runs on `count` threads."""
+def blas_threads(count: int, flops: float) -> AbstractContextManager[object]:
+    """Within this context BLAS runs on `count` threads. `flops` is the most work that one call may have."""
+    if flops < _THREADED_FLOPS:
+        return nullcontext()
     return cast(AbstractContextManager[object], _libraries().limit(limits=count))

@@ -12,10 +12,12 @@ from kernelqp.compiler import inlined, vector_loop
 from kernelqp.linalg.blas import subtract_product
 from kernelqp.linalg.symbolic import Layout, Plan
 
-# A pivot this small beside the terms that were summed into it is rounding noise…
+# Every pivot is pushed its own way by this share of the terms that were summed into it: about their rounding.
+PUSH = 1e-15
+# A pivot that is still this small beside them is noise…
 NOISE = 2e-16
-# …and is replaced by this share of those terms, which keeps its column from spreading the noise.
-REPLACEMENT = 1e-10
+# …and is replaced by this share of them, which keeps its column from spreading the noise.
+REPLACEMENT = 1e-13
 # Below this many multiplications, plain loops beat a call to dgemm.
 SMALL_PRODUCT = 600
 # Within a panel, this many columns are eliminated by plain loops between calls to dgemm.
@@ -33,36 +35,37 @@ class Numbers(NamedTuple):
     relative: Integers
     scaled: Floats
     product: Floats
-    knobs: Floats
 
 
 @vector_loop
-def load(layout: Layout, plan: Plan, numbers: Numbers, off_diagonal: Floats, diagonal: Floats) -> None:
-    """Put the matrix into the factor's storage."""
+def begin(
+    layout: Layout, plan: Plan, numbers: Numbers, off_diagonal: Floats, diagonal: Floats, up: float, down: float
+) -> None:
+    """Load the matrix, with its positive pivots shifted up and the others down, and eliminate the thin columns."""
     values = numbers.values
     for p in range(len(values)):
         values[p] = 0.0
     for p in range(len(plan.sources)):
         values[plan.targets[p]] = off_diagonal[plan.sources[p]]
     for k in range(len(diagonal)):
-        values[plan.pivots[k]] = diagonal[layout.order[k]]
-        numbers.magnitudes[k] = abs(diagonal[layout.order[k]])
+        pivot = diagonal[layout.order[k]] + (up if numbers.signs[k] > 0 else -down)
+        values[plan.pivots[k]], numbers.magnitudes[k] = pivot, abs(pivot)
+    _eliminate_thin(layout, plan, numbers)
 
 
 @inlined
 def _accept_pivot(numbers: Numbers, k: int, pivot: float) -> float:
     """Column k's pivot, replaced if it is noise or has the wrong sign."""
-    pivot += numbers.signs[k] * numbers.knobs[0] * numbers.magnitudes[k]
-    if not pivot * numbers.signs[k] > numbers.knobs[1] * numbers.magnitudes[k]:
-        pivot = numbers.signs[k] * max(abs(pivot), numbers.knobs[2] * numbers.magnitudes[k], 1e-300)
+    pivot += numbers.signs[k] * PUSH * numbers.magnitudes[k]
+    if not pivot * numbers.signs[k] > NOISE * numbers.magnitudes[k]:
+        pivot = numbers.signs[k] * max(abs(pivot), REPLACEMENT * numbers.magnitudes[k], 1e-300)
         numbers.magnitudes[k] = -1.0
     numbers.inverse_pivots[k] = 1.0 / pivot
     return pivot
 
 
-@vector_loop
-def eliminate_thin(layout: Layout, plan: Plan, numbers: Numbers) -> None:
-    """Eliminate every thin column."""
+@inlined
+def _eliminate_thin(layout: Layout, plan: Plan, numbers: Numbers) -> None:
     values, starts, addresses = numbers.values, layout.row_starts, plan.thin_updates
     update, one = np.uint64(0), np.uint64(1)
     for k in range(len(layout.firsts) - 1 - len(layout.heads)):

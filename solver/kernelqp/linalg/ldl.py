@@ -1,14 +1,14 @@
 """The factorisation as the rest of the solver sees it: analyse once, then factor and solve."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.linalg.blas import blas_threads
-from kernelqp.linalg.elimination import Numbers, eliminate_panels, eliminate_thin, load
+from kernelqp.linalg.elimination import Numbers, begin, eliminate_panels
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ordering import choose_order
 from kernelqp.linalg.substitution import substitute
@@ -18,12 +18,9 @@ from kernelqp.supervision import Supervision
 
 # About a tenth of a second: how long a factorisation runs before it lets the caller stop it.
 FLOPS_PER_CHECKPOINT = 2e9
-# Below this no product is large enough for BLAS to start threads, and limiting them would only cost time.
-THREADED_FLOPS = 2e5
 # What a solve holds beside the factor: the problem in its several forms, and the iterates and directions.
 BYTES_PER_NEIGHBOUR = 40
 BYTES_PER_NODE = 600
-PA, PN, PR = 1e-15, 2e-16, 1e-13
 
 
 class Ldl:
@@ -44,18 +41,19 @@ class Ldl:
             relative=np.empty(size, np.uint32),
             scaled=np.empty(min(size, PANEL_WIDTH) ** 2),
             product=np.empty(workspace),
-            knobs=np.array([PA, PN, PR]),
         )
 
     def threads(self, count: int) -> AbstractContextManager[object]:
         """A context in which the factorisation runs on this many threads."""
-        return blas_threads(count) if self.flops > THREADED_FLOPS else nullcontext()
+        return blas_threads(count, self.flops)
 
-    def factor(self, off_diagonal: Floats, diagonal: Floats) -> None:
-        """Factor this matrix. A pivot that is lost to rounding, or has the wrong sign, is replaced."""
+    def factor(self, off_diagonal: Floats, diagonal: Floats, up: float = 0.0, down: float = 0.0) -> None:
+        """Factor this matrix, with the diagonal of its positive nodes shifted up and that of the others down.
+
+        A pivot that is lost to rounding, or has the wrong sign, is replaced.
+        """
         layout, plan, numbers = self._layout, self._plan, self._numbers
-        load(layout, plan, numbers, off_diagonal, diagonal)
-        eliminate_thin(layout, plan, numbers)
+        begin(layout, plan, numbers, off_diagonal, diagonal, up, down)
         panel = 0
         while panel < len(layout.heads):
             if panel and self._checkpoint:

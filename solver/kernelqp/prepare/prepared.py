@@ -13,9 +13,9 @@ from kernelqp.prepare.scaling import scaled
 class Prepared:
     """The original, its reduction, and the scaled model of what is left."""
 
-    def __init__(self, original: Original, reduction: Reduction) -> None:
+    def __init__(self, original: Original, reduction: Reduction, *, other_scaling: bool = False) -> None:
         self.original, self.reduction = original, reduction
-        self.model = scaled(extract(original, reduction))
+        self.model = scaled(extract(original, reduction), other_way=other_scaling)
 
     def unscaled(self, x: Floats, multipliers: Floats) -> Solution:
         """The model's x and its nodes' multipliers, in the user's units and places. Removed nodes get zeros."""

@@ -10,7 +10,8 @@ from kernelqp.compiler import inlined, vector_loop
 from kernelqp.prepare.model import Model
 
 # Passes that centre each row's and column's range of A on 1, which all but removes the user's units…
-GEOMETRIC_PASSES = 0
+GEOMETRIC_PASSES = 4
+WILD = 7.0
 # …and Ruiz's passes, which then bring the largest entry of each to 1.
 RUIZ_PASSES = 4
 # In the typical size of the bounds, one that is this many times larger than a row's side or another bound is
@@ -22,10 +23,22 @@ _MANTISSA_BITS = 52
 _BIAS = 1023
 
 
-def scaled(model: Model) -> Model:
-    """The model, scaled in place."""
-    cost_scale = _scale(model, np.empty(len(model.units)), GEOMETRIC_PASSES, RUIZ_PASSES, SPREAD)
-    return model._replace(cost_scale=cost_scale, constant=cost_scale * model.constant)
+def scaled(model: Model, *, other_way: bool = False) -> Model:
+    """The model, scaled in place: in the way that suits its data, or for a second attempt in the other."""
+    passes = GEOMETRIC_PASSES if (_scatter(model) > WILD) != other_way else 0
+    cost_scale = _scale(model, np.empty(len(model.units)), passes, RUIZ_PASSES, SPREAD)
+    return Model(*model[:-2], cost_scale, cost_scale * model.constant)
+
+
+@vector_loop
+def _scatter(model: Model) -> float:
+    """The standard deviation of log₂|Aᵢⱼ|."""
+    entries = model.matrix.values[model.matrix.starts[len(model.c)] :]
+    total = squares = 0.0
+    for entry in entries:
+        total, squares = total + _log2(abs(entry)), squares + _log2(abs(entry)) ** 2
+    count = max(len(entries), 1)
+    return float(np.sqrt(max(squares / count - (total / count) ** 2, 0.0)))
 
 
 @vector_loop
@@ -106,15 +119,20 @@ def _typical_value(model: Model, factors: Floats) -> float:
         for bound in (abs(model.lower[node]), abs(model.upper[node])):
             widest = max(widest, bound if bound < np.inf else 0.0)
     noise = NOISE * min(widest, 1.0)
+    nearest = np.inf
     for node in range(len(factors)):
-        distance = max(model.lower[node], -model.upper[node])
+        distance, factor = max(model.lower[node], -model.upper[node]), 1 / factors[node] if node < n else factors[node]
         if distance > noise:
-            forced = max(forced, distance * (1 / factors[node] if node < n else factors[node]))
+            forced = max(forced, distance * factor)
+        for bound in (abs(model.lower[node]), abs(model.upper[node])):
+            nearest = min(nearest, bound * factor if bound > noise else np.inf)
     if not forced:
-        # Where x = 0 is feasible, only the objective draws x away from it.
+        # Where x = 0 is feasible, the objective draws x away from it: until it curves up, or as far as some bound.
         for j in range(n):
             if model.curvatures[j]:
                 forced = max(forced, abs(model.c[j]) / (model.curvatures[j] * factors[j]))
+            elif model.c[j] and nearest < np.inf:
+                forced = max(forced, nearest)
     total, count = 0.0, 0
     for node in range(len(factors)):
         for bound in (abs(model.lower[node]), abs(model.upper[node])):

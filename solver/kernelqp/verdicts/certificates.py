@@ -1,5 +1,6 @@
 """Certificates of infeasibility and of unboundedness: made from a guess, and kept only if they hold on the user's data."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -66,7 +67,8 @@ class Prover:
         support = support_terms(original, certificate)
         size = max(np.abs(y).max(), np.abs(s).max())
         if _holds(np.abs(self._transposed @ y + s), terms, support, size):
-            return Solution(certificate.x, y / size, s / size)
+            unit = 2.0 ** math.ceil(math.log2(size))  # divides with no rounding
+            return Solution(certificate.x, y / unit, s / unit)
         return None
 
     def ray(self, x: Floats) -> Floats | None:

@@ -6,12 +6,15 @@ and a bisection on σ measures any other.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from kernelqp.arrays import Floats, Integers
 from kernelqp.compiler import vector_loop
+from kernelqp.linalg.blas import blas_threads
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ldl import Ldl
 from kernelqp.prepare.original import Columns
@@ -26,6 +29,9 @@ NONCONVEX = 1e-4
 ROUNDED_ZERO = 1e-14
 # The bisection ends when the eigenvalue is known to this ratio.
 PRECISION = 1.005
+# LAPACK tests a Q that has at least one entry in this many, if that takes no more than about a second.
+DENSE_SHARE = 8
+LARGEST_DENSE = 4000
 
 
 class Curvature(NamedTuple):
@@ -51,20 +57,44 @@ def least_curvature(Q: Columns, supervision: Supervision, threads: int) -> Curva
     if radius <= 1 + ROUNDING:
         return Curvature(0.0)  # by Gershgorin's discs
 
-    count = int(starts[n])
-    ldl = Ldl(Graph(starts, neighbours[:count]), n, supervision)
+    graph = Graph(starts, neighbours[: starts[n]])
+    if n <= LARGEST_DENSE and n * n <= DENSE_SHARE * room:
+        flops, is_definite = n**3 / 3, partial(_dense_test, graph, values)
+    else:
+        ldl = Ldl(graph, n, supervision)
+        flops, is_definite = ldl.flops, partial(_sparse_test, ldl, values, n)
+    with blas_threads(threads, flops):
+        if is_definite(ROUNDING):
+            return Curvature(0.0)
+        return Curvature(-_least_shift(is_definite, min(radius, 1e300), supervision))
 
-    def is_definite(shift: float) -> bool:
-        ldl.factor(values[:count], np.full(n, 1 + shift))
-        return ldl.replaced_pivots() == 0
 
-    with ldl.threads(threads):
-        return Curvature(0.0 if is_definite(ROUNDING) else -_least_shift(is_definite, min(radius, 1e300)))
+def _dense_test(graph: Graph, values: Floats, shift: float) -> bool:
+    matrix = np.zeros((len(graph.starts) - 1,) * 2)
+    _fill(graph, values, 1 + shift, matrix.ravel())
+    return bool(dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)[1] == 0)
 
 
-def _least_shift(is_definite: Callable[[float], bool], radius: float) -> float:
+def _sparse_test(ldl: Ldl, values: Floats, n: int, shift: float) -> bool:
+    ldl.factor(values, np.ones(n), shift)
+    return ldl.replaced_pivots() == 0
+
+
+@vector_loop
+def _fill(graph: Graph, values: Floats, diagonal: float, matrix: Floats) -> None:
+    n = len(graph.starts) - 1
+    for j in range(n):
+        row = matrix[j * n :]
+        row[j] = diagonal
+        for p in range(graph.starts[j], graph.starts[j + 1]):
+            row[graph.neighbours[p]] = values[p]
+
+
+def _least_shift(is_definite: Callable[[float], bool], radius: float, supervision: Supervision) -> float:
     fails, works = (ROUNDING, NONCONVEX) if is_definite(NONCONVEX) else (NONCONVEX, radius)
     while works > PRECISION * fails:
+        if supervision.checkpoint:
+            supervision.checkpoint()
         shift = math.sqrt(fails) * math.sqrt(works)
         fails, works = (fails, shift) if is_definite(shift) else (shift, works)
     return math.sqrt(fails) * math.sqrt(works)

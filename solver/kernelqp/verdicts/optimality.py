@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.compiler import vector_loop
+from kernelqp.compiler import loop
 from kernelqp.ipm.residuals import Tolerances
 from kernelqp.prepare.original import Original, Solution
 
@@ -22,17 +22,21 @@ class Assessment(NamedTuple):
 
 
 def assess(original: Original, solution: Solution, tolerances: Tolerances) -> Assessment:
-    """Recompute everything from x, y and s."""
+    """Recompute everything from x, y and s.
+
+    The gap is summed as x'(Qx + c − A'y − s) plus each multiplier times its value's distance from its bound. That
+    equals x'Qx + c'x − support, and does not lose its digits to the size of the objective.
+    """
     size = len(original.lower)
     return Assessment(solution, *_assess(original, solution, *tolerances, np.zeros(size), np.zeros(size)))
 
 
-@vector_loop
+@loop
 def _assess(
     original: Original, solution: Solution, eps_abs: float, eps_rel: float, values: Floats, terms: Floats
 ) -> tuple[float, float, float, float, float]:
     Q, A, c, (x, y, s), n = original.Q, original.A, original.c, solution, len(original.c)
-    dual = dual_terms = xQx = cx = 0.0
+    dual = dual_terms = objective = gap = 0.0
     for j in range(n):
         Qx = Aty = 0.0
         for p in range(Q.starts[j], Q.starts[j + 1]):
@@ -42,11 +46,12 @@ def _assess(
             values[n + A.rows[p]] += A.values[p] * x[j]
             terms[n + A.rows[p]] += abs(A.values[p] * x[j])
         values[j], terms[j] = x[j], abs(x[j])
-        dual = max(dual, abs(Qx + c[j] - Aty - s[j]))
+        residual = Qx + c[j] - Aty - s[j]
+        dual = max(dual, abs(residual))
         dual_terms = max(dual_terms, abs(Qx), abs(c[j]), abs(Aty), abs(s[j]))
-        xQx, cx = xQx + x[j] * Qx, cx + c[j] * x[j]
+        objective, gap = objective + x[j] * (Qx / 2 + c[j]), gap + x[j] * residual
 
-    primal = support = error = 0.0
+    primal = error = 0.0
     for node in range(len(values)):
         violation = max(original.lower[node] - values[node], values[node] - original.upper[node])
         if violation > 0:
@@ -54,11 +59,11 @@ def _assess(
         multiplier = s[node] if node < n else y[node - n]
         bound = original.lower[node] if multiplier > 0 else original.upper[node]
         if abs(bound) < np.inf:
-            support += multiplier * bound
+            gap += multiplier * (values[node] - bound)
         else:
-            dual = max(dual, abs(multiplier))
+            dual, gap = max(dual, abs(multiplier)), gap + multiplier * values[node]
 
-    objective, gap = xQx / 2 + cx, abs(xQx + cx - support)
+    gap = abs(gap)
     if dual > 0:
         error = max(error, dual / (eps_abs + eps_rel * dual_terms))
     if gap > 0:
