@@ -3,8 +3,9 @@
 The names in `__all__` are the public surface. Every submodule is internal.
 """
 
-from kernelqp.api import solve
+from kernelqp.api import solve, solve_qp
 from kernelqp.errors import InvalidProblem, KernelQPError
+from kernelqp.formats.files import read, write
 from kernelqp.kernels import Kernel, Parameter
 from kernelqp.kernels.conditions import check_kernel
 from kernelqp.kernels.registry import make_kernel
@@ -23,5 +24,8 @@ __all__ = [
     "TraceRow",
     "check_kernel",
     "make_kernel",
+    "read",
     "solve",
+    "solve_qp",
+    "write",
 ]

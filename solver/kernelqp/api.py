@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
 from kernelqp.options import parse_options
 from kernelqp.problem import Problem
 from kernelqp.result import Result, TraceRow
+from kernelqp.standard_form import from_qpsolvers, own_options, solution_or_none
 from kernelqp.supervision import Supervision
 
 
@@ -25,3 +27,18 @@ def solve(problem: Problem, *, callback: Callable[[TraceRow], object] | None = N
     from kernelqp import driver
 
     return driver.run(problem, parsed, Supervision(on_row=callback))
+
+
+def solve_qp(
+    P: Any,
+    q: Any,
+    G: Any = None,
+    h: Any = None,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    **options: Any,
+) -> Floats | None:
+    """Minimise ½ x'Px + q'x subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub, as qpsolvers does: x if optimal, else None."""
+    return solution_or_none(solve(from_qpsolvers(P, q, G, h, A, b, lb, ub), **own_options(options)))

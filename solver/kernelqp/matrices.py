@@ -37,6 +37,8 @@ class Compressed(NamedTuple):
 
 def as_matrix(field: str, value: Any) -> Compressed:
     """A copy of the matrix. An empty list gives shape (0, 0), and a flat list one row."""
+    if isinstance(value, Compressed):
+        return value  # it came from a problem
     if hasattr(value, "tocsc") and value.ndim == 2:
         return _from_scipy(field, value)
     if isinstance(value, Mapping):

@@ -11,9 +11,9 @@ from kernelqp.errors import InvalidProblem, shortened, unknown_name
 from kernelqp.matrices import Compressed, Matrix, as_matrix, empty_matrix, symmetric
 from kernelqp.vectors import as_bound, as_vector, require_finite, sized
 
-_STORED = ("Q", "c", "c0", "A", "row_lower", "row_upper", "lower", "upper", "sense")
+_STORED = ("c", "c0", "row_lower", "row_upper", "lower", "upper", "sense")
 _NAMES = ("name", "variable_names", "row_names")
-FIELDS = (*_STORED, "b", "Q_triangle", *_NAMES)
+FIELDS = ("Q", "A", *_STORED, "b", "Q_triangle", *_NAMES)
 
 FREE_VARIABLES = (
     "Neither lower nor upper is given, so the variables are free. "
@@ -78,7 +78,9 @@ class Problem:
         self.c: Floats = np.zeros(n) if cost is None else cost
         require_finite("c", self.c)
         self.c0 = _constant(c0)
-        self._Q = symmetric(_with_columns("Q", hessian, n, n, reason), Q_triangle)
+        self._Q = _with_columns("Q", hessian, n, n, reason)
+        if not isinstance(Q, Compressed) or Q_triangle:
+            self._Q = symmetric(self._Q, Q_triangle)
         self._A = _with_columns("A", rows, 0, n, reason)
         m = self._A.shape[0]
         self.row_lower, self.row_upper = _row_sides(m, b, row_lower, row_upper)
@@ -110,7 +112,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with these fields changed."""
-        fields = {field: getattr(self, field) for field in _STORED + _NAMES}
+        fields = {field: getattr(self, field) for field in _STORED + _NAMES} | {"Q": self._Q, "A": self._A}
         if changes.get("b") is not None:
             del fields["row_lower"], fields["row_upper"]
         changed = Problem(**(fields | changes))

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from kernelqp import display
 from kernelqp.arrays import Floats
+from kernelqp.errors import InvalidProblem
 
 
 class Status(StrEnum):
@@ -66,6 +68,18 @@ class TraceRow(NamedTuple):
 class Trace(list[TraceRow]):
     """The rows of a solve, in order."""
 
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame, indexed by iteration."""
+        try:
+            import pandas
+        except ImportError:
+            raise display.missing_extra("pandas", "pandas") from None
+        return pandas.DataFrame(self, columns=TraceRow._fields).set_index("iteration")
+
+    def plot(self) -> Any:
+        """A Matplotlib Figure of the convergence; `savefig` writes it to a file."""
+        return display.figure(self)
+
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class Result:
@@ -89,3 +103,15 @@ class Result:
     variable_names: tuple[str, ...] | None = None
     row_names: tuple[str, ...] | None = None
     trace: Trace = field(default_factory=Trace, repr=False)
+
+    def by_name(self, vector: Literal["x", "y", "s"] = "x") -> dict[str, float]:
+        """The entries of x, y or s by name, or as `x[0]` and so on without names. Empty if there is no such vector."""
+        if vector not in ("x", "y", "s"):
+            raise InvalidProblem('by_name takes "x", "y" or "s".', "vector")
+        values, names = getattr(self, vector), self.row_names if vector == "y" else self.variable_names
+        if values is None:
+            return {}
+        return dict(zip(names or (f"{vector}[{k}]" for k in range(len(values))), values.tolist(), strict=True))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)

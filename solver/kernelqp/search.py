@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from kernelqp.diagnosis import Diagnosis, Proof
 from kernelqp.ipm.newton import NewtonSystem, Step
-from kernelqp.ipm.kkt import STATS
 from kernelqp.ipm.polish import polished
 from kernelqp.ipm.residuals import Tolerances
 from kernelqp.journal import Journal, LimitReached
@@ -26,8 +25,8 @@ TRIES = 10
 ALARMING = 1e9
 # Where the method can get no further, the test in the model's units is eased by this factor. The user's never is.
 SCALED_ALLOWANCE = 100.0
-EARLY = 1.0
-FULL = 0.9
+# A point this far within that test may fail the user's only by rounding, which the polish can remove.
+WELL_PAST = 1e-2
 
 
 class Ending(NamedTuple):
@@ -65,8 +64,8 @@ class Search:
             residuals = step.residuals
             if self._best is None or residuals.worst_error <= _error(self._best):
                 self._best = step
-            near = EARLY if step.primal_length > FULL < step.dual_length else 1.0
-            if step.may_stop and residuals.worst_error <= near and (ending := self._finish(system, step)):
+            converged = residuals.worst_error <= 1 or residuals.scaled_error <= WELL_PAST
+            if step.may_stop and converged and (ending := self._finish(system, step)):
                 return ending
             if residuals.infeasibility > SUSPICIOUS or residuals.unboundedness > SUSPICIOUS:
                 tries += 1
@@ -86,9 +85,8 @@ class Search:
         """The better of the point and its polished form that is optimal, if either is."""
         point = polished(system, step.point) if system.kkt.factored else step.point
         candidates = sorted((Step(point, system.residuals(point), *step[2:]), step), key=_error)
-        STATS["solves"] += 1.5
         for candidate in candidates:
-            if _error(candidate) <= 1 and (ending := self._optimal(candidate)):
+            if candidate.residuals.scaled_error <= 1 and (ending := self._optimal(candidate)):
                 return ending
         return None
 

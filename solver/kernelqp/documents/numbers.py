@@ -15,6 +15,8 @@ def plain_numbers(value: Any, info: ValidationInfo) -> Any:
     """Refuse true and false, which NumPy would read as 1 and 0, and objects and deep lists."""
     if isinstance(value, np.ndarray):
         return value
+    if hasattr(value, "to_numpy"):
+        return value.to_numpy()
     entries = value if isinstance(value, list | tuple) else [value]
     kinds = set(map(type, entries))
     if kinds & {list, tuple}:
@@ -23,7 +25,7 @@ def plain_numbers(value: Any, info: ValidationInfo) -> Any:
     field = info.field_name or ""
     if bool in kinds:
         raise InvalidProblem(f"{field} holds true or false. It must hold numbers.", field)
-    if kinds & {dict, list, tuple, bytes}:
+    if any(issubclass(kind, dict | list | tuple | bytes) for kind in kinds):
         raise InvalidProblem(f"{field} holds an object, raw bytes or a list within a row. It must hold numbers.", field)
     return value
 
@@ -36,7 +38,8 @@ def _numbers(schema: dict[str, Any]) -> tuple[Any, ...]:
     return PlainValidator(plain_numbers), PlainSerializer(_as_lists, when_used="json"), WithJsonSchema(schema)
 
 
-VECTOR_SCHEMA = {"type": "array", "items": _NUMBER}
-Vector = Annotated[Any, *_numbers(VECTOR_SCHEMA)]
+_VECTOR = {"type": "array", "items": _NUMBER}
+Vector = Annotated[Any, *_numbers(_VECTOR)]
+Rows = Annotated[Any, *_numbers({"type": "array", "items": _VECTOR})]
 Indices = Annotated[Any, *_numbers({"type": "array", "items": {"type": "integer", "minimum": 0}})]
 Bounds = Annotated[Any, *_numbers({"anyOf": [{"type": "array", "items": _BOUND}, *_BOUND["anyOf"][:2]]})]

@@ -25,8 +25,8 @@ class Request(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _only_known_fields(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            known = cls.__pydantic_fields__
+        known = cls.__pydantic_fields__
+        if isinstance(given, dict) and not given.keys() <= known.keys():
             for key in given:
                 if key not in known:
                     raise InvalidProblem(unknown_name(cls.field_kind, str(key), known), shortened(str(key)))
@@ -72,7 +72,7 @@ def refusal(details: list[ErrorDetails], prefix: str = "") -> InvalidProblem:
 def within(prefix: str, error: InvalidProblem) -> InvalidProblem:
     """The same error, with its fields named from an enclosing document."""
     errors = [FieldError(_joined(prefix, field), message) for field, message in error.errors]
-    return InvalidProblem(str(error), errors=errors)
+    return type(error)(str(error), errors=errors)
 
 
 def _joined(*parts: str) -> str:
@@ -80,7 +80,8 @@ def _joined(*parts: str) -> str:
 
 
 def _field_error(detail: Mapping[str, Any], prefix: str) -> FieldError:
-    place = [shortened(str(part)) for part in detail["loc"]]
+    # A part in angle brackets is the tag of a union's member, and no field.
+    place = [shortened(str(part)) for part in detail["loc"] if not str(part).startswith("<")]
     cause = detail.get("ctx", {}).get("error")
     if isinstance(cause, InvalidProblem):
         # Our own message names its field, whose first part Pydantic may have named too.

@@ -8,22 +8,23 @@ from kernelqp.linalg.ldl import Ldl
 from kernelqp.prepare.model import Coefficients, Model
 from kernelqp.supervision import Supervision
 
+# The shifts of the start's factorisation, before anything is known.
 FIRST_SHIFT = 1e-10
-LARGEST_SHIFT = 1e-9
-LEAST_SHIFT = 1e-16
-HIGHEST_FLOOR = 1e-7
+# Later, a shift is as large as lets it use up this share of the error that a direction is allowed…
 SHIFT_SHARE = 0.1
-HIGHEST_CEILING = 1e-5
-LIFT = 100.0
-RAISE = 10.0
-LOWER = 10.0
-BAD = 10.0
-OWN = 3.0
+# …under a ceiling, which is lifted once the factors prove unstable…
+CEILINGS = (1e-9, 1e-5)
+# …and over a floor, which moves tenfold within these limits: up while they stay unstable, down when it does harm.
+FLOORS = (1e-16, 1e-7)
+# An error this many times what the shifts explain is the factors' own rounding.
+UNSTABLE = 3.0
+# Refinement has failed if it leaves this many times the allowed error.
+FAILED = 10.0
+# It ends after this many rounds, or at one that does not gain this factor.
 MAX_REFINEMENTS = 8
 SLOW = 2.0
 # A residual this small beside the terms of its equation is rounding, which no refinement removes.
 ROUNDING = 1e-15
-STATS = {"solves": 0, "log": False}
 
 
 class Kkt:
@@ -33,7 +34,7 @@ class Kkt:
         self._matrix, self._n = model.matrix, len(model.c)
         self.ldl = Ldl(model.matrix.graph, self._n, supervision)
         self._diagonal = self._residual = np.empty(len(model.lower))
-        self._shifts, self._floor, self._ceiling = (FIRST_SHIFT, FIRST_SHIFT), LEAST_SHIFT, LARGEST_SHIFT
+        self._shifts, self._floor, self._ceiling = (FIRST_SHIFT, FIRST_SHIFT), FLOORS[0], CEILINGS[0]
         self.factored = False
 
     def factor(self, diagonal: Floats) -> None:
@@ -41,33 +42,25 @@ class Kkt:
         self._diagonal, self.factored = diagonal, True
         self.ldl.factor(self._matrix.values, diagonal, *self._shifts)
 
-    def solve(self, b):
-        STATS["solves"] += 1
-        return self.ldl.solve(b)
-
     def refined(self, b: Floats, solution: Floats, allowed: tuple[float, float]) -> Floats:
         """The solution itself if its residuals are within what is allowed to the variables' and the rows' equations.
 
         Otherwise a better one. Either way, what was seen sets the shifts of the next factorisation.
         """
         first, primal_harm, dual_harm = _residual(self._matrix, self._diagonal, b, solution, *allowed, self._residual)
-        error = first
         if first > 1:
             solution, error = self._conjugate_residuals(solution, allowed, first)
-        if STATS["log"]: print(f"      shifts {self._shifts[0]:.0e} {self._shifts[1]:.0e} own {self._shifts[0] * primal_harm:.1e} {self._shifts[1] * dual_harm:.1e} refine {first:.1e} -> {error:.1e} replaced {self.ldl.replaced_pivots()}")
-        if first > 1:
-            self._adapt(error, unstable=first > OWN * max(self._shifts[0] * primal_harm, self._shifts[1] * dual_harm))
+            self._adapt(error, first > UNSTABLE * max(self._shifts[0] * primal_harm, self._shifts[1] * dual_harm))
         self._shifts = self._shift_for(primal_harm), self._shift_for(dual_harm)
         return solution
 
-    def _adapt(self, error: float, *, unstable: bool) -> None:
-        """Rounding in the factors calls for larger shifts, harmless ones first. The shifts' own error, for smaller."""
+    def _adapt(self, error: float, unstable: bool) -> None:
         if not unstable:
-            self._floor = max(self._floor / LOWER, LEAST_SHIFT) if error > 1 else self._floor
-        elif max(self._shifts) >= self._ceiling and self._ceiling < HIGHEST_CEILING:
-            self._ceiling *= LIFT
-        elif error > BAD:
-            self._floor = min(max(self._floor, min(self._shifts)) * RAISE, HIGHEST_FLOOR)
+            self._floor = max(self._floor / 10, FLOORS[0]) if error > 1 else self._floor
+        elif CEILINGS[1] > self._ceiling <= max(self._shifts):
+            self._ceiling = CEILINGS[1]
+        elif error > FAILED:
+            self._floor = min(max(self._floor, min(self._shifts)) * 10, FLOORS[1])
 
     def _shift_for(self, harm: float) -> float:
         shift = SHIFT_SHARE / harm if harm * self._ceiling > SHIFT_SHARE else self._ceiling
@@ -79,7 +72,7 @@ class Kkt:
         weights[: self._n] = allowed[0]
         solution, earlier = start.copy(), list[tuple[Floats, Floats]]()
         for _ in range(MAX_REFINEMENTS):
-            step, image = self.solve(self._residual * weights), np.empty(len(start))
+            step, image = self.ldl.solve(self._residual * weights), np.empty(len(start))
             _weighted_product(self._matrix, self._diagonal, step, weights, image)
             for other_step, other_image in earlier:
                 _orthogonalise(step, image, other_step, other_image)

@@ -19,7 +19,7 @@ from kernelqp.prepare.model import Model, Pairs, find_pairs
 from kernelqp.supervision import Supervision
 
 # A direction may miss its linear equations by this share of what is still wrong with the point.
-INEXACTNESS = 1e-2
+INEXACTNESS = 0.03
 # A slack whose residual is this many times its size loses as many digits when its change is found by subtraction.
 CANCELLING = 1e3
 
@@ -40,6 +40,8 @@ class Step(NamedTuple):
 
 
 class _Linearisation(NamedTuple):
+    """What every direction from one point needs."""
+
     z: Floats
     inverse_t: Floats
     inverse_z: Floats
@@ -84,7 +86,7 @@ class NewtonSystem:
         """The same direction from the regularised factors alone."""
         b = np.empty(len(self._diagonal))
         _right_side(self._n, self.pairs, self._at, change, b)
-        return self._completed(b, change, self.kkt.solve(b))
+        return self._completed(b, change, self.kkt.ldl.solve(b))
 
     def refined(self, estimate: Direction) -> Direction:
         """The estimate itself if it is accurate enough, or else a better one."""

@@ -27,7 +27,7 @@ def polished(system: NewtonSystem, point: Iterate) -> Iterate:
     _fix_active(model, system.pairs, point, result, targets)
     residual = _correct(model, targets, np.zeros(size), result, b, values)
     for _ in range(MAX_ROUNDS):
-        previous, residual = residual, _correct(model, targets, system.kkt.solve(b), result, b, values)
+        previous, residual = residual, _correct(model, targets, system.kkt.ldl.solve(b), result, b, values)
         if not SETTLED < residual < FAST * previous:
             break
     _settle_pairs(system.pairs, targets, values, result)

@@ -1,88 +1,92 @@
 """The default method: an infeasible-start predictor-corrector whose targets come from the kernel."""
 
+import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from kernelqp.arrays import Floats
+from kernelqp.ipm import steering
 from kernelqp.ipm.iterate import Direction, Iterate
 from kernelqp.ipm.newton import NewtonSystem, Step
+from kernelqp.ipm.residuals import Residuals
 from kernelqp.ipm.start import starting_point
-from kernelqp.ipm.steering import *
+from kernelqp.ipm.step_lengths import step_lengths
 from kernelqp.kernels import Kernel
 
-CORRECTORS = 2
-COSTLY = 60.0
-EQ1 = 1.0
-EQ2 = 1.0
-SHARE = 0.05
-LEAST = 0.9
-MOST = 0.999999
-POWER = 4.0
-SIGMIN = 1e-8
-SIGMAX = 1.0
-CAP = 0.3
-CAPX = 0.75
-W2 = 0.1
-KG = 1.0
-ENOUGH = 0.9
-GROW = 1.5
-ADD = 0.1
-BAND = 30.0
-LOW = 1.0
-HIGH = 3.0
-GAIN = 1.01
-STOP = 1.2
-RES = 0.0
-CEQ = 1
+# A factorisation that takes more than each of these many flops for an entry of L pays for one more corrector.
+CORRECTOR_COSTS = (0.0, 60.0)
+# A corrector is not tried for a step this long already, nor followed by another unless it gained this factor.
+LONG_ENOUGH = 0.9
+WORTH_REPEATING = 1.2
+# The method gives up after this many steps that do not cut its error by a tenth…
 PATIENCE = 50
-SHORT = 8
+# …or after this many, once the products are so small beside the objective that only rounding is left.
+LAST_TRIES = 8
+EXHAUSTED = 1e-14
 
 
 def follow_path(system: NewtonSystem, kernel: Kernel, *, cautious: bool = False) -> Iterator[Step]:
-    """Yield the iterates. The caller decides when to stop."""
-    table, point, unit = tabulate(kernel), starting_point(system), system.model.cost_scale
-    primal = dual = 0.0
-    outer, best, since, count = 0, np.inf, 0, max(len(point.t), 1)
-    correctors = CORRECTORS + (system.kkt.ldl.flops > COSTLY * (system.kkt.ldl.entries + 5 * len(point.t)))
+    """Yield the iterates. The caller decides when to stop.
+
+    A cautious run takes equal primal and dual steps, and cuts the residuals no faster than μ. That is slower, and
+    keeps the iterates bounded where the problem has no interior.
+    """
+    table, point, unit = steering.tabulate(kernel), starting_point(system), system.model.cost_scale
+    progress, correctors = _Progress(len(point.t), unit), _affordable_correctors(system)
+    residuals, primal, dual = system.residuals(point), 0.0, 0.0
     while True:
-        r = system.residuals(point)
-        best, since = (r.worst_error, 0) if r.worst_error < 0.9 * best else (best, since + 1)
-        size = 1 + abs(r.objective * unit)
-        if since > (SHORT if r.mu * count < 1e-14 * size else PATIENCE) or (outer and not r.mu + r.gap < np.inf):
-            return
-        psi, delta = proximity(table, point, r.mu)
-        yield Step(point, r, r.mu / unit, psi, delta, primal, dual, outer)
-        system.factor(point, r)
-        affine = system.estimate(-point.t * point.z)
-        p, d = min(1.0, affine.primal_limit), min(1.0, affine.dual_limit)
-        sigma = min(SIGMAX, max(min(abs(mean_product(point, affine, p, d)) / r.mu, 1.0) ** POWER, SIGMIN)) if r.mu > 0 else 1.0
-        mu = sigma * max(r.mu, KG * r.gap * unit / count, 1e-200)
-        if RES or cautious:
-            system.leave(min(sigma, 0.5) * (1 if cautious else RES) * (count > 1))
-        change = np.empty(len(point.t))
-        aim(table, point, affine, mu, CAP * max(mu, r.mu) ** CAPX * mu ** (1 - CAPX), min(1.0, min(p, d) / W2), change)
+        psi, delta = steering.proximity(table, point, residuals.mu)
+        yield Step(point, residuals, residuals.mu / unit, psi, delta, primal, dual, progress.steps)
+        system.factor(point, residuals)
+        affine = system.estimate(steering.to_zero(point))
+        sigma, mu, change = steering.to_targets(table, point, affine, residuals.mu, residuals.gap * unit)
+        if cautious and len(change):
+            system.leave(min(sigma, 0.5))
         direction = system.refined(_recentred(system, table, point, system.estimate(change), mu, correctors))
-        primal, dual, mean = safe_lengths(point, direction, SHARE, LEAST, MOST)
-        induced = abs(primal - dual) * largest_product(system.model.curvatures, direction.solution)
-        if (cautious and CEQ) or induced > max(EQ1 * (1 - min(primal, dual)) * r.dual_norm, EQ2 * mean * count / size * (1 + r.largest_multiplier)):
-            primal = dual = min(primal, dual)
+        primal, dual = step_lengths(system.model, point, residuals, direction, cautious)
         point = system.moved(point, direction, primal, dual)
-        outer += 1
+        residuals = system.residuals(point)
+        if progress.has_ended(residuals):
+            return
 
 
-def _recentred(system: NewtonSystem, table: Floats, point: Iterate, direction: Direction, mu: float, correctors: int) -> Direction:
+def _affordable_correctors(system: NewtonSystem) -> int:
+    solve = system.kkt.ldl.entries + 5 * len(system.pairs.nodes)
+    return sum(system.kkt.ldl.flops >= cost * solve for cost in CORRECTOR_COSTS)
+
+
+def _recentred(
+    system: NewtonSystem, table: Floats, point: Iterate, direction: Direction, mu: float, correctors: int
+) -> Direction:
+    """More solves on the same factors pull outlying products towards the kernel's targets, while the step grows."""
     for _ in range(correctors):
-        primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
-        if min(primal, dual) > ENOUGH:
+        if direction.primal_limit > LONG_ENOUGH < direction.dual_limit:
             break
-        change = np.empty(len(point.t))
-        aim_outliers(table, point, direction, mu, GROW, ADD, BAND, LOW, HIGH, change)
-        trial = system.estimate(change)
-        gain = min(1.0, trial.primal_limit) * min(1.0, trial.dual_limit)
-        if gain < GAIN * (primal * dual):
-            break
-        direction = trial
-        if gain < STOP * primal * dual:
+        trial = system.estimate(steering.outliers_to_targets(table, point, direction, mu))
+        before, after = _reach(direction), _reach(trial)
+        if after > before:
+            direction = trial
+        if not after > WORTH_REPEATING * before:
             break
     return direction
+
+
+def _reach(direction: Direction) -> float:
+    return min(1.0, direction.primal_limit) * min(1.0, direction.dual_limit)
+
+
+class _Progress:
+    """Counts the steps, and tells when they have stopped leading anywhere."""
+
+    def __init__(self, pairs: int, unit: float) -> None:
+        self._pairs, self._unit = pairs, unit
+        self._least_error, self._last_gain = math.inf, 0
+        self.steps = 0
+
+    def has_ended(self, residuals: Residuals) -> bool:
+        self.steps += 1
+        if residuals.worst_error < 0.9 * self._least_error:
+            self._least_error, self._last_gain = residuals.worst_error, self.steps
+            return False
+        exhausted = residuals.mu * self._pairs < EXHAUSTED * (1 + abs(residuals.objective * self._unit))
+        waited = self.steps - self._last_gain
+        return waited > (LAST_TRIES if exhausted else PATIENCE) or not math.isfinite(residuals.mu + residuals.gap)

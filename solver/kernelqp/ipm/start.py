@@ -10,25 +10,28 @@ from kernelqp.prepare.model import Model, Pairs
 from kernelqp.prepare.original import Solution
 from kernelqp.prepare.prepared import Prepared
 
-WEIGHT = 1.0
+# A slack this many times the largest value belongs to a bound that is far off, and takes no part in the balancing.
 FAR = 1e3
-MODE = 0
-SHIFT = 1.1
-LEASTS = 0.3
-HALF = 0.1
+# Slacks and multipliers are raised by this many times the most negative one, and by at least this much.
+OVERSHOOT = 1.1
+LEAST = 0.3
+# Each then gains this share of what would even out the products.
+BALANCE = 0.1
+# With no inequalities the start is the solution, so it is refined until its residuals are this small.
+EXACT = 1e-13
 
 
 def starting_point(system: NewtonSystem) -> Iterate:
     """A point with t > 0 and z > 0, near the constraints and with balanced products."""
     model, count, size = system.model, len(system.pairs.nodes), len(system.model.lower)
     diagonal, b = np.empty(size), np.empty(size)
-    _least_squares(model, WEIGHT, diagonal, b)
+    _least_squares(model, diagonal, b)
     system.kkt.factor(diagonal)
-    solution = system.kkt.solve(b)
+    solution = system.kkt.ldl.solve(b)
     if not count:
-        solution = system.kkt.refined(b, solution, (1e-13, 1e-13))
+        solution = system.kkt.refined(b, solution, (EXACT, EXACT))
     point = Iterate(solution[: len(model.c)], np.empty(size), np.empty(count), np.empty(count))
-    _enter_interior(model, system.pairs, WEIGHT, FAR, MODE, SHIFT, LEASTS, HALF, solution, point)
+    _enter_interior(model, system.pairs, solution, point)
     return point
 
 
@@ -46,20 +49,20 @@ def given_point(system: NewtonSystem, prepared: Prepared, given: Solution) -> It
 
 
 @vector_loop
-def _least_squares(model: Model, weight: float, diagonal: Floats, b: Floats) -> None:
-    """The system that minimises the objective plus each bounded value's squared distance from its anchor."""
+def _least_squares(model: Model, diagonal: Floats, b: Floats) -> None:
+    """The system that minimises the objective plus half of each bounded value's squared distance from its anchor."""
     for node in range(len(b)):
         lower, upper = model.lower[node], model.upper[node]
         anchor = min(max(0.0, lower), upper)
         if node < len(model.c):
-            pull = weight if lower > -np.inf or upper < np.inf else 0.0
+            pull = 1.0 if lower > -np.inf or upper < np.inf else 0.0
             diagonal[node], b[node] = model.curvatures[node] + pull, pull * anchor - model.c[node]
         else:
-            diagonal[node], b[node] = 0.0 if lower == upper else -1 / weight, anchor
+            diagonal[node], b[node] = 0.0 if lower == upper else -1.0, anchor
 
 
 @vector_loop
-def _enter_interior(model: Model, pairs: Pairs, weight: float, far: float, mode: int, shift: float, least: float, half: float, solution: Floats, point: Iterate) -> None:
+def _enter_interior(model: Model, pairs: Pairs, solution: Floats, point: Iterate) -> None:
     n, t, z = len(model.c), point.t, point.z
     for node in range(len(solution)):
         point.multipliers[node] = -solution[node] if model.lower[node] == model.upper[node] else 0.0
@@ -67,25 +70,20 @@ def _enter_interior(model: Model, pairs: Pairs, weight: float, far: float, mode:
     for k in range(len(t)):
         node = pairs.nodes[k]
         anchor = min(max(0.0, model.lower[node]), model.upper[node])
-        value = solution[node] if node < n else anchor + solution[node] / weight
+        value = solution[node] if node < n else anchor + solution[node]
         t[k] = pairs.signs[k] * (value - pairs.bounds[k])
-        z[k] = pairs.signs[k] * weight * (anchor - value)
-        if model.lower[node] > -np.inf and model.upper[node] < np.inf:
-            z[k] = max(z[k], 0.0) if mode & 1 else z[k] / 2
+        z[k] = pairs.signs[k] * (anchor - value) * (0.5 if model.upper[node] - model.lower[node] < np.inf else 1.0)
         least_t, least_z, largest = min(least_t, t[k]), min(least_z, z[k]), max(largest, abs(value))
-    limit = far * max(largest, 1.0)
+    far = FAR * max(largest, 1.0)
     products = sum_t = sum_z = near = 0.0
     for k in range(len(t)):
-        t[k] = max(t[k], -shift * least_t, least) if mode & 4 else t[k] + max(-shift * least_t, least)
-        z[k] += max(-shift * least_z, least)
-        if t[k] < limit:
+        t[k] = max(t[k], -OVERSHOOT * least_t, LEAST)
+        z[k] += max(-OVERSHOOT * least_z, LEAST)
+        if t[k] < far:
             products, sum_t, sum_z, near = products + t[k] * z[k], sum_t + t[k], sum_z + z[k], near + 1
     for k in range(len(t)):
-        if t[k] < limit:
-            t[k] += products / sum_z * half
-            z[k] += products / sum_t * half
+        if t[k] < far:
+            t[k], z[k] = t[k] + BALANCE * products / sum_z, z[k] + BALANCE * products / sum_t
         else:
-            z[k] = (2 * products / near if near else 1.0) / t[k]
-        if mode & 2:
             z[k] = (2 * products / near if near else 1.0) / t[k]
         point.multipliers[pairs.nodes[k]] += pairs.signs[k] * z[k]

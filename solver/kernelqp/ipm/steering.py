@@ -14,6 +14,20 @@ from kernelqp.ipm.iterate import Direction, Iterate
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.split import SplitKernel
 
+# σ is this power of the share of the products that the predictor leaves, and no less than this.
+SIGMA_POWER = 4
+LEAST_SIGMA = 1e-8
+# No target exceeds this share of a value between μ and the present mean, so that one small vᵢ cannot swamp the step.
+TARGET_CAP = 0.3
+# The second-order term of a predictor that gets less far than this says little, and is scaled down.
+TRUSTED_STEP = 0.1
+# A corrector hopes for a step this many times as long, and this much more, after Gondzio (1996).
+STEP_GROWTH = 1.5
+STEP_GAIN = 0.1
+# It cuts a product that would be this many times μ, by at most this many times μ.
+OUTLYING = 30.0
+LARGEST_CUT = 3.0
+
 # The table has 2⁷ points to each doubling of v², from 2⁻³² to 2³², so that the bits of v² are its index.
 _FINE_BITS = 7
 _OCTAVES = 32
@@ -61,70 +75,60 @@ def proximity(table: Floats, point: Iterate, mu: float) -> tuple[float, float]:
     return psi if psi < _HUGE else np.inf, np.sqrt(slopes) / 2 if slopes < _HUGE else np.inf
 
 
+def to_zero(point: Iterate) -> Floats:
+    """The predictor's changes of the products."""
+    change = np.empty(len(point.t))
+    _negate_products(point, change)
+    return change
+
+
+def to_targets(table: Floats, point: Iterate, affine: Direction, mean: float, gap: float) -> tuple[float, float, Floats]:
+    """σ = 1 − θ and the new μ, from how far the predictor gets; and the changes that aim at the kernel's targets."""
+    change = np.empty(len(point.t))
+    sigma, mu = _aim(table, point, affine, mean, gap, change)
+    return sigma, mu, change
+
+
+def outliers_to_targets(table: Floats, point: Iterate, direction: Direction, mu: float) -> Floats:
+    """The direction's changes, amended to pull in the products that a longer step would leave outlying."""
+    change = np.empty(len(point.t))
+    _aim_outliers(table, point, direction, mu, change)
+    return change
+
+
 @vector_loop
-def mean_product(point: Iterate, direction: Direction, primal: float, dual: float) -> float:
-    """The mean of tz after these steps."""
-    return _mean_product(point, direction, primal, dual)
-
-
-@inlined
-def _mean_product(point: Iterate, direction: Direction, primal: float, dual: float) -> float:
-    total = 0.0
-    for k in range(len(point.t)):
-        total += (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
-    return total / max(len(point.t), 1)
+def _negate_products(point: Iterate, change: Floats) -> None:
+    for k in range(len(change)):
+        change[k] = -point.t[k] * point.z[k]
 
 
 @vector_loop
-def aim(table: Floats, point: Iterate, affine: Direction, mu: float, cap: float, weight: float, change: Floats) -> None:
-    """The corrector's changes: to the kernel's targets for μ, less the predictor's second-order term.
-
-    No target exceeds the cap, so that one small vᵢ cannot swamp the step.
-    """
-    inverse = 1 / mu
+def _aim(table: Floats, point: Iterate, affine: Direction, mean: float, gap: float, change: Floats) -> tuple[float, float]:
+    primal, dual, count = min(1.0, affine.primal_limit), min(1.0, affine.dual_limit), max(len(change), 1)
+    reached = 0.0
+    for k in range(len(change)):
+        reached += (point.t[k] + primal * affine.t[k]) * (point.z[k] + dual * affine.z[k])
+    sigma = max(min(abs(reached) / (count * mean), 1.0) ** SIGMA_POWER, LEAST_SIGMA) if mean > 0 else 1.0
+    # Where infeasibility holds the gap far above the products, a μ as small as theirs would jam the steps.
+    mu = sigma * max(mean, gap / count, 1e-200)
+    cap = TARGET_CAP * max(mu, mean) ** 0.75 * mu**0.25
+    second_order, inverse = min(1.0, min(primal, dual) / TRUSTED_STEP), 1 / mu
     for k in range(len(change)):
         product = point.t[k] * point.z[k]
         target = min(mu * _look_up(table[_TARGET], product * inverse), cap)
-        change[k] = target - product - weight * affine.t[k] * affine.z[k]
+        change[k] = target - product - second_order * affine.t[k] * affine.z[k]
+    return sigma, mu
 
 
 @vector_loop
-def aim_outliers(table: Floats, point: Iterate, direction: Direction, mu: float, grow: float, add: float, band: float, low: float, high: float, change: Floats) -> None:
-    """The direction's changes, amended to pull in the products that longer steps would leave outside the band."""
-    primal, dual = min(1.0, grow * direction.primal_limit + add), min(1.0, grow * direction.dual_limit + add)
+def _aim_outliers(table: Floats, point: Iterate, direction: Direction, mu: float, change: Floats) -> None:
+    primal = min(1.0, STEP_GROWTH * direction.primal_limit + STEP_GAIN)
+    dual = min(1.0, STEP_GROWTH * direction.dual_limit + STEP_GAIN)
     for k in range(len(change)):
         product = (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
         pull = 0.0
-        if product < mu * low:
-            pull = mu * min(_look_up(table[_TARGET], product / mu), low) - product
-        elif product > mu * band:
-            pull = max(mu * _look_up(table[_TARGET], product / mu) - product, -mu * high)
+        if product < mu:
+            pull = mu * min(_look_up(table[_TARGET], product / mu), 1.0) - product
+        elif product > mu * OUTLYING:
+            pull = max(mu * _look_up(table[_TARGET], product / mu) - product, -mu * LARGEST_CUT)
         change[k] = direction.change[k] + pull
-
-
-@vector_loop
-def safe_lengths(point: Iterate, direction: Direction, share: float, least: float, most: float) -> tuple[float, float, float]:
-    """Mehrotra's rule: stop short of the boundary by enough to leave each product a share of the new mean."""
-    primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
-    mean = _mean_product(point, direction, primal, dual)
-    floor = share * mean
-    t_share = z_share = 0.0
-    for k in range(len(point.t)):
-        t, z = point.t[k] + primal * direction.t[k], point.z[k] + dual * direction.z[k]
-        if point.t[k] + direction.primal_limit * direction.t[k] <= 1e-9 * point.t[k]:
-            t_share = max(t_share, floor / (point.t[k] * z) if z > 0 else 1.0)
-        if point.z[k] + direction.dual_limit * direction.z[k] <= 1e-9 * point.z[k]:
-            z_share = max(z_share, floor / (point.z[k] * t) if t > 0 else 1.0)
-    return (
-        min(1.0, direction.primal_limit * min(max(1 - t_share, least), most)),
-        min(1.0, direction.dual_limit * min(max(1 - z_share, least), most)),
-        mean
-    )
-
-
-@vector_loop
-def largest_product(curvatures: Floats, solution: Floats) -> float:
-    largest = 0.0
-    for j in range(len(curvatures)):
-        largest = max(largest, abs(curvatures[j] * solution[j]))
-    return largest

@@ -9,16 +9,18 @@ from kernelqp.arrays import Floats
 from kernelqp.compiler import inlined, vector_loop
 from kernelqp.prepare.model import Model
 
-# Passes that centre each row's and column's range of A on 1, which all but removes the user's units…
+# Where the entries of A scatter by more than this many doublings, passes that centre each row's and column's range
+# on 1 come first. They all but remove the user's units, and do a little harm to data that is well scaled already.
+WILD = 3.0
 GEOMETRIC_PASSES = 4
-WILD = 7.0
-# …and Ruiz's passes, which then bring the largest entry of each to 1.
-RUIZ_PASSES = 4
-# In the typical size of the bounds, one that is this many times larger than a row's side or another bound is
-# taken to mean "no bound".
-FAR = 1e4
-NOISE = 1e-8
+# In them, an entry further than this below the largest of its row or column is likelier noise than a choice of units.
 SPREAD = 1e-4
+# Ruiz's passes then bring the largest entry of each to 1.
+RUIZ_PASSES = 4
+# In the typical size of the bounds, one that is this many times larger than any that x = 0 misses stands for none…
+FAR = 1e4
+# …and one this small stands for zero.
+NOISE = 1e-8
 _MANTISSA_BITS = 52
 _BIAS = 1023
 
@@ -26,7 +28,7 @@ _BIAS = 1023
 def scaled(model: Model, *, other_way: bool = False) -> Model:
     """The model, scaled in place: in the way that suits its data, or for a second attempt in the other."""
     passes = GEOMETRIC_PASSES if (_scatter(model) > WILD) != other_way else 0
-    cost_scale = _scale(model, np.empty(len(model.units)), passes, RUIZ_PASSES, SPREAD)
+    cost_scale = _scale(model, np.empty(len(model.units)), passes)
     return Model(*model[:-2], cost_scale, cost_scale * model.constant)
 
 
@@ -42,16 +44,16 @@ def _scatter(model: Model) -> float:
 
 
 @vector_loop
-def _scale(model: Model, work: Floats, geometric_passes: int, ruiz_passes: int, spread: float) -> float:
+def _scale(model: Model, work: Floats, geometric_passes: int) -> float:
     factors, n = model.units, len(model.c)
     for node in range(len(factors)):
         factors[node] = 1.0
     for _ in range(geometric_passes):
-        _centre(model, factors, n, len(factors), spread)
-        _centre(model, factors, 0, n, spread)
+        _centre(model, factors, n, len(factors))
+        _centre(model, factors, 0, n)
     _rescale_values(model, factors)
     cost_scale = _cost_scale(model, factors)
-    for _ in range(ruiz_passes):
+    for _ in range(RUIZ_PASSES):
         _equilibrate(model, factors, cost_scale, work)
     _rescale_values(model, factors)
     cost_scale = _power_of_two(_cost_scale(model, factors))
@@ -84,12 +86,11 @@ def _range_in_A(model: Model, factors: Floats, node: int) -> tuple[float, float]
 
 
 @inlined
-def _centre(model: Model, factors: Floats, first: int, end: int, spread: float) -> None:
+def _centre(model: Model, factors: Floats, first: int, end: int) -> None:
     for node in range(first, end):
         least, most = _range_in_A(model, factors, node)
         if most:
-            # An entry far below the rest is likelier noise than a choice of units.
-            factors[node] = 1 / (most * np.sqrt(max(least / most, spread)))
+            factors[node] = 1 / (most * np.sqrt(max(least / most, SPREAD)))
 
 
 @inlined

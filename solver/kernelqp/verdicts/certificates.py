@@ -14,6 +14,9 @@ from kernelqp.prepare.presolve import restore_multipliers
 
 # The largest residual, beside both the certificate's size and what it proves.
 NORMWISE = 1e-7
+# Whoever checks it sums in another order, and must still find a residual within what the contract allows.
+ROUNDING = 1e-16
+LOOSEST = 1e-6
 # Each residual beside its own terms: the certificate is exact for coefficients changed by no more than this share.
 # It holds in any units, so a problem whose solution is merely huge does not pass for one that has none.
 ENTRYWISE = 1e-11
@@ -92,6 +95,7 @@ def _holds(residuals: Floats, terms: Floats, proof: Floats, size: float) -> bool
     return bool(
         proved > SIGNIFICANT * np.abs(proof).sum()
         and residuals.max() <= NORMWISE * min(proved, size)
+        and ROUNDING * terms.max() <= LOOSEST * min(proved, size)
         and (residuals <= ENTRYWISE * terms).all()
     )
 

@@ -1,0 +1,1 @@
+"""Bytes to problems and back: JSON, MessagePack and MPS, gzipped or not."""

@@ -1,0 +1,69 @@
+"""Problems in files. A file is recognised by what it holds, and written as its name asks."""
+
+import gzip
+import os
+from pathlib import Path
+from typing import Any
+
+from kernelqp.documents.problem import problem_fields, problem_from
+from kernelqp.errors import InvalidProblem
+from kernelqp.formats.mps_reader import parse_mps
+from kernelqp.formats.mps_writer import mps_lines
+from kernelqp.formats.structured import is_messagepack, pack, parse_json, to_json, unpack
+from kernelqp.formats.text import decoded, unzipped
+from kernelqp.limits import Limits
+from kernelqp.problem import Problem
+
+_WRITERS = {
+    ".json": lambda problem: to_json(problem_fields(problem)),
+    ".msgpack": lambda problem: pack(problem_fields(problem)),
+    **dict.fromkeys((".mps", ".qps"), lambda problem: "".join(f"{line}\n" for line in mps_lines(problem)).encode()),
+}
+
+
+def parse(data: bytes, limits: Limits) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """A request's fields, with any warnings about its text. A bare problem comes back under "problem"."""
+    data = unzipped(data, limits)
+    warnings: tuple[str, ...] = ()
+    if is_messagepack(data):
+        fields = unpack(data, limits)
+    else:
+        text, warnings = decoded(data)
+        first = text[:4096].lstrip()[:1] or text.lstrip()[:1]
+        if not first:
+            raise InvalidProblem("There is nothing to read. Give a problem as JSON, MessagePack, MPS or QPS.")
+        fields = parse_json(text, limits) if first in "{[" else {"problem": parse_mps(text)}
+    if not isinstance(fields, dict):
+        raise InvalidProblem('The document must be an object, such as {"c": [1], "lower": 0}.')
+    return fields, warnings
+
+
+def as_request(fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a request, from those of a request or of a bare problem."""
+    return fields if "problem" in fields else {"problem": fields}
+
+
+def read_request(data: bytes) -> tuple[Problem, Any]:
+    """The problem in a file, and its options if the file is the body of a request."""
+    fields, warnings = parse(data, Limits())
+    request = as_request(fields)
+    problem = problem_from(request["problem"], Limits())
+    problem.warnings += warnings
+    return problem, request.get("options") or {}
+
+
+def read(path: str | os.PathLike[str]) -> Problem:
+    """The problem in an MPS, QPS, JSON or MessagePack file, gzipped or not. Raises `InvalidProblem` or `OSError`."""
+    return read_request(Path(path).read_bytes())[0]
+
+
+def write(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Write the problem to a file that ends in .mps, .qps, .json or .msgpack, with or without a further .gz."""
+    if not isinstance(problem, Problem):
+        raise InvalidProblem("write takes the problem first, and then the path.", "problem")
+    name = Path(path).name.lower()
+    writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
+    if writer is None:
+        raise InvalidProblem(f"The file's name must end in one of {', '.join(_WRITERS)}, or in that and .gz.", "path")
+    data = writer(problem)
+    Path(path).write_bytes(gzip.compress(data, compresslevel=6, mtime=0) if name.endswith(".gz") else data)

@@ -1,0 +1,90 @@
+"""Cuts the lines of an MPS file into sections and fields, in free or in fixed format."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from kernelqp.vectors import DECIMAL_COMMA
+
+UNSUPPORTED = {
+    "QCMATRIX": "quadratic constraints",
+    "CSECTION": "conic constraints",
+    "SOS": "special ordered sets",
+    "SETS": "special ordered sets",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise-linear objectives",
+    "LAZYCONS": "lazy constraints",
+    "USERCUTS": "user cuts",
+}
+_BARE = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QUADS", "HESSIAN", "QMATRIX", "ENDATA"}
+_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+_SECTIONS = {*_BARE, *_WITH_ARGUMENT, *UNSUPPORTED}
+_SPELLINGS = str.maketrans({"D": "E", "d": "E", "−": "-", '"': None, "'": None})
+
+
+class Fault(Exception):
+    """Something wrong on a line."""
+
+    def __init__(self, line: int, message: str) -> None:
+        super().__init__(f"Line {line}: {message}")
+        self.line = line
+
+
+def fixed_fields(line: str) -> list[str]:
+    """The fields that are not blank. A last number may run on past its columns."""
+    if (line[:1] + line[3:4] + line[12:14] + line[22:24]).strip():
+        return line.split()
+    fields = [line[1:3], line[4:12], line[14:22]]
+    fields += [line[24:]] if line[36:39].strip() else [line[24:36], line[39:47], line[47:]]
+    return [field for field in map(str.strip, fields) if field]
+
+
+class Lines:
+    """Iterating gives the fields of each data line up to the next section's heading, which is left in `heading`."""
+
+    def __init__(self, lines: list[str], split: Callable[[str], list[str]]) -> None:
+        self._lines, self._split = enumerate(lines, start=1), split
+        self.number = 0
+        self.heading: tuple[str, str] | None = None
+
+    def __iter__(self) -> Iterator[list[str]]:
+        self.heading, split = None, self._split
+        for self.number, line in self._lines:
+            fields = split(line)
+            if len(fields) > 1 and line[0] in " \t" and fields[0] != "*":
+                yield fields
+            elif fields and line[0] != "*" and fields[0] != "*":
+                word, *rest = line.split(maxsplit=1)
+                if word.upper() in (_WITH_ARGUMENT if rest else _SECTIONS):
+                    self.heading = word.upper(), "".join(rest).strip()
+                    return
+                yield fields
+
+    def fault(self, message: str) -> Fault:
+        """An error on the present line."""
+        return Fault(self.number, message)
+
+    def bound(self, text: str) -> float:
+        """A number, in any usual spelling. It may be infinite."""
+        try:
+            value = float(plain_spelling(text))
+        except ValueError:
+            value = math.nan
+        if math.isnan(value):
+            raise self.fault("A value is not a number. " + (DECIMAL_COMMA if "," in text else "Check its fields."))
+        return value
+
+    def coefficient(self, text: str) -> float:
+        """A finite number."""
+        try:
+            value = float(text)
+        except ValueError:
+            value = self.bound(text)
+        if not math.isfinite(value):
+            raise self.fault("A coefficient is infinite or NaN. It must be a finite number.")
+        return value
+
+
+def plain_spelling(number: str) -> str:
+    """Without quotes, Fortran's exponent or a typographic minus."""
+    return number.translate(_SPELLINGS)

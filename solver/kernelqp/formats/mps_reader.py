@@ -1,0 +1,298 @@
+"""Reads MPS and QPS. What the format leaves open is settled as the docs on formats say."""
+
+import math
+from array import array
+from collections.abc import Callable, Iterator
+from decimal import Context, Decimal
+
+import numpy as np
+import scipy.sparse as sp
+
+from kernelqp.errors import InvalidProblem, shortened
+from kernelqp.formats.mps_lines import UNSUPPORTED, Fault, Lines, fixed_fields, plain_spelling
+from kernelqp.matrices import Matrix
+from kernelqp.problem import Problem
+from kernelqp.vectors import INFINITE_BOUND
+
+# Enough digits to add any two doubles exactly.
+EXACT = Context(prec=800)
+_SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
+_DISCRETE = {"BV": "binary", "LI": "integer", "UI": "integer", "SC": "semi-continuous", "SI": "semi-integer"}
+_INFINITE = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf)}
+_CONTINUOUS_ONLY = "kernelqp solves continuous problems with linear constraints."
+
+
+def parse_mps(text: str) -> Problem:
+    """Free format is tried first. If fixed format fails too, the error is that of the reading that got further."""
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0").split("\n")
+    try:
+        return _Reader(Lines(lines, str.split)).read()
+    except Fault as as_free:
+        try:
+            return _Reader(Lines(lines, fixed_fields)).read()
+        except Fault as as_fixed:
+            raise InvalidProblem(str(max(as_free, as_fixed, key=lambda fault: fault.line)), "file") from None
+
+
+class _Entries:
+    """A matrix as it is listed, with the line of each entry."""
+
+    def __init__(self) -> None:
+        self.rows, self.columns, self.lines, self.values = array("i"), array("i"), array("i"), array("d")
+
+    def add(self, row: int, column: int, value: float, line: int) -> None:
+        self.rows.append(row)
+        self.columns.append(column)
+        self.values.append(value)
+        self.lines.append(line)
+
+    def matrix(self, shape: tuple[int, int], if_repeated: str) -> Matrix:
+        rows, columns = np.asarray(self.rows), np.asarray(self.columns)
+        matrix = sp.coo_array((np.asarray(self.values), (rows, columns)), shape=shape).tocsc()
+        if matrix.nnz < len(rows):
+            again = np.ones(len(rows), dtype=bool)
+            again[np.unique(columns.astype(np.int64) * shape[0] + rows, return_index=True)[1]] = False
+            raise Fault(self.lines[int(np.argmax(again))], if_repeated)
+        return matrix
+
+
+class _Reader:
+    """One method for each section, which reads its lines."""
+
+    def __init__(self, lines: Lines) -> None:
+        self._lines = lines
+        self._name, self._objective, self._maximise = "", "", False
+        self._rows: dict[str, int] = {}
+        self._kinds: list[str] = []
+        self._columns: dict[str, int] = {}
+        self._linear, self._quadratic, self._quadratic_section = _Entries(), _Entries(), ""
+        # By row or column: the text of a value, and its line.
+        self._sides: dict[int, tuple[str, int]] = {}
+        self._ranges: dict[int, tuple[str, int]] = {}
+        self._lower: dict[int, float] = {}
+        self._upper: dict[int, float] = {}
+        self._bound_lines: dict[int, int] = {}
+        self._sets: dict[str, str] = {}
+        self._warnings: dict[str, None] = {}
+
+    def read(self) -> Problem:
+        lines, section = self._lines, ""
+        for _ in lines:
+            raise lines.fault("Expected a section of an MPS file, such as NAME or ROWS, or the { of a JSON problem.")
+        while lines.heading:
+            section, argument = lines.heading
+            if section in UNSUPPORTED:
+                raise lines.fault(f"{section} holds {UNSUPPORTED[section]}, but {_CONTINUOUS_ONLY}")
+            self._reader_of(section, argument)()
+        if section != "ENDATA":
+            raise lines.fault("The file ends without ENDATA, so it may have been cut short.")
+        if not self._columns:
+            raise lines.fault("The file has no COLUMNS, so the problem has no variables.")
+        return self._problem()
+
+    def _reader_of(self, section: str, argument: str) -> Callable[[], object]:
+        readers: dict[str, Callable[[], object]] = {
+            "NAME": lambda: self._read_name(argument),
+            "OBJSENSE": lambda: self._read_sense(argument),
+            "OBJSENS": lambda: self._read_sense(argument),
+            "OBJNAME": lambda: self._read_objective_name(argument),
+            "ROWS": self._read_rows,
+            "COLUMNS": self._read_columns,
+            "RHS": lambda: self._read_row_values("RHS", self._sides),
+            "RANGES": lambda: self._read_row_values("RANGES", self._ranges),
+            "BOUNDS": self._read_bounds,
+            # Some files carry Q in a second part, after a first ENDATA.
+            "ENDATA": lambda: sum(1 for _ in self._lines),
+        }
+        return readers.get(section, lambda: self._read_quadratic(section, argument))
+
+    def _read_name(self, argument: str) -> None:
+        self._name = self._name or argument
+        for _ in self._lines:
+            raise self._lines.fault("Expected a section, such as ROWS or OBJSENSE.")
+
+    def _words(self, argument: str) -> Iterator[str]:
+        """What follows a heading, on its line or on the next."""
+        if argument:
+            yield argument
+        yield from map(" ".join, self._lines)
+
+    def _read_sense(self, argument: str) -> None:
+        for word in self._words(argument):
+            if word.upper() not in _SENSES:
+                raise self._lines.fault("OBJSENSE must be MIN, MINIMIZE, MAX or MAXIMIZE.")
+            self._maximise = _SENSES[word.upper()]
+
+    def _read_objective_name(self, argument: str) -> None:
+        self._objective = "".join(self._words(argument))
+
+    def _read_rows(self) -> None:
+        for fields in self._lines:
+            kind = fields[0].upper()
+            if kind not in ("N", "L", "G", "E") or len(fields) < 2 or (len(fields) > 2 and fields[2][0] != "$"):
+                raise self._lines.fault("Expected a row's type (N, L, G or E) and its name, or the COLUMNS section.")
+            if self._rows.setdefault(fields[1], len(self._kinds)) != len(self._kinds):
+                raise self._lines.fault(f"The row {shortened(fields[1])!r} is declared twice.")
+            self._kinds.append(kind)
+            if kind == "N" and not self._objective:
+                self._objective = fields[1]
+
+    def _read_columns(self) -> None:
+        lines, rows, columns, add = self._lines, self._rows, self._columns, self._linear.add
+        for fields in lines:
+            if len(fields) > 1 and fields[1] not in rows and fields[1].strip("'\"").upper() == "MARKER":
+                raise lines.fault(f"This MARKER declares integer variables, but {_CONTINUOUS_ONLY}")
+            column = columns.setdefault(fields[0], len(columns))
+            if len(fields) == 3 and fields[1] in rows:
+                add(rows[fields[1]], column, lines.coefficient(fields[2]), lines.number)
+                continue
+            for row, text in self._pairs(self._uncommented(fields)[1:], rows, "row"):
+                add(row, column, lines.coefficient(text), lines.number)
+
+    def _uncommented(self, fields: list[str]) -> list[str]:
+        """A later field that begins with $, and is no name, begins a comment."""
+        for place in range(2, len(fields)):
+            if fields[place][0] == "$" and fields[place] not in self._rows and fields[place] not in self._columns:
+                return fields[:place]
+        return fields
+
+    def _pairs(self, fields: list[str], known: dict[str, int], kind: str) -> list[tuple[int, str]]:
+        if len(fields) == 2:
+            return [(self._index(fields[0], known, kind), fields[1])]
+        if len(fields) == 4:
+            return [(self._index(fields[0], known, kind), fields[1]), (self._index(fields[2], known, kind), fields[3])]
+        raise self._lines.fault(f"Expected a name and one or two pairs of a {kind} and a value, or a known section.")
+
+    def _index(self, name: str, known: dict[str, int], kind: str) -> int:
+        if name not in known:
+            raise self._lines.fault(f"There is no {kind} {shortened(name)!r}. Declare it in {kind.upper()}S.")
+        return known[name]
+
+    def _in_first_set(self, section: str, name: str) -> bool:
+        if self._sets.setdefault(section, name) == name:
+            return True
+        self._warnings[f"{section} has several sets. Only the first, {shortened(self._sets[section])!r}, is used."] = None
+        return False
+
+    def _read_row_values(self, section: str, values: dict[int, tuple[str, int]]) -> None:
+        for fields in map(self._uncommented, self._lines):
+            named = len(fields) % 2
+            pairs = self._pairs(fields[named:], self._rows, "row")
+            if named and not self._in_first_set(section, fields[0]):
+                continue
+            for row, text in pairs:
+                self._lines.bound(text)
+                if row in values:
+                    raise self._lines.fault(f"This row has a value in {section} on line {values[row][1]} already.")
+                values[row] = plain_spelling(text), self._lines.number
+
+    def _read_bounds(self) -> None:
+        lines = self._lines
+        for kind, *fields in map(self._uncommented, lines):
+            kind = kind.upper()
+            if kind in _DISCRETE:
+                raise lines.fault(f"The bound {kind} makes a variable {_DISCRETE[kind]}, but {_CONTINUOUS_ONLY}")
+            if kind in _INFINITE and (len(fields) == 1 or (len(fields) == 2 and fields[1] in self._columns)):
+                fields.append("0")
+            if kind not in (*_INFINITE, "LO", "UP", "FX") or len(fields) not in (2, 3):
+                raise lines.fault("Expected a bound's type (LO, UP, FX, FR, MI or PL), a set, a column and a value.")
+            column, value = self._index(fields[-2], self._columns, "column"), lines.bound(fields[-1])
+            if len(fields) == 3 and not self._in_first_set("BOUNDS", fields[0]):
+                continue
+            lower, upper = _INFINITE.get(kind) or (None if kind == "UP" else value, None if kind == "LO" else value)
+            self._bound_lines[column] = lines.number
+            for bounds, bound in ((self._lower, lower), (self._upper, upper)):
+                if bound is not None:
+                    bounds[column] = bound
+
+    def _read_quadratic(self, section: str, row: str) -> None:
+        lines = self._lines
+        if row and row != self._objective:
+            raise lines.fault(f"This QSECTION makes a quadratic constraint, but {_CONTINUOUS_ONLY}")
+        if self._quadratic_section not in ("", section):
+            raise lines.fault(f"Q is given in {self._quadratic_section} already. Keep one of the two sections.")
+        self._quadratic_section = section
+        for first, *fields in map(self._uncommented, lines):
+            for other, text in self._pairs(fields, self._columns, "column"):
+                self._quadratic.add(self._index(first, self._columns, "column"), other, lines.coefficient(text), lines.number)
+
+    def _problem(self) -> Problem:
+        shape, objective = (len(self._rows), len(self._columns)), self._rows.get(self._objective)
+        if self._objective and (objective is None or self._kinds[objective] != "N"):
+            raise self._lines.fault("OBJNAME must name a row of type N.")
+        whole = self._linear.matrix(shape, "This column has an entry in this row already. Keep one of them.").tocsr()
+        kept = [row for row, kind in enumerate(self._kinds) if kind != "N"]
+        if len(kept) + 1 < len(self._kinds):
+            self._warnings[f"The objective is {shortened(self._objective)!r}. The other N rows are left out."] = None
+        sides, names = np.array([self._row_sides(row) for row in kept]).reshape(-1, 2), list(self._rows)
+        constant, line = self._sides.get(-1 if objective is None else objective, ("0", 0))
+        if math.isinf(float(constant)):
+            raise Fault(line, "The objective's constant is infinite.")
+        lower, upper = self._bounds()
+        problem = Problem(
+            Q=self._hessian(),
+            c=np.zeros(shape[1]) if objective is None else whole[[objective]].toarray(),
+            c0=0.0 - float(constant),
+            A=whole[kept],
+            row_lower=sides[:, 0],
+            row_upper=sides[:, 1],
+            lower=lower,
+            upper=upper,
+            sense="maximize" if self._maximise else "minimize",
+            name=self._name or None,
+            variable_names=self._columns,
+            row_names=[names[row] for row in kept],
+        )
+        problem.warnings = tuple(self._warnings)
+        return problem
+
+    def _row_sides(self, row: int) -> tuple[float, float]:
+        kind, (text, line) = self._kinds[row], self._sides.get(row, ("0", 0))
+        side = float(text)
+        lower, upper = -math.inf if kind == "L" else side, math.inf if kind == "G" else side
+        if lower >= INFINITE_BOUND or upper <= -INFINITE_BOUND:
+            raise Fault(line, "This side is infinite, and no point can meet it.")
+        if row not in self._ranges:
+            return lower, upper
+        text_of_range = self._ranges[row][0]
+        width = float(text_of_range)
+        upward = kind == "G" or (kind == "E" and width > 0)
+        other = math.inf if upward else -math.inf
+        if max(abs(width), abs(side)) < INFINITE_BOUND:
+            # In decimal, so that 0.1 with a range of 0.2 ends at 0.3.
+            size = Decimal(text_of_range if width else 0).copy_abs()
+            other = float(EXACT.add(Decimal(repr(side)), size if upward else size.copy_negate()))
+        return (side, other) if upward else (other, side)
+
+    def _bounds(self) -> tuple[list[float], list[float]]:
+        lower, upper, names = [0.0] * len(self._columns), [math.inf] * len(self._columns), list(self._columns)
+        freed = [column for column, bound in self._upper.items() if bound < 0 and column not in self._lower]
+        if freed:
+            more = f" and {len(freed) - 1} more have" if len(freed) > 1 else " has"
+            text = f"{shortened(names[freed[0]])!r}{more} a negative UP bound and no lower bound, so the lower is -inf, not 0."
+            self._warnings[text] = None
+        self._lower.update(dict.fromkeys(freed, -math.inf))
+        for column, line in self._bound_lines.items():
+            lower[column], upper[column] = low, high = self._lower.get(column, 0.0), self._upper.get(column, math.inf)
+            if low > high or low >= INFINITE_BOUND or high <= -INFINITE_BOUND:
+                raise Fault(line, f"No value of {shortened(names[column])!r} lies between its bounds {low:g} and {high:g}.")
+        return lower, upper
+
+    def _hessian(self) -> Matrix:
+        entries, section, shape = self._quadratic, self._quadratic_section, (len(self._columns),) * 2
+        given = entries.matrix(shape, "This entry of Q is repeated. Keep one of them.")
+        beside = given - sp.diags_array(given.diagonal())
+        paired = sp.csc_array(beside.multiply(beside.T))
+        if section == "QMATRIX" or (section == "QSECTION" and paired.count_nonzero()):
+            uneven = sp.csc_array(abs(given - given.T) > 1e-10 * abs(given))
+            self._refuse_any(uneven, f"{section} lists both halves of Q, but this entry's mirror differs or is missing. For one half, use QUADOBJ.")
+            return given
+        self._refuse_any(paired, f"{section} lists one half of Q, but this entry's mirror is given too. For both, use QMATRIX.")
+        if section == "QSECTION" and beside.count_nonzero():
+            self._warnings["QSECTION lists only one half of Q, so it was mirrored, as QUADOBJ is."] = None
+        return sp.csc_array(given + beside.T)
+
+    def _refuse_any(self, marked: Matrix, message: str) -> None:
+        if marked.count_nonzero():
+            entries = self._quadratic
+            raise Fault(entries.lines[int(np.argmax(marked[np.asarray(entries.rows), np.asarray(entries.columns)] != 0))], message)

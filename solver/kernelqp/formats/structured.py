@@ -1,0 +1,119 @@
+"""JSON and MessagePack, read into plain data and written from it.
+
+In MessagePack an array may be `{"dtype": "float64" | "int32" | "int64", "buffer": <bin>}`, little-endian, with a
+`"shape": [rows, columns]` if it is a matrix by rows. It is read as a NumPy array.
+"""
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+import msgpack
+import numpy as np
+import pydantic_core
+
+from kernelqp.errors import InvalidProblem, shortened
+from kernelqp.limits import Limits
+
+MESSAGEPACK = "application/msgpack"
+_DTYPES = {"float64": np.dtype("<f8"), "int32": np.dtype("<i4"), "int64": np.dtype("<i8")}
+_DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
+# The closing quote is optional so that a match never fails, which would make the search quadratic.
+_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+# An entry of a matrix takes up to three numbers, and a variable or a row up to five.
+_NUMBERS_PER_ENTRY, _NUMBERS_PER_NODE = 3, 5
+
+
+def is_messagepack(data: bytes) -> bool:
+    """Whether the data begins as a MessagePack map, which no JSON or MPS text does."""
+    return bool(data) and (0x80 <= data[0] <= 0x8F or data[0] in (0xDE, 0xDF))
+
+
+def parse_json(text: str, limits: Limits, what: str = "The JSON") -> Any:
+    """Plain data. `NaN` and `Infinity` are read, so that the error can name the field that holds them."""
+    _require_modest(text, limits)
+    try:
+        value = json.loads(text, object_pairs_hook=_without_repeats)
+        if _SURROGATE.search(text):
+            json.dumps(value, ensure_ascii=False).encode()
+    except json.JSONDecodeError as error:
+        comma = re.fullmatch(r"\d,\d", text[max(error.pos - 2, 0) : error.pos + 1])
+        advice = " That may be a decimal comma; write numbers like 1.5." if comma else ""
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InvalidProblem(f"{what} cannot be read at {place}: {error.msg}.{advice}") from None
+    except UnicodeEncodeError:
+        raise InvalidProblem(f"{what} has half of a surrogate pair in its text. Remove it.") from None
+    except InvalidProblem:
+        raise
+    except (ValueError, RecursionError):
+        raise InvalidProblem(f"{what} has a number with thousands of digits, or is nested too deeply.") from None
+    return value
+
+
+def _require_modest(text: str, limits: Limits) -> None:
+    """Refuse, before anything is built, what would take far more memory than any allowed problem."""
+    bare = _STRING.sub("", text).encode("ascii", "ignore")
+    steps = np.frombuffer(bare.translate(_STEPS, _NOT_BRACKETS), np.int8)
+    limits.require("max_size", len(steps) // 2 - 1000, "lists and objects")
+    limits.require("max_nesting", int(steps.cumsum(dtype=np.int32).max(initial=0)), "levels of nesting")
+    numbers = bare.count(b",") - 1000 - 2 * _NUMBERS_PER_NODE * limits.max_size
+    limits.require("max_entries", numbers // _NUMBERS_PER_ENTRY, "numbers")
+
+
+def _without_repeats(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        key = shortened(str(Counter(key for key, _ in pairs).most_common(1)[0][0]))
+        raise InvalidProblem(f"The key {key!r} is repeated in one object. Keep one of them.", key)
+    return fields
+
+
+def _object_or_array(pairs: list[tuple[Any, Any]]) -> Any:
+    fields = _without_repeats(pairs)
+    if type(fields.get("buffer")) is not bytes:
+        return fields
+    try:
+        array = np.frombuffer(fields.pop("buffer"), _DTYPES[fields.pop("dtype")])
+        shape = fields.pop("shape", None)
+        if not fields:
+            return array if shape is None else array.reshape(shape)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        pass
+    raise InvalidProblem(
+        f"A raw array has a dtype ({', '.join(_DTYPES)}), a buffer of whole entries, and perhaps a shape that fits it."
+    )
+
+
+def unpack(data: bytes, limits: Limits = Limits()) -> Any:  # noqa: B008
+    """Plain data from MessagePack. Its arrays are read-only views of the buffers."""
+    longest = min(len(data), max(limits.max_entries, limits.max_size + 1))
+    try:
+        return msgpack.unpackb(data, object_pairs_hook=_object_or_array, max_array_len=longest)
+    except InvalidProblem:
+        raise
+    except (ValueError, TypeError, OverflowError, MemoryError):
+        raise InvalidProblem("The MessagePack is damaged, cut short, or too long or deep a list to read.") from None
+
+
+def pack(value: Any) -> bytes:
+    """MessagePack, with NumPy's arrays as raw buffers."""
+    return bytes(msgpack.packb(value, default=_raw_array))
+
+
+def _raw_array(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if not isinstance(value, np.ndarray):
+        raise TypeError(f"A {type(value).__name__} cannot be sent.")
+    array = value if value.dtype in _DTYPE_NAMES else value.astype("<f8")
+    fields = {"dtype": _DTYPE_NAMES[array.dtype], "buffer": array.tobytes()}
+    return fields if array.ndim == 1 else fields | {"shape": array.shape}
+
+
+def to_json(value: Any) -> bytes:
+    """Strict JSON, with null for NaN and the infinities."""
+    return pydantic_core.to_json(value, inf_nan_mode="null", fallback=lambda array: array.tolist())

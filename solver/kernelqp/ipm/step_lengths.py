@@ -1,0 +1,56 @@
+"""How far the default method goes along a direction."""
+
+from kernelqp.arrays import Floats
+from kernelqp.compiler import inlined, vector_loop
+from kernelqp.ipm.iterate import Direction, Iterate
+from kernelqp.ipm.residuals import Residuals
+from kernelqp.prepare.model import Model
+
+# After Mehrotra (1992), the pair that blocks the step keeps this share of the new mean product…
+BLOCKER_SHARE = 0.02
+# …as long as the step goes between these shares of the way to the boundary.
+LEAST_FRACTION = 0.9
+MOST_FRACTION = 0.999999
+# Unequal steps add (α_p − α_d)·QΔx to the dual residual. That may be this many times the relative gap.
+INDUCED_RESIDUAL = 10.0
+
+
+def step_lengths(
+    model: Model, point: Iterate, residuals: Residuals, direction: Direction, equal: bool
+) -> tuple[float, float]:
+    """The primal and the dual step."""
+    per_gap = INDUCED_RESIDUAL * (1 + residuals.largest_multiplier) / (1 + abs(residuals.objective * model.cost_scale))
+    return _lengths(model.curvatures, point, direction, residuals.dual_norm, per_gap, equal)
+
+
+@vector_loop
+def _lengths(
+    curvatures: Floats, point: Iterate, direction: Direction, dual_norm: float, per_gap: float, equal: bool
+) -> tuple[float, float]:
+    primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
+    gap = induced = 0.0
+    for k in range(len(point.t)):
+        gap += (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
+    kept = BLOCKER_SHARE * gap / max(len(point.t), 1)
+    primal, dual = (
+        _short_of_boundary(point.t, direction.t, direction.primal_limit, point.z, direction.z, dual, kept),
+        _short_of_boundary(point.z, direction.z, direction.dual_limit, point.t, direction.t, primal, kept),
+    )
+    for j in range(len(curvatures)):
+        induced = max(induced, abs(curvatures[j] * direction.solution[j]))
+    shorter = min(primal, dual)
+    if equal or abs(primal - dual) * induced > max((1 - shorter) * dual_norm, per_gap * gap):
+        return shorter, shorter
+    return primal, dual
+
+
+@inlined
+def _short_of_boundary(
+    own: Floats, change: Floats, limit: float, other: Floats, other_change: Floats, other_step: float, kept: float
+) -> float:
+    margin = 0.0
+    for k in range(len(own) if limit * LEAST_FRACTION < 1 else 0):
+        if own[k] + limit * change[k] <= 1e-9 * own[k]:
+            partner = other[k] + other_step * other_change[k]
+            margin = max(margin, kept / (own[k] * partner) if partner > 0 else 1.0)
+    return min(1.0, limit * min(max(1 - margin, LEAST_FRACTION), MOST_FRACTION))

@@ -1,0 +1,56 @@
+"""A worker's settings. Each is also an environment variable: its name in capitals, after KERNELQP_."""
+
+import os
+from typing import Any, Self
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from kernelqp.errors import KernelQPError
+
+PREFIX = "KERNELQP_"
+
+
+class CannotStart(KernelQPError):
+    """A setting, or the machine, keeps a process from starting."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class WorkerSettings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
+
+    redis_url: SecretStr | None = None
+    concurrency: int = Field(default_factory=cores, ge=1)
+    lease_seconds: float = Field(default=10, ge=1, le=3600)
+    max_job_memory_bytes: int = Field(default=8 * 2**30, ge=1)
+    max_trace_rows: int = Field(default=100_000, ge=1)
+
+    @field_validator("redis_url")
+    @classmethod
+    def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("it must begin with redis://, rediss:// or unix://")
+        return url
+
+    @classmethod
+    def load(cls, **flags: Any) -> Self:
+        """From the flags that are not None, and the environment. The error never shows a value, which may be secret."""
+        try:
+            return cls(**{name: value for name, value in flags.items() if value is not None})
+        except ValidationError as error:
+            faults = (f"{PREFIX}{fault['loc'][0]}".upper() + f": {fault['msg']}." for fault in error.errors())
+            raise CannotStart(" ".join(faults)) from None
+
+    @property
+    def store_url(self) -> str:
+        if self.redis_url is None:
+            raise CannotStart(f"Give the URL of Redis, with --redis-url or {PREFIX}REDIS_URL.")
+        return self.redis_url.get_secret_value()
+
+    def environment(self) -> dict[str, str]:
+        """The environment that gives a child these settings. Secrets stay off its command line."""
+        values = {name: value.get_secret_value() if isinstance(value, SecretStr) else value for name, value in self}
+        return os.environ | {PREFIX + name.upper(): str(value) for name, value in values.items() if value is not None}

@@ -1,0 +1,50 @@
+"""The store as a worker uses it."""
+
+import secrets
+from collections.abc import Iterable
+
+from redis import Redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from kernelqp_worker.store.layout import CONNECTION, FORMAT, PREFIX, arguments, script
+from kernelqp_worker.store.records import Claim, Report, Sweep, sweep_from
+
+
+class Work:
+    """Every method may raise `StoreError`, and is safe to call again."""
+
+    def __init__(self, url: str, lease_seconds: float) -> None:
+        self._redis = Redis.from_url(url, retry=Retry(NoBackoff(), 1), **CONNECTION)
+        self._claim, self._report, self._sweep = (
+            self._redis.register_script(script(name)) for name in ("claim", "report", "sweep")
+        )
+        self._lease = int(1000 * lease_seconds)
+
+    def ping(self) -> None:
+        self._redis.ping()
+
+    def claim(self, held_batch: str = "") -> tuple[list[Claim], bytes | None]:
+        """Lease the most urgent job, and a share of its batch. The batch's own payload comes too, unless it is held."""
+        lease = secrets.token_hex(8)
+        batch, shared, jobs = self._claim(args=arguments(lease=lease, duration=self._lease, held=held_batch))
+        claims = [
+            Claim(name.decode(), lease, attempt, batch.decode(), float(limit), payload, int(version) <= FORMAT)
+            for name, attempt, limit, payload, version in jobs
+        ]
+        return claims, shared or None
+
+    def report(self, reports: Iterable[Report]) -> list[str]:
+        """Store rows and outcomes, and renew leases. Returns the jobs that are still running under theirs."""
+        ours = self._report(args=arguments(reports=[vars(report) for report in reports], duration=self._lease))
+        return [name.decode() for name in ours]
+
+    def sweep(self, worker: str = "") -> Sweep:
+        """Recover jobs whose lease ran out, delete what has expired, and note that this worker is alive."""
+        return sweep_from(self._sweep(args=arguments(worker=worker)))
+
+    def leave(self, worker: str) -> None:
+        self._redis.zrem(PREFIX + "workers", worker)
+
+    def close(self) -> None:
+        self._redis.close()
