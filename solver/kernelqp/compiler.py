@@ -19,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The tests turn this on, to prove that no loop is ever given other types than it was compiled for.
 check_types = False
+# The loops that this process has not yet compiled or loaded.
+pending: set[str] = set()
 
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered and fused, so that they vectorise; infinities and NaN keep their meaning.
@@ -43,6 +45,7 @@ def vector_loop(function: Function) -> Function:
 
 def _entered_directly(function: Function, **options: Any) -> Function:
     dispatcher, entry = numba.njit(**_OPTIONS, **options)(function), None
+    pending.add(name := f"{function.__module__}.{function.__name__}")
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -52,8 +55,9 @@ def _entered_directly(function: Function, **options: Any) -> Function:
             types = tuple(_SCALARS.get(annotation) or numba.typeof(argument) for annotation, argument in given)
             if entry is None:
                 entry = dispatcher.compile(types)
+                pending.discard(name)
             if dispatcher.signatures != [types]:
-                raise TypeError(f"{function.__name__} was compiled for {dispatcher.signatures} and given {types}")
+                raise TypeError(f"{name} was compiled for {dispatcher.signatures} and given {types}")
         return entry(*arguments)
 
     return cast(Function, call)

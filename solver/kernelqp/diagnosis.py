@@ -36,7 +36,7 @@ class Proof(NamedTuple):
 
 
 class Diagnosis:
-    """Tries the method's own iterates as certificates, which costs little, and auxiliary problems, each at most once."""
+    """Tries the method's own iterates as certificates, and then the auxiliary problems, each at most once."""
 
     def __init__(self, prepared: Prepared, kernel: Kernel, tolerances: Tolerances, journal: Journal) -> None:
         self._prepared, self._kernel, self._tolerances, self._journal = prepared, kernel, tolerances, journal

@@ -23,7 +23,11 @@ def missing_extra(extra: str, package: str) -> KernelQPError:
 
 def as_html(result: "Result") -> str:
     rows: list[tuple[str, object]] = [("status", result.status), ("message", result.message)]
-    rows += [("objective", result.objective), ("iterations", result.iterations), ("seconds", f"{result.timings.total:.3g}")]
+    rows += [
+        ("objective", result.objective),
+        ("iterations", result.iterations),
+        ("seconds", f"{result.timings.total:.3g}"),
+    ]
     rows += [("warning", warning) for warning in result.warnings]
     if result.x is not None:
         names = result.variable_names or [f"x[{j}]" for j in range(SHOWN)]

@@ -1,17 +1,18 @@
 """A problem's way through the solver: test convexity, presolve and scale, search, and report."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kernelqp.diagnosis import Proof
+from kernelqp.interior import interior_point
+from kernelqp.ipm.algorithm_1 import Algorithm1
 from kernelqp.ipm.predictor_corrector import follow_path
 from kernelqp.ipm.start import given_point
-from kernelqp.ipm.algorithm_1 import Algorithm1
-from kernelqp.interior import interior_point
-from kernelqp.kernels import Kernel
 from kernelqp.journal import Journal, LimitReached
+from kernelqp.kernels import Kernel
 from kernelqp.options import Options
 from kernelqp.prepare.original import Original, Solution, minimising
 from kernelqp.prepare.prepared import Prepared
@@ -31,7 +32,7 @@ PRESOLVE_SLACK = 1e-9
 def run(problem: Problem, options: Options, supervision: Supervision) -> Result:
     """Solve the problem. Raises `InvalidProblem` for a bad start, `ProblemTooLarge`, and what the hooks raise."""
     journal, original = Journal(problem, options, supervision), minimising(problem)
-    start = options.start and interior_point(problem, options.start)
+    start = interior_point(problem, options.start) if options.start else None
     kernel, warnings = options.kernel_for(problem.n)
     try:
         curvature = least_curvature(original.Q, journal.supervision(), options.threads)
@@ -44,10 +45,10 @@ def run(problem: Problem, options: Options, supervision: Supervision) -> Result:
 
     with np.errstate(all="ignore"):
         if options.method == "predictor_corrector":
-            outcome, counts = _default_method(original, options, kernel, journal), {}
+            outcome, counts = _default_method(original, options, kernel, journal), dict[str, Any]()
         else:
             outcome, counts = _algorithm_1(original, options, kernel, journal, start)
-    report = partial(_result, problem, journal, warnings, outcome.status, **counts)
+    report: Callable[..., Result] = partial(_result, problem, journal, warnings, outcome.status, **counts)
     if isinstance(outcome, Ending):
         message = messages.OPTIMAL if outcome.status == Status.OPTIMAL else messages.no_verdict(*outcome)
         return report(message, **_point_fields(problem, journal, outcome))
@@ -58,11 +59,11 @@ def run(problem: Problem, options: Options, supervision: Supervision) -> Result:
 
 
 def warm_up() -> None:
-    """Compile, or load from the cache, all the compiled code."""
-    rng = np.random.default_rng(0)
-    factors = rng.standard_normal((20, 20))
+    """Compile, or load from the cache, all the compiled code. An accuracy beyond reach takes a solve through it all."""
+    factors = np.random.default_rng(0).standard_normal((20, 20))
     problem = Problem(Q=factors @ factors.T, c=factors[0], A=factors[:3], b=factors[:3].sum(axis=1), lower=0)
-    run(problem, Options(eps_abs=0.0, eps_rel=1e-17), Supervision())
+    for options in (Options(), Options(eps_abs=0.0, eps_rel=1e-17)):
+        run(problem, options, Supervision())
 
 
 def _default_method(original: Original, options: Options, kernel: Kernel, journal: Journal) -> Ending | Proof:

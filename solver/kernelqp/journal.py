@@ -30,7 +30,7 @@ class Journal:
 
     def supervision(self) -> Supervision:
         """The caller's, with the time limit added to its checkpoint."""
-        return Supervision(checkpoint=self.checkpoint, memory_limit=self._caller.memory_limit, analyses=self._caller.analyses)
+        return Supervision(None, self.checkpoint, self._caller.memory_limit, self._caller.analyses)
 
     @property
     def iterations(self) -> int:

@@ -17,8 +17,14 @@ class Limits(NamedTuple):
     def require(self, limit: str, found: int, what: str, field: str = "") -> None:
         """Refuse `found`, a count of `what`, if it is past the limit of this name."""
         if found > getattr(self, limit):
-            raise LimitExceeded(f"There are too many {what}: the limit, {limit}, is {getattr(self, limit):,}.", field)
+            raise LimitExceeded(
+                f"There are too many {what}: the limit, {limit}, is {getattr(self, limit):,}.", field, limit
+            )
 
 
 class LimitExceeded(InvalidProblem):
     """The input may be right, but it is too large."""
+
+    def __init__(self, message: str, field: str = "", limit: str = "") -> None:
+        super().__init__(message, field)
+        self.limit = limit

@@ -59,7 +59,7 @@ def symmetric(given: Compressed, triangle: str | None) -> Compressed:
     if mirror is not None and not np.count_nonzero(mirror != given.data):
         return given
     Q = given.to_scipy()
-    average = Q / 2 + Q.T / 2 if mirror is None else given._replace(data=given.data / 2 + mirror / 2).to_scipy()
+    average: Any = Q / 2 + Q.T / 2 if mirror is None else given._replace(data=given.data / 2 + mirror / 2).to_scipy()
     if mirror is None or np.count_nonzero(np.abs(mirror - given.data) > _ASYMMETRY * np.abs(mirror)):
         _require_rounding_only(Q, sp.csc_array(average))
     return as_matrix("Q", average)
@@ -67,10 +67,11 @@ def symmetric(given: Compressed, triangle: str | None) -> Compressed:
 
 def _mirror_values(Q: Compressed) -> Floats | None:
     """The entries of the transpose, if it has the same pattern."""
+    if len(Q.data) == Q.shape[0] ** 2:
+        return Q.data.reshape(Q.shape).T.ravel()
     if len(Q.data) <= _FEW_ENTRIES:
         order, columns = Q.indices.argsort(kind="stable"), np.arange(Q.shape[1]).repeat(Q.indptr[1:] - Q.indptr[:-1])
-        differs = np.count_nonzero(columns[order] != Q.indices) or np.count_nonzero(Q.indices[order] != columns)
-        return None if differs else Q.data[order]
+        return None if np.count_nonzero(columns[order] != Q.indices) else Q.data[order]
     by_rows = Q.to_scipy().tocsr()
     return by_rows.data if (Q.indptr == by_rows.indptr).all() and (Q.indices == by_rows.indices).all() else None
 

@@ -13,6 +13,10 @@ from kernelqp.kernels import Kernel
 from kernelqp.kernels.registry import LOG_N, Choice, checked_choice, choice_of, resolve
 from kernelqp.vectors import as_vector, require_finite
 
+# The paper's ε and θ. It gives no fraction for its step, and with this one its claims reproduce.
+DEFAULT_EPS = 1e-8
+LARGE_THETA = 0.99
+DEFAULT_FRACTION = 0.9
 _ALGORITHM_1_ONLY = ("theta", "tau", "eps", "step", "step_fraction", "start")
 _PARAMETER_SCHEMA = {"anyOf": [{"type": "number"}, {"type": "string", "enum": [LOG_N]}]}
 _KERNEL_SCHEMA = {
@@ -104,8 +108,19 @@ class Options(Request):
         if self.step == "theory":
             return 1_000_000
         # μ may have to fall by e⁻⁵⁰, and most updates need no more than two steps.
-        theta = self.theta or (0.99 if self.method == "large_update" else 1 / (2 * math.sqrt(2 * size)))
+        theta = self.theta or (LARGE_THETA if self.method == "large_update" else 1 / (2 * math.sqrt(2 * size)))
         return 1000 + int(min(100 / theta, 1e6))
+
+    def defaults_in_force(self, size: int) -> dict[str, Any]:
+        """What the options that were left out come to, where that is known before presolve."""
+        filled: dict[str, Any] = {"max_iterations": self.iteration_limit(size)}
+        if self.method != "predictor_corrector":
+            filled |= {"step": self.step or "search", "eps": self.eps or DEFAULT_EPS}
+        if self.method == "large_update":
+            filled["theta"] = self.theta or LARGE_THETA
+        if self.step == "ratio":
+            filled["step_fraction"] = self.step_fraction or DEFAULT_FRACTION
+        return filled
 
     def sendable(self) -> dict[str, Any]:
         """The options that were set, as plain data."""

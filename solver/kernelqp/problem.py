@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import Flags, Floats
 from kernelqp.errors import InvalidProblem, shortened, unknown_name
 from kernelqp.matrices import Compressed, Matrix, as_matrix, empty_matrix, symmetric
-from kernelqp.vectors import as_bound, as_vector, require_finite, sized
+from kernelqp.vectors import INFINITE_BOUND, as_bound, as_vector, huge_made_infinite, require_finite, sized
 
 _STORED = ("c", "c0", "row_lower", "row_upper", "lower", "upper", "sense")
 _NAMES = ("name", "variable_names", "row_names")
@@ -71,8 +71,8 @@ class Problem:
         cost = None if c is None else np.atleast_1d(as_vector("c", c))
         hessian = None if Q is None else as_matrix("Q", Q)
         rows = None if A is None else as_matrix("A", A)
-        below = as_bound("lower", None if lower is _LEFT_OUT else lower, -math.inf)
-        above = as_bound("upper", None if upper is _LEFT_OUT else upper, math.inf)
+        below = as_vector("lower", None if lower is _LEFT_OUT else lower, -math.inf)
+        above = as_vector("upper", None if upper is _LEFT_OUT else upper, math.inf)
         n, reason = _count_variables(cost, hessian, rows, below, above)
 
         self.c: Floats = np.zeros(n) if cost is None else cost
@@ -83,12 +83,16 @@ class Problem:
             self._Q = symmetric(self._Q, Q_triangle)
         self._A = _with_columns("A", rows, 0, n, reason)
         m = self._A.shape[0]
-        self.row_lower, self.row_upper = _row_sides(m, b, row_lower, row_upper)
-        self.lower, self.upper = sized("lower", below, n, reason), sized("upper", above, n, reason)
+        least, most = _row_sides(m, b, row_lower, row_upper)
+        # The bounds of the variables and then of the rows, in one array so that they are checked in one pass.
+        bounds = np.concatenate((sized("lower", below, n, reason), least, sized("upper", above, n, reason), most))
+        self.lower, self.row_lower = bounds[:n], bounds[n : n + m]
+        self.upper, self.row_upper = bounds[n + m : 2 * n + m], bounds[2 * n + m :]
         self.variable_names = _names("variable_names", variable_names, n, reason)
         self.row_names = _names("row_names", row_names, m, f"A has {m} rows")
-        _require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
-        _require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
+        if np.count_nonzero(_unmeetable(huge_made_infinite(bounds)[: n + m], bounds[n + m :])):
+            _require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
+            _require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
 
     @property
     def Q(self) -> Matrix:
@@ -177,12 +181,12 @@ def _row_sides(m: int, b: Any, row_lower: Any, row_upper: Any) -> tuple[Floats, 
     if b is not None:
         side = sized("b", as_bound("b", b, None), m, reason)
         require_finite("b", side)
-        return side, side.copy()
+        return side, side
     if m and row_lower is None and row_upper is None:
         raise InvalidProblem("A is given with no side. Give b, or row_lower, row_upper or both.", "A")
     return (
-        sized("row_lower", as_bound("row_lower", row_lower, -math.inf), m, reason),
-        sized("row_upper", as_bound("row_upper", row_upper, math.inf), m, reason),
+        sized("row_lower", as_vector("row_lower", row_lower, -math.inf), m, reason),
+        sized("row_upper", as_vector("row_upper", row_upper, math.inf), m, reason),
     )
 
 
@@ -202,8 +206,13 @@ def _names(field: str, names: Iterable[str] | None, size: int, reason: str) -> t
     return texts
 
 
+def _unmeetable(lower: Floats, upper: Floats) -> Flags:
+    """Where no number lies between the two, or one of them is NaN."""
+    return ~(np.maximum(lower, -INFINITE_BOUND) <= np.minimum(upper, INFINITE_BOUND))
+
+
 def _require_ordered(low: str, high: str, lower: Floats, upper: Floats, names: tuple[str, ...] | None) -> None:
-    broken = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
+    broken = _unmeetable(as_bound(low, lower, None), as_bound(high, upper, None))
     if not np.count_nonzero(broken):
         return
     i = int(np.argmax(broken))

@@ -1,14 +1,12 @@
 """What a caller that runs many solves, such as a worker, can watch and bound."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from kernelqp.result import TraceRow
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Supervision:
+class Supervision(NamedTuple):
     """Hooks into one solve. An exception from either function abandons the solve and passes through."""
 
     # Called with each row of the trace as it is made.

@@ -20,13 +20,14 @@ def position(field: str, index: tuple[Any, ...]) -> str:
 
 def as_floats(field: str, value: Any, missing: float | None = None) -> Floats:
     """A new float array of the value's shape. `None` stands for `missing`, where there is one."""
-    if type(value) is not np.ndarray:
-        if hasattr(value, "toarray"):
-            value = value.toarray()
-        elif hasattr(value, "mask") and np.ma.isMaskedArray(value):
-            value = value.tolist()
-        if missing is not None and (value is None or type(value) is list):
-            value = missing if value is None else [missing if entry is None else entry for entry in value]
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value.copy()
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    elif hasattr(value, "mask") and np.ma.isMaskedArray(value):
+        value = value.tolist()
+    if missing is not None and (value is None or type(value) is list):
+        value = missing if value is None else [missing if entry is None else entry for entry in value]
     try:
         # NumPy would widen every entry to the length of the longest text.
         array = np.asarray(value, dtype=object if _holds_text(value) else None)
@@ -91,13 +92,15 @@ def as_vector(field: str, value: Any, missing: float | None = None) -> Floats:
 def as_bound(field: str, value: Any, missing: float | None) -> Floats:
     """A vector of bounds, or one for all, with huge magnitudes made infinite."""
     bound = as_vector(field, value, missing)
-    finite = np.abs(bound) < INFINITE_BOUND
-    if np.count_nonzero(finite) < bound.size:
-        if np.count_nonzero(nan := np.isnan(bound)):
-            where = position(field, np.unravel_index(np.argmax(nan), bound.shape))
-            raise InvalidProblem(f"{where} is NaN. Give a number, or null for no bound.", field)
-        np.multiply(bound, math.inf, out=bound, where=~finite)
-    return bound
+    if np.count_nonzero(nan := np.isnan(bound)):
+        where = position(field, np.unravel_index(np.argmax(nan), bound.shape))
+        raise InvalidProblem(f"{where} is NaN. Give a number, or null for no bound.", field)
+    return huge_made_infinite(bound)
+
+
+def huge_made_infinite(bounds: Floats) -> Floats:
+    """In place."""
+    return np.multiply(bounds, math.inf, out=bounds, where=np.abs(bounds) >= INFINITE_BOUND)
 
 
 def sized(field: str, vector: Floats, size: int, reason: str) -> Floats:

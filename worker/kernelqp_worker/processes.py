@@ -27,7 +27,7 @@ def module_command(module: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", module, *arguments]
 
 
-def spawn(command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+def spawn(command: Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
     """Start a child that Ctrl-C does not reach and that, on Linux, is killed when the calling thread ends."""
     parent = os.getpid()
 

@@ -134,7 +134,7 @@ class JobPage(Reply):
 class TracePage(Reply):
     rows: list[TraceRowDocument]
     next: str | None
-    """The cursor to go on from. It is null once the job has ended and every row has been given."""
+    """The cursor to go on from. It is null on an empty page of a job that has ended."""
 
 
 class Counts(Reply):

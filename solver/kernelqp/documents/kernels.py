@@ -47,7 +47,9 @@ def list_kernels() -> KernelList:
 
 def _describe(name: str, kind: type[Kernel]) -> KernelDescription:
     parameters = [
-        KernelParameter(name=p.name, default=p.default, minimum=p.minimum, maximum=finite_or_none(p.maximum), range=str(p))
+        KernelParameter(
+            name=p.name, default=p.default, minimum=p.minimum, maximum=finite_or_none(p.maximum), range=str(p)
+        )
         for p in kind.parameters
     ]
     return KernelDescription(

@@ -155,7 +155,7 @@ def problem_fields(problem: Problem) -> dict[str, Any]:
 def restored_problem(fields: dict[str, Any]) -> Problem:
     """The problem that `problem_fields` described. Its matrices are trusted, so this is not for a user's data."""
     matrices = {
-        field: Compressed(*(np.array(parts[key]) for key in ("data", "indices", "indptr")), tuple(parts["shape"]))
+        field: Compressed(parts["data"].copy(), parts["indices"].copy(), parts["indptr"].copy(), tuple(parts["shape"]))
         for field in ("Q", "A")
         if (parts := fields.get(field))
     }

@@ -71,8 +71,8 @@ def refusal(details: list[ErrorDetails], prefix: str = "") -> InvalidProblem:
 
 def within(prefix: str, error: InvalidProblem) -> InvalidProblem:
     """The same error, with its fields named from an enclosing document."""
-    errors = [FieldError(_joined(prefix, field), message) for field, message in error.errors]
-    return type(error)(str(error), errors=errors)
+    error.errors = tuple(FieldError(_joined(prefix, field), message) for field, message in error.errors)
+    return error
 
 
 def _joined(*parts: str) -> str:

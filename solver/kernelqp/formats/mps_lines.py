@@ -49,8 +49,8 @@ class Lines:
 
     def __iter__(self) -> Iterator[list[str]]:
         self.heading, split = None, self._split
-        for self.number, line in self._lines:
-            fields = split(line)
+        for number, line in self._lines:
+            self.number, fields = number, split(line)
             if len(fields) > 1 and line[0] in " \t" and fields[0] != "*":
                 yield fields
             elif fields and line[0] != "*" and fields[0] != "*":

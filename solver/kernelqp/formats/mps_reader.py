@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Callable, Iterator
 from decimal import Context, Decimal
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -171,7 +172,9 @@ class _Reader:
     def _in_first_set(self, section: str, name: str) -> bool:
         if self._sets.setdefault(section, name) == name:
             return True
-        self._warnings[f"{section} has several sets. Only the first, {shortened(self._sets[section])!r}, is used."] = None
+        self._warnings[f"{section} has several sets. Only the first, {shortened(self._sets[section])!r}, is used."] = (
+            None
+        )
         return False
 
     def _read_row_values(self, section: str, values: dict[int, tuple[str, int]]) -> None:
@@ -214,7 +217,9 @@ class _Reader:
         self._quadratic_section = section
         for first, *fields in map(self._uncommented, lines):
             for other, text in self._pairs(fields, self._columns, "column"):
-                self._quadratic.add(self._index(first, self._columns, "column"), other, lines.coefficient(text), lines.number)
+                self._quadratic.add(
+                    self._index(first, self._columns, "column"), other, lines.coefficient(text), lines.number
+                )
 
     def _problem(self) -> Problem:
         shape, objective = (len(self._rows), len(self._columns)), self._rows.get(self._objective)
@@ -269,13 +274,15 @@ class _Reader:
         freed = [column for column, bound in self._upper.items() if bound < 0 and column not in self._lower]
         if freed:
             more = f" and {len(freed) - 1} more have" if len(freed) > 1 else " has"
-            text = f"{shortened(names[freed[0]])!r}{more} a negative UP bound and no lower bound, so the lower is -inf, not 0."
+            text = f"{shortened(names[freed[0]])!r}{more} a negative UP bound and no lower one, taken as -inf."
             self._warnings[text] = None
         self._lower.update(dict.fromkeys(freed, -math.inf))
         for column, line in self._bound_lines.items():
             lower[column], upper[column] = low, high = self._lower.get(column, 0.0), self._upper.get(column, math.inf)
             if low > high or low >= INFINITE_BOUND or high <= -INFINITE_BOUND:
-                raise Fault(line, f"No value of {shortened(names[column])!r} lies between its bounds {low:g} and {high:g}.")
+                raise Fault(
+                    line, f"No value of {shortened(names[column])!r} lies between its bounds {low:g} and {high:g}."
+                )
         return lower, upper
 
     def _hessian(self) -> Matrix:
@@ -285,14 +292,22 @@ class _Reader:
         paired = sp.csc_array(beside.multiply(beside.T))
         if section == "QMATRIX" or (section == "QSECTION" and paired.count_nonzero()):
             uneven = sp.csc_array(abs(given - given.T) > 1e-10 * abs(given))
-            self._refuse_any(uneven, f"{section} lists both halves of Q, but this entry's mirror differs or is missing. For one half, use QUADOBJ.")
+            self._refuse_any(
+                uneven,
+                f"{section} lists both halves of Q, but this entry's mirror differs. For one half, use QUADOBJ.",
+            )
             return given
-        self._refuse_any(paired, f"{section} lists one half of Q, but this entry's mirror is given too. For both, use QMATRIX.")
+        self._refuse_any(
+            paired, f"{section} lists one half of Q, but this entry's mirror is given too. For both, use QMATRIX."
+        )
         if section == "QSECTION" and beside.count_nonzero():
             self._warnings["QSECTION lists only one half of Q, so it was mirrored, as QUADOBJ is."] = None
         return sp.csc_array(given + beside.T)
 
-    def _refuse_any(self, marked: Matrix, message: str) -> None:
+    def _refuse_any(self, marked: Any, message: str) -> None:
         if marked.count_nonzero():
             entries = self._quadratic
-            raise Fault(entries.lines[int(np.argmax(marked[np.asarray(entries.rows), np.asarray(entries.columns)] != 0))], message)
+            raise Fault(
+                entries.lines[int(np.argmax(marked[np.asarray(entries.rows), np.asarray(entries.columns)] != 0))],
+                message,
+            )

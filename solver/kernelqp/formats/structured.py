@@ -17,7 +17,7 @@ from kernelqp.errors import InvalidProblem, shortened
 from kernelqp.limits import Limits
 
 MESSAGEPACK = "application/msgpack"
-_DTYPES = {"float64": np.dtype("<f8"), "int32": np.dtype("<i4"), "int64": np.dtype("<i8")}
+_DTYPES: dict[str, np.dtype[Any]] = {"float64": np.dtype("<f8"), "int32": np.dtype("<i4"), "int64": np.dtype("<i8")}
 _DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
 # The closing quote is optional so that a match never fails, which would make the search quadratic.
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)

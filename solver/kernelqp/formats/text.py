@@ -54,4 +54,4 @@ def decoded(data: bytes) -> tuple[str, tuple[str, ...]]:
     except UnicodeDecodeError:
         if wide:
             raise InvalidProblem("The text looks like UTF-16 or UTF-32 but is damaged. Save it as UTF-8.") from None
-    return codecs.charmap_decode(data.removeprefix(codecs.BOM_UTF8), "strict", _WINDOWS_1252)[0], (CODE_PAGE,)  # type: ignore[arg-type]
+    return codecs.charmap_decode(data.removeprefix(codecs.BOM_UTF8), "strict", _WINDOWS_1252)[0], (CODE_PAGE,)

@@ -13,7 +13,7 @@ from kernelqp.ipm.start import starting_point
 from kernelqp.ipm.step_rules import ratio_step, search_step, theory_step, to_boundary
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.hyperbolic import Hyperbolic
-from kernelqp.options import Options
+from kernelqp.options import DEFAULT_EPS, DEFAULT_FRACTION, LARGE_THETA, Options
 
 # A steep kernel's ψ′ can overflow. The direction keeps its sense when that entry is merely enormous.
 STEEPEST = 1e100
@@ -37,9 +37,9 @@ class Algorithm1:
     def __call__(self, system: NewtonSystem) -> Iterator[Step]:
         n, options, unit = max(len(system.pairs.nodes), 1), self._options, system.model.cost_scale
         large = options.method == "large_update"
-        theta = options.theta or (0.99 if large else 1 / (2 * math.sqrt(n)))
+        theta = options.theta or (LARGE_THETA if large else 1 / (2 * math.sqrt(n)))
         tau = options.tau or (5.0 * n if large else 1.0)
-        eps = options.eps or 1e-8
+        eps = options.eps or DEFAULT_EPS
         floor = HOPELESS * min(eps, 1e-8, 1e-8 / unit)
 
         if self._start is None:
@@ -80,7 +80,7 @@ class Algorithm1:
 
     def _step_length(self, step: Step, direction: Direction, mu: float) -> float:
         if self._options.step == "ratio":
-            return ratio_step(direction, self._options.step_fraction or 0.9)
+            return ratio_step(direction, self._options.step_fraction or DEFAULT_FRACTION)
         if self._options.step == "theory":
             return theory_step(self._kernel, direction, step.delta)
         return search_step(self._kernel, step.point, direction, mu)

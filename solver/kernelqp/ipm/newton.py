@@ -162,5 +162,7 @@ def _from_multiplier(
     node = pairs.nodes[k]
     if -at.z[k] * at.inverse_t[k] * at.diagonal[node] > 0.5:
         other = k + int(pairs.signs[k])
-        z[k] = -pairs.signs[k] * solution[node] + (z[other] if 0 <= other < len(z) and pairs.nodes[other] == node else 0.0)
+        z[k] = -pairs.signs[k] * solution[node] + (
+            z[other] if 0 <= other < len(z) and pairs.nodes[other] == node else 0.0
+        )
         t[k] = (change[k] - z[k] / at.inverse_t[k]) * at.inverse_z[k]

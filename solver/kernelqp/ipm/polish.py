@@ -51,7 +51,7 @@ def _fix_active(model: Model, pairs: Pairs, point: Iterate, result: Iterate, tar
 
 @vector_loop
 def _correct(model: Model, targets: Floats, solution: Floats, point: Iterate, b: Floats, values: Floats) -> float:
-    """Apply a correction to the free variables and the held rows. Write the residual that is left, and return its size."""
+    """Correct the free variables and the held rows. Write the residual that is left, and return its size."""
     (starts, splits, neighbours, entries), x, multipliers = model.matrix, point.x, point.multipliers
     for j in range(len(x)):
         x[j] += solution[j] if np.isnan(targets[j]) else 0.0

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm import steering
@@ -12,15 +13,21 @@ from kernelqp.ipm.start import starting_point
 from kernelqp.ipm.step_lengths import step_lengths
 from kernelqp.kernels import Kernel
 
-# A factorisation that takes more than each of these many flops for an entry of L pays for one more corrector.
-CORRECTOR_COSTS = (0.0, 60.0)
-# A corrector is not tried for a step this long already, nor followed by another unless it gained this factor.
-LONG_ENOUGH = 0.9
-WORTH_REPEATING = 1.2
+
+class _Effort(NamedTuple):
+    """How hard to try for a longer step."""
+
+    correctors: int
+    long_enough: float  # no corrector is tried for a step this long already
+    worth_repeating: float  # and none follows one that gained less than this factor
+
+
+# By the flops of a factorisation for each entry that a solve reads: the dearer it is, the more solves it pays for.
+EFFORTS = ((250, _Effort(4, 0.99, 1.02)), (60, _Effort(2, 0.9, 1.2)), (0, _Effort(1, 0.9, 1.2)))
 # The method gives up after this many steps that do not cut its error by a tenth…
 PATIENCE = 50
 # …or after this many, once the products are so small beside the objective that only rounding is left.
-LAST_TRIES = 8
+LAST_TRIES = 12
 EXHAUSTED = 1e-14
 
 
@@ -31,7 +38,7 @@ def follow_path(system: NewtonSystem, kernel: Kernel, *, cautious: bool = False)
     keeps the iterates bounded where the problem has no interior.
     """
     table, point, unit = steering.tabulate(kernel), starting_point(system), system.model.cost_scale
-    progress, correctors = _Progress(len(point.t), unit), _affordable_correctors(system)
+    progress, effort = _Progress(len(point.t), unit), _affordable_effort(system)
     residuals, primal, dual = system.residuals(point), 0.0, 0.0
     while True:
         psi, delta = steering.proximity(table, point, residuals.mu)
@@ -41,7 +48,7 @@ def follow_path(system: NewtonSystem, kernel: Kernel, *, cautious: bool = False)
         sigma, mu, change = steering.to_targets(table, point, affine, residuals.mu, residuals.gap * unit)
         if cautious and len(change):
             system.leave(min(sigma, 0.5))
-        direction = system.refined(_recentred(system, table, point, system.estimate(change), mu, correctors))
+        direction = system.refined(_recentred(system, table, point, system.estimate(change), mu, effort))
         primal, dual = step_lengths(system.model, point, residuals, direction, cautious)
         point = system.moved(point, direction, primal, dual)
         residuals = system.residuals(point)
@@ -49,23 +56,23 @@ def follow_path(system: NewtonSystem, kernel: Kernel, *, cautious: bool = False)
             return
 
 
-def _affordable_correctors(system: NewtonSystem) -> int:
+def _affordable_effort(system: NewtonSystem) -> _Effort:
     solve = system.kkt.ldl.entries + 5 * len(system.pairs.nodes)
-    return sum(system.kkt.ldl.flops >= cost * solve for cost in CORRECTOR_COSTS)
+    return next(effort for cost, effort in EFFORTS if system.kkt.ldl.flops >= cost * solve)
 
 
 def _recentred(
-    system: NewtonSystem, table: Floats, point: Iterate, direction: Direction, mu: float, correctors: int
+    system: NewtonSystem, table: Floats, point: Iterate, direction: Direction, mu: float, effort: _Effort
 ) -> Direction:
     """More solves on the same factors pull outlying products towards the kernel's targets, while the step grows."""
-    for _ in range(correctors):
-        if direction.primal_limit > LONG_ENOUGH < direction.dual_limit:
+    for _ in range(effort.correctors):
+        if direction.primal_limit > effort.long_enough < direction.dual_limit:
             break
         trial = system.estimate(steering.outliers_to_targets(table, point, direction, mu))
         before, after = _reach(direction), _reach(trial)
         if after > before:
             direction = trial
-        if not after > WORTH_REPEATING * before:
+        if not after > effort.worth_repeating * before:
             break
     return direction
 

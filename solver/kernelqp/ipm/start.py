@@ -36,7 +36,7 @@ def starting_point(system: NewtonSystem) -> Iterate:
 
 
 def given_point(system: NewtonSystem, prepared: Prepared, given: Solution) -> Iterate:
-    """The user's interior point, in the model's terms. Both z of a node with two bounds are raised alike, to be positive."""
+    """The user's interior point, in the model's terms. Both z of a node with two bounds are raised alike."""
     model, (nodes, signs, bounds), kept = system.model, system.pairs, prepared.reduction.kept
     x = given.x[kept[: len(given.x)]] / model.units[: len(model.c)]
     multipliers = np.concatenate((given.s, given.y))[kept] * model.units * model.cost_scale

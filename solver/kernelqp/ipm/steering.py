@@ -47,7 +47,7 @@ def tabulate(kernel: Kernel) -> Floats:
 def _table(kernel: Kernel) -> Floats:
     v = np.sqrt(((np.arange(_POINTS, dtype=np.int64) + _FIRST_INDEX) << _COARSE_SHIFT).view(np.float64))
     with np.errstate(all="ignore"):
-        table = np.array([v * kernel.barrier(v), kernel.psi(v), kernel.dpsi(v) ** 2])
+        table: Floats = np.array([v * kernel.barrier(v), kernel.psi(v), kernel.dpsi(v) ** 2])
     return np.clip(np.nan_to_num(table, nan=_HUGE), 0, _HUGE)
 
 
@@ -82,7 +82,9 @@ def to_zero(point: Iterate) -> Floats:
     return change
 
 
-def to_targets(table: Floats, point: Iterate, affine: Direction, mean: float, gap: float) -> tuple[float, float, Floats]:
+def to_targets(
+    table: Floats, point: Iterate, affine: Direction, mean: float, gap: float
+) -> tuple[float, float, Floats]:
     """σ = 1 − θ and the new μ, from how far the predictor gets; and the changes that aim at the kernel's targets."""
     change = np.empty(len(point.t))
     sigma, mu = _aim(table, point, affine, mean, gap, change)
@@ -103,7 +105,9 @@ def _negate_products(point: Iterate, change: Floats) -> None:
 
 
 @vector_loop
-def _aim(table: Floats, point: Iterate, affine: Direction, mean: float, gap: float, change: Floats) -> tuple[float, float]:
+def _aim(
+    table: Floats, point: Iterate, affine: Direction, mean: float, gap: float, change: Floats
+) -> tuple[float, float]:
     primal, dual, count = min(1.0, affine.primal_limit), min(1.0, affine.dual_limit), max(len(change), 1)
     reached = 0.0
     for k in range(len(change)):

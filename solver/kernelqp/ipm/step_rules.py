@@ -31,7 +31,7 @@ def rho(kernel: Kernel, z: float) -> Floats:
     low, high, shares = np.log(1e-12), 0.0, np.linspace(0, 1, 129)
     for _ in range(6):
         grid = low + (high - low) * shares
-        above = min(max(np.count_nonzero(kernel.dpsi(np.exp(grid)) <= -2 * z), 1), len(grid) - 1)
+        above = min(max(int(np.count_nonzero(kernel.dpsi(np.exp(grid)) <= -2 * z)), 1), len(grid) - 1)
         low, high = grid[above - 1], grid[above]
     return np.exp([low])
 

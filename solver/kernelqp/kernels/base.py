@@ -63,7 +63,7 @@ class Kernel(ABC):
         pieces = self._integrals(knots[:-1], knots[1:])
         at_knots = np.concatenate((-np.cumsum(pieces[:-first][::-1])[::-1], [0.0], np.cumsum(pieces[-first:])))
         values = at_knots[nearest - first] + self._integrals(knots[nearest - first], t.ravel())
-        return np.reshape(values, t.shape)
+        return np.asarray(values).reshape(t.shape)
 
     @np.errstate(all="ignore")
     def d2psi(self, t: Floats) -> Floats:
@@ -78,7 +78,7 @@ class Kernel(ABC):
         t, far = np.asarray(t, dtype=float), np.array([1e5, 1e6])
         slopes = self.dpsi(far) / far
         if abs(slopes[0] / slopes[1] - 1) < 1e-3:
-            return np.maximum(t - self.dpsi(t) / slopes[1], 0.0)
+            return np.maximum(t - self.dpsi(t) / float(slopes[1]), 0.0)
         # The growth term is no parabola and cannot be told from the barrier, so only ψ′ below 1 is used.
         return np.where(t < 1, t - 2 * self.dpsi(t) / self.d2psi(np.ones(1)), 1 / t)
 

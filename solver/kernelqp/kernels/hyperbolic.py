@@ -24,7 +24,8 @@ class Hyperbolic(SplitKernel):
         return np.exp(self.p * np.log(coth / COTH_1) + self.q * C * (coth - COTH_1))
 
     def _decline(self, t: Floats) -> Floats:
-        return self._g(t) * (self.p * np.tanh(t) + self.q * C) / np.sinh(t) ** 2
+        rate: Floats = (self.p * np.tanh(t) + self.q * C) / np.sinh(t) ** 2
+        return self._g(t) * rate
 
     @np.errstate(all="ignore")
     def d3psi(self, t: Floats) -> Floats:

@@ -236,7 +236,8 @@ class BiHyperbolic(SplitKernel):
     parameters = (_EXPONENT, Parameter("q", 2, math.sinh(2) / 2))
 
     def _g(self, t: Floats) -> Floats:
-        return (np.tanh(t) ** -self.q - self.p * np.tanh(t)) / self._at_one()
+        tanh: Floats = np.tanh(t)
+        return (tanh**-self.q - self.p * tanh) / self._at_one()
 
     def _decline(self, t: Floats) -> Floats:
         return (self.q * np.tanh(t) ** (-self.q - 1) + self.p) / np.cosh(t) ** 2 / self._at_one()

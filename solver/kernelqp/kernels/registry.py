@@ -51,6 +51,13 @@ def checked_choice(given: Any) -> Choice:
     return {"name": name} | {p.name: _checked_value(name, p, fields.get(p.name, p.default)) for p in parameters}
 
 
+def choice_from_text(text: str) -> Choice:
+    """From `name` or `name:p=2,q=log_n`."""
+    name, _, values = text.partition(":")
+    pairs = (pair.partition("=") for pair in values.split(",") if pair)
+    return checked_choice({key.strip(): value.strip() for key, _, value in pairs} | {"name": name})
+
+
 def resolve(choice: Choice, n: int) -> tuple[Kernel, tuple[str, ...]]:
     """The kernel for a problem of n variables, with a warning for each "log_n" that had to be brought into range."""
     kind, warnings = _kind(choice["name"]), []

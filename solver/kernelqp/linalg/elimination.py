@@ -20,6 +20,8 @@ NOISE = 2e-16
 REPLACEMENT = 1e-13
 # Below this many multiplications, plain loops beat a call to dgemm.
 SMALL_PRODUCT = 600
+# An update of this many columns is still wide enough for dgemm when it is halved.
+HALVED = 96
 # Within a panel, this many columns are eliminated by plain loops between calls to dgemm.
 STRIP = 8
 
@@ -54,7 +56,7 @@ def begin(
 
 
 @inlined
-def _accept_pivot(numbers: Numbers, k: int, pivot: float) -> float:
+def _accept_pivot(numbers: Numbers, k: int | np.int64, pivot: float) -> float:
     """Column k's pivot, replaced if it is noise or has the wrong sign."""
     pivot += numbers.signs[k] * PUSH * numbers.magnitudes[k]
     if not pivot * numbers.signs[k] > NOISE * numbers.magnitudes[k]:
@@ -137,7 +139,13 @@ def _pull(layout: Layout, numbers: Numbers, block: int, top: int, columns: int, 
             _subtract_columns(column, source[j:], stride, scaled[j:], columns, width)
             _scatter(target[relative[j] * height :], relative[j:], column, 1.0)
     elif relative[count - 1] - corner == count - 1:
-        subtract_product(count, columns, width, source, stride, scaled, columns, 1.0, target[corner * (height + 1) :], height)
+        # In two halves, to skip a quarter of the diagonal block that lies above the diagonal.
+        step = columns if columns < HALVED else (columns + 1) // 2
+        for j in range(0, columns, step):
+            place = target[(corner + j) * (height + 1) :]
+            subtract_product(
+                count - j, min(step, columns - j), width, source[j:], stride, scaled[j:], columns, 1.0, place, height
+            )
     else:
         subtract_product(count, columns, width, source, stride, scaled, columns, 0.0, product, count)
         for j in range(columns):
@@ -174,7 +182,7 @@ def _subtract_columns(column: Floats, source: Floats, stride: int, weights: Floa
 
 
 @inlined
-def _factor_panel(numbers: Numbers, panel: Floats, first: int, width: int, head: int, below: Integers) -> None:
+def _factor_panel(numbers: Numbers, panel: Floats, first: np.int64, width: int, head: int, below: Integers) -> None:
     height, scaled, sizes = head + len(below), numbers.scaled, numbers.product
     for i in range(height):
         sizes[i] = 0.0

@@ -24,7 +24,7 @@ BYTES_PER_NODE = 600
 
 
 class Ldl:
-    """LDLᵀ of symmetric matrices on one pattern, whose first `positive` nodes have positive pivots and the rest negative."""
+    """LDLᵀ of symmetric matrices on one pattern, whose pivots are positive for the first `positive` nodes alone."""
 
     def __init__(self, graph: Graph, positive: int, supervision: Supervision) -> None:
         self._layout, self._plan, self.flops, workspace = _analysis(graph, supervision)

@@ -37,13 +37,13 @@ _NODE = np.dtype(
 
 def minimum_degree(graph: Graph) -> Integers:
     """The nodes in an order of elimination that makes little fill."""
-    degrees = graph.starts[1:] - graph.starts[:-1]
-    size = len(degrees)
+    size = len(graph.starts) - 1
     limit = int(DENSE_DEGREE * size**0.5)
     order = np.empty(size, np.uint32)
     placed = _eliminate(graph, limit, np.empty(size, _NODE), order)
     if placed < size:
         # Lowest degree first condenses a dense block of constraints to its smaller side.
+        degrees = np.diff(graph.starts)
         dense = np.flatnonzero(degrees > limit)
         order[placed:] = dense[np.argsort(degrees[dense], kind="stable")]
     return order

@@ -37,7 +37,9 @@ def _nested_dissection(graph: Graph) -> Integers:
     import pymetis  # most solves never need it
 
     index = pymetis.zero_copy_dtype()
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.starts.astype(index), graph.neighbours.astype(index)))
+    order, _ = pymetis.nested_dissection(
+        pymetis.CSRAdjacency(graph.starts.astype(index), graph.neighbours.astype(index))
+    )
     return np.array(order, dtype=np.uint32)
 
 

@@ -84,6 +84,11 @@ def _cells(example: Example, p_text: str, printed: list[int]) -> tuple[Cell, ...
 
 def _steps(example: Example, kernel: Kernel) -> int | None:
     result = solve(
-        example.problem, method="large_update", step="ratio", kernel=kernel, start=example.start, max_iterations=MAX_STEPS
+        example.problem,
+        method="large_update",
+        step="ratio",
+        kernel=kernel,
+        start=example.start,
+        max_iterations=MAX_STEPS,
     )
     return result.iterations if result.status == Status.OPTIMAL else None

@@ -37,7 +37,7 @@ class Pairs(NamedTuple):
 
 
 class Model(NamedTuple):
-    """The user's value of a node is `units` times ours; our objective is `cost_scale` times the user's, less `constant`."""
+    """The user's value of a node is `units` times ours; our objective is `cost_scale` times the user's."""
 
     matrix: Coefficients
     curvatures: Floats  # the diagonal of Q

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernelqp.arrays import Floats, Integers
-from kernelqp.matrices import Compressed
+from kernelqp.matrices import Compressed, Matrix
 from kernelqp.problem import Problem, compressed
 
 
@@ -43,6 +43,12 @@ def minimising(problem: Problem) -> Original:
     lower = np.concatenate((problem.lower, problem.row_lower), dtype=float)
     upper = np.concatenate((problem.upper, problem.row_upper), dtype=float)
     return Original(Q, A, c, lower, upper)
+
+
+def as_scipy(columns: Columns, rows: int) -> Matrix:
+    """The same matrix, for SciPy's arithmetic."""
+    shape = (rows, len(columns.starts) - 1)
+    return Compressed(columns.values, columns.rows.view(np.int32), columns.starts.view(np.int32), shape).to_scipy()
 
 
 def _columns(matrix: Compressed) -> Columns:

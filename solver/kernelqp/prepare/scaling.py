@@ -72,7 +72,9 @@ def _log2(value: float) -> float:
 @inlined
 def _power_of_two(value: float) -> float:
     """The nearest one."""
-    return float(np.int64(np.float64(value * 2**0.5).view(np.int64) >> _MANTISSA_BITS << _MANTISSA_BITS).view(np.float64))
+    return float(
+        np.int64(np.float64(value * 2**0.5).view(np.int64) >> _MANTISSA_BITS << _MANTISSA_BITS).view(np.float64)
+    )
 
 
 @inlined

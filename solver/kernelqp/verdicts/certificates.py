@@ -1,14 +1,13 @@
-"""Certificates of infeasibility and of unboundedness: made from a guess, and kept only if they hold on the user's data."""
+"""Certificates of infeasibility and of unboundedness: guesses that are kept if they hold on the user's data."""
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
-from kernelqp.matrices import Matrix
-from kernelqp.prepare.original import Columns, Original, Solution
+from kernelqp.prepare.original import Original, Solution, as_scipy
 from kernelqp.prepare.prepared import Prepared
 from kernelqp.prepare.presolve import restore_multipliers
 
@@ -26,12 +25,6 @@ SIGNIFICANT = 1e-10
 CUTS = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13, 0.0)
 
 
-def as_scipy(columns: Columns, rows: int) -> Matrix:
-    """The same matrix, for SciPy's arithmetic."""
-    parts = (columns.values, columns.rows.view(np.int32), columns.starts.view(np.int32))
-    return sp.csc_array(parts, shape=(rows, len(columns.starts) - 1))
-
-
 def support_terms(original: Original, certificate: Solution) -> Floats:
     """Each node's multiplier times the bound that its sign picks."""
     multipliers = np.concatenate((certificate.s, certificate.y))
@@ -45,8 +38,8 @@ class Prover:
     def __init__(self, prepared: Prepared) -> None:
         self._prepared, self._original = prepared, prepared.original
         self._n = len(self._original.c)
-        self._Q = as_scipy(self._original.Q, self._n)
-        self._A = as_scipy(self._original.A, len(self._original.lower) - self._n)
+        self._Q: Any = as_scipy(self._original.Q, self._n)
+        self._A: Any = as_scipy(self._original.A, len(self._original.lower) - self._n)
         self._transposed, self._sizes = self._A.T, abs(self._A)
 
     def infeasibility(self, y: Floats) -> Solution | None:

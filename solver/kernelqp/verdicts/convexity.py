@@ -7,7 +7,7 @@ and a bisection on σ measures any other.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -103,7 +103,7 @@ def _least_shift(is_definite: Callable[[float], bool], radius: float, supervisio
 @vector_loop
 def _to_unit_diagonal(
     Q: Columns, scales: Floats, starts: Integers, neighbours: Integers, values: Floats
-) -> tuple[int, int, float]:
+) -> tuple[Any, int, float]:
     """Write the scaled off-diagonal entries. Returns an entry that rules convexity out, and the largest row sum."""
     largest = radius = 0.0
     for j in range(len(scales)):

@@ -4,10 +4,10 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import shortened
-from kernelqp.prepare.original import Original, Solution
+from kernelqp.prepare.original import Original, Solution, as_scipy
 from kernelqp.problem import Problem
 from kernelqp.result import Status
-from kernelqp.verdicts.certificates import as_scipy, support_terms
+from kernelqp.verdicts.certificates import support_terms
 from kernelqp.verdicts.convexity import Curvature
 from kernelqp.verdicts.optimality import Assessment
 

@@ -7,7 +7,10 @@ import numpy as np
 from kernelqp.arrays import Floats
 from kernelqp.compiler import loop
 from kernelqp.ipm.residuals import Tolerances
-from kernelqp.prepare.original import Original, Solution
+from kernelqp.prepare.original import Original, Solution, as_scipy
+
+# A tolerance below this share of the objective is within reach of the rounding of its sums.
+NEAR_ROUNDING = 1e-13
 
 
 class Assessment(NamedTuple):
@@ -28,7 +31,21 @@ def assess(original: Original, solution: Solution, tolerances: Tolerances) -> As
     equals x'Qx + c'x − support, and does not lose its digits to the size of the objective.
     """
     size = len(original.lower)
-    return Assessment(solution, *_assess(original, solution, *tolerances, np.zeros(size), np.zeros(size)))
+    found = Assessment(solution, *_assess(original, solution, *tolerances, np.zeros(size), np.zeros(size)))
+    allowed = tolerances.absolute + tolerances.relative * abs(found.objective)
+    if found.error > 1 or allowed >= NEAR_ROUNDING * abs(found.objective):
+        return found
+    # Here the order of summation matters, so the gap must also pass as a user would compute it.
+    gap = max(found.gap, _plain_gap(original, solution))
+    return found._replace(gap=gap, error=max(found.error, gap / max(allowed, 1e-300)))
+
+
+def _plain_gap(original: Original, solution: Solution) -> float:
+    x, n = solution.x, len(solution.x)
+    multipliers = np.concatenate((solution.y, solution.s))
+    bounds = np.where(multipliers > 0, np.roll(original.lower, -n), np.roll(original.upper, -n))
+    support = (multipliers * bounds)[np.isfinite(bounds)].sum()
+    return float(abs(x @ (as_scipy(original.Q, n) @ x) + original.c @ x - support))
 
 
 @loop

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import secrets
+from collections import Counter
 from collections.abc import AsyncIterator
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -14,6 +15,8 @@ from kernelqp_worker.store.layout import CHANGES, CONNECTION, FORMAT, PREFIX, St
 from kernelqp_worker.store.records import Record, Sweep, sweep_from
 
 Kind: TypeAlias = Literal["job", "batch"]
+# The upper edges of the histograms, as common.lua names them.
+BUCKETS = ("0.01", "0.03", "0.1", "0.3", "1", "3", "10", "30", "100", "300", "1000", "+Inf")
 
 
 class Creation(NamedTuple):
@@ -25,10 +28,14 @@ class Creation(NamedTuple):
 
 
 class Gauges(NamedTuple):
+    """`ended` is by state and status. A histogram has its counts by upper edge, and its sum in seconds."""
+
     queued: int
     running: int
     workers: int
-    counters: dict[str, float]
+    retries: int
+    ended: dict[tuple[str, ...], int]
+    histograms: dict[str, tuple[dict[str, int], float]]
 
 
 def item_id(batch: str, index: int) -> str:
@@ -64,11 +71,15 @@ class Jobs:
     async def _run(self, name: str, **fields: Any) -> Any:
         return await self._scripts[name](args=arguments(**fields))
 
-    async def create(self, owner: str, submission: dict[str, Any], once: str | None, *, keep: float, most: int) -> Creation:
-        """Store a job, or a batch if the submission has `items`, unless the owner would have more than `most` queued."""
+    async def create(
+        self, owner: str, submission: dict[str, Any], once: str | None, *, keep: float, most: int
+    ) -> Creation:
+        """Store a job, or a batch if there are `items`, unless the owner would have more than `most` queued."""
         labels = [_digest(*label) for label in submission["labels"].items()]
         fields = submission | {"labels": labels, "once": once and _digest(once), "keep": int(1000 * keep), "most": most}
-        verdict, name, bells = await self._run("create", id=secrets.token_hex(12), format=FORMAT, owner=_digest(owner), **fields)
+        verdict, name, bells = await self._run(
+            "create", id=secrets.token_hex(12), format=FORMAT, owner=_digest(owner), **fields
+        )
         return Creation(verdict.decode(), name.decode(), bells)
 
     async def record(self, kind: Kind, owner: str, name: str) -> Record | None:
@@ -93,7 +104,10 @@ class Jobs:
 
     async def items(self, batch: str, first: int, count: int) -> list[tuple[bytes, bytes | None, bytes | None]]:
         """Each item's state, error and result. Large results make the page shorter."""
-        return [(state, error or None, result or None) for state, error, result in await self._run("items", id=batch, first=first, count=count)]
+        return [
+            (state, error or None, result or None)
+            for state, error, result in await self._run("items", id=batch, first=first, count=count)
+        ]
 
     async def cancel(self, kind: Kind, name: str) -> None:
         await self._run("cancel", kind=kind, id=name)
@@ -109,7 +123,13 @@ class Jobs:
         pipeline = self._redis.pipeline(transaction=False).zcard(PREFIX + "queue").zcard(PREFIX + "leases")
         pipeline.zcount(PREFIX + "workers", 1000 * seconds, "+inf").hgetall(PREFIX + "metrics")
         queued, running, workers, counters = await pipeline.execute()
-        return Gauges(queued, running, workers, {name.decode(): float(value) for name, value in counters.items()})
+        counts = Counter({tuple(name.decode().split(":")): int(value) for name, value in counters.items()})
+        ended = {name[1:]: count for name, count in counts.items() if name[0] == "ended"}
+        histograms = {
+            name: ({edge: counts[name, edge] for edge in BUCKETS}, counts[name, "milliseconds"] / 1000)
+            for name in ("waiting", "solving")
+        }
+        return Gauges(queued, running, workers, counts["retries",], ended, histograms)
 
     async def changes(self) -> AsyncIterator[str | None]:
         """The id of each job or batch as it changes, and None whenever changes may have been missed."""

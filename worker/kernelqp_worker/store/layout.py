@@ -1,16 +1,16 @@
 """Format 1 of the store. Every change is one Lua script, so it happens whole or not at all.
 
-    kqp:job:ID, kqp:batch:ID    hash     the record, with its `format`; a batch's item has the id BATCH-INDEX
-    kqp:payload:ID              string   MessagePack: the options and the problem, or an item's variation
-    kqp:result:ID               string   MessagePack: the result with its trace
-    kqp:events:ID               list     changes of state and rows of the trace; a cursor is an index into it
-    kqp:queue                   zset     the queued jobs, most urgent first
-    kqp:leases                  zset     the running jobs, by the end of their lease
-    kqp:expiry                  zset     ended jobs and batches, by when they are deleted
-    kqp:index:OWNER:FACET       zset     an owner's jobs by number: all, those in a state, those with a label
-    kqp:once:OWNER:KEY          string   what an idempotency key made
-    kqp:queued, kqp:metrics     hash     queued jobs by owner; counters
-    kqp:workers                 zset     the live slots, by when they must next be heard from
+kqp:job:ID, kqp:batch:ID    hash     the record, with its `format`; a batch's item has the id BATCH-INDEX
+kqp:payload:ID              string   MessagePack: the options and the problem, or an item's variation
+kqp:result:ID               string   MessagePack: the result with its trace
+kqp:events:ID               list     changes of state and rows of the trace; a cursor is an index into it
+kqp:queue                   zset     the queued jobs, most urgent first
+kqp:leases                  zset     the running jobs, by the end of their lease
+kqp:expiry                  zset     ended jobs and batches, by when they are deleted
+kqp:index:OWNER:FACET       zset     an owner's jobs by number: all, those in a state, those with a label
+kqp:once:OWNER:KEY          string   what an idempotency key made
+kqp:queued, kqp:metrics     hash     queued jobs by owner; counters
+kqp:workers                 zset     the live slots, by when they must next be heard from
 """
 
 from importlib.resources import files

@@ -1,0 +1,140 @@
+"""Real services for tests and benchmarks: started by the command, on free ports, and stopped by process id."""
+
+import json
+import os
+import re
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import httpx
+import psutil
+import redis
+
+from kernelqp_service.embedded import server_binary
+from kernelqp_worker.processes import spawn
+
+COMMAND = str(Path(sys.executable).with_name("kernelqp"))
+# The first start compiles the solver.
+START_SECONDS = 240
+
+
+def until(condition: Callable[[], Any], seconds: float = 40, pause: float = 0.02) -> Any:
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"still false after {seconds} s")
+        time.sleep(pause)
+    return value
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def clean_environment(**settings: Any) -> dict[str, str]:
+    """This process's environment with these settings and no others. A name in capitals is taken as it is."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("KERNELQP_")}
+    return inherited | {name if name.isupper() else f"KERNELQP_{name.upper()}": str(v) for name, v in settings.items()}
+
+
+class Program:
+    """A command that runs in a folder, with its output in a file there."""
+
+    def __init__(self, command: list[str], folder: Path, **settings: Any) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._command, self._environment, self.folder = command, clean_environment(**settings), folder
+        self.start()
+
+    def start(self) -> None:
+        with (self.folder / "output").open("w") as output:
+            self.process = spawn(self._command, cwd=self.folder, env=self._environment, stdout=output, stderr=output)
+
+    def output(self) -> str:
+        return (self.folder / "output").read_text()
+
+    def logs(self) -> list[dict[str, Any]]:
+        return [json.loads(line) for line in self.output().split("\n")[:-1] if line.startswith("{")]
+
+    def children(self, kind: str = "") -> list[psutil.Process]:
+        """Its live descendants of a kind: redis, api, slot or solver."""
+        word = {"redis": "-server", "api": "service.app", "slot": "worker.slot", "solver": "worker.solving", "": ""}[
+            kind
+        ]
+        found = []
+        with suppress(psutil.Error):
+            for child in psutil.Process(self.process.pid).children(recursive=True):
+                with suppress(psutil.Error):
+                    found += [child] if child.cmdline() and word in " ".join(child.cmdline()) else []
+        return found
+
+    def stop(self, how: int = signal.SIGTERM) -> int:
+        self.process.send_signal(how)
+        try:
+            return self.process.wait(30)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.stop()
+
+
+class Service(Program):
+    """`kernelqp serve`. It keeps its port and its data when it is started again."""
+
+    def __init__(self, folder: Path, command: list[str] | None = None, **settings: Any) -> None:
+        settings = {"port": free_port(), "data_dir": folder / "data", "workers": 1} | settings
+        self.url = f"http://127.0.0.1:{settings['port']}"
+        self.http = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
+        super().__init__(command or [COMMAND, "serve"], folder, **settings)
+
+    def ready(self) -> Self:
+        until(lambda: "Ctrl-C" in self.output() or self.process.poll() is not None, START_SECONDS)
+        if self.process.poll() is not None:
+            raise RuntimeError(self.output())
+        return self
+
+    def curl_line(self) -> str:
+        return re.findall(r"(?m)^  (curl .*)$", self.output())[0]
+
+    def redis_url(self) -> str:
+        return self.children("slot")[0].environ()["KERNELQP_REDIS_URL"]
+
+    def __enter__(self) -> Self:
+        return self.ready()
+
+    def __exit__(self, *_error: object) -> None:
+        self.http.close()
+        self.stop()
+
+
+class Redis(Program):
+    """A persistent server on loopback, with a password."""
+
+    def __init__(self, folder: Path) -> None:
+        port, password = str(free_port()), secrets.token_hex(8)
+        self.url = f"redis://:{password}@127.0.0.1:{port}/0"
+        self.client = redis.Redis.from_url(self.url)
+        options = ["--bind", "127.0.0.1", "--port", port, "--requirepass", password, "--appendonly", "yes"]
+        super().__init__([server_binary(), *options, "--appendfsync", "always", "--save", ""], folder)
+
+    def start(self) -> None:
+        super().start()
+        until(lambda: "Ready to accept" in self.output())
+
+    def __exit__(self, *_error: object) -> None:
+        self.client.close()
+        self.stop()

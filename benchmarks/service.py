@@ -1,0 +1,127 @@
+"""What the service costs beside bare Celery and beside the library, all on one Redis in one run."""
+
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
+import numpy as np
+import scipy.sparse as sp
+
+import kernelqp
+from benchmarks.problems import dense_portfolio
+from benchmarks.running import Program, Redis, Service, free_port, until
+from kernelqp_client import Client
+
+TINY = {"Q": [[2, 0], [0, 2]], "c": [-2, -5], "A": [[1, 1]], "row_upper": [2], "lower": 0}
+SLOTS = 2
+
+
+def _seconds(action: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
+def _report(what: str, ours: float, floor: float, unit: str) -> None:
+    print(f"{what}: {ours:.4g} {unit} against {floor:.4g} {unit}, a ratio of {ours / floor:.2f}", flush=True)
+
+
+def _latency(service: Service, bare: httpx.Client) -> None:
+    def job() -> None:
+        assert service.http.post("/v1/jobs", json=TINY, headers={"Prefer": "wait=30"}).json()["status"] == "optimal"
+
+    pairs = [(_seconds(job), _seconds(lambda: bare.post("/").raise_for_status())) for _ in range(320)][20:]
+    ours, floor = (1000 * statistics.median(times) for times in zip(*pairs, strict=True))
+    _report("A tiny job with Prefer: wait, and an empty task through HTTP and Celery", ours, floor, "ms")
+
+
+def _flow(service: Service, count: int) -> None:
+    with ThreadPoolExecutor(4) as senders:
+        sent = list(senders.map(lambda _: service.http.post("/v1/jobs", json=TINY).raise_for_status(), range(count)))
+    last = service.http.get(sent[-1].headers["location"], headers={"Prefer": "wait=50"}).json()
+    assert last["status"] == "optimal"
+    until(
+        lambda: not any(service.http.get("/v1/jobs", params={"state": s}).json()["jobs"] for s in ("queued", "running"))
+    )
+
+
+def _throughput(service: Service, count: int = 2000) -> None:
+    from benchmarks.baseline import empty
+
+    def bare() -> None:
+        for _ in range(count - 1):
+            empty.apply_async(ignore_result=True)
+        empty.delay().get(timeout=120)
+
+    _report(
+        "Single jobs, and empty Celery tasks",
+        count / _seconds(lambda: _flow(service, count)),
+        count / _seconds(bare),
+        "a second",
+    )
+
+
+def _batch(client: Client) -> None:
+    base, rng = dense_portfolio(20), np.random.default_rng(0)
+    problems = [base.replace(c=0.05 * rng.standard_normal(20)) for _ in range(1000)]
+
+    def remote() -> None:
+        assert all(result.status == "optimal" for result in client.submit_batch(problems).results())
+
+    kernelqp.solve(base)
+    pairs = [(_seconds(remote), _seconds(lambda: list(map(kernelqp.solve, problems)))) for _ in range(5)]
+    _report("A batch of 1,000, and a local loop", *map(statistics.median, zip(*pairs, strict=True)), "s")
+
+
+def _large(client: Client, n: int = 100_000) -> None:
+    A = sp.diags_array([np.ones(n - k) for k in range(10)], offsets=range(10))
+    problem = kernelqp.Problem(Q=sp.eye_array(n), c=np.sin(np.arange(n)), A=A, row_upper=1)
+    started = time.perf_counter()
+    result = client.solve(problem)
+    outside = time.perf_counter() - started - result.timings.total
+    print(f"{A.nnz + n:,} entries in binary: {result.status}, {outside:.2f} s outside the solver", flush=True)
+
+
+def _growth(service: Service) -> None:
+    for done in range(2500, 10_001, 2500):
+        _flow(service, 2500)
+        sizes = (
+            f"{kind} {child.memory_info().rss / 1e6:.1f}"
+            for kind in ("api", "slot", "solver")
+            for child in service.children(kind)
+        )
+        print(f"MB after {done:,} more jobs: {', '.join(sizes)}", flush=True)
+
+
+def run() -> None:
+    with tempfile.TemporaryDirectory() as name, Redis(Path(name) / "redis") as redis:
+        folder, port, os.environ["BASELINE_REDIS_URL"] = Path(name), str(free_port()), redis.url
+        python, root = [sys.executable, "-m"], Path(__file__).parent.parent
+        worker = [
+            "celery",
+            "-A",
+            "benchmarks.baseline:celery",
+            "worker",
+            f"--concurrency={SLOTS}",
+            "--loglevel=warning",
+        ]
+        api = ["uvicorn", "benchmarks.baseline:api", "--port", port, "--no-access-log"]
+        with (
+            Service(folder / "service", redis_url=redis.url, workers=SLOTS) as service,
+            Client(service.url) as client,
+            Program(python + worker, folder / "celery", PYTHONPATH=root),
+            Program(python + api, folder / "api", PYTHONPATH=root) as bare_api,
+            httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60) as bare,
+        ):
+            until(lambda: "running on" in bare_api.output())
+            _latency(service, bare)
+            _throughput(service)
+            _batch(client)
+            _growth(service)
+            _large(client)

@@ -1,0 +1,148 @@
+"""Each solver behind one interface, and the check of an answer. A solver is timed from data in its own form."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+import kernelqp
+from kernelqp import Problem
+
+TOLERANCE = 1e-8
+# An answer passes when its residuals and gap are within this, relative to their terms.
+ACCEPTED = 1e-6
+TIME_LIMIT = 300.0
+
+
+class Answer(NamedTuple):
+    """`multipliers` are those of the variables' bounds and then of the rows, signed as kernelqp's are."""
+
+    optimal: bool
+    iterations: int
+    x: Any
+    multipliers: Any
+
+
+class Run(NamedTuple):
+    verdict: str  # solved, wrong or unsolved
+    iterations: int
+    seconds: float
+
+
+def _with_bounds_as_rows(problem: Problem) -> tuple[Any, Any, Any]:
+    rows = sp.vstack([sp.eye_array(problem.n), problem.A], format="csr")
+    return rows, np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
+
+
+def passes(problem: Problem, answer: Answer) -> bool:
+    rows, lower, upper = _with_bounds_as_rows(problem)
+    x, w = answer.x, answer.multipliers
+    values, gradient, bound = rows @ x, problem.Q @ x + problem.c, np.where(w > 0, lower, upper)
+    finite = np.isfinite(bound)
+    checks = (
+        (np.maximum(lower - values, values - upper).clip(0), values),
+        (np.r_[gradient - rows.T @ w, w[~finite]], np.r_[gradient, problem.c, w]),
+        (x @ gradient - w[finite] @ bound[finite], x @ (gradient + problem.c) / 2),
+    )
+    return all(np.abs(error).max() <= ACCEPTED * (1 + np.abs(size).max()) for error, size in checks)
+
+
+def with_kernelqp(problem: Problem, **options: Any) -> Callable[[], Answer]:
+    fields = {name: getattr(problem, name) for name in ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper")}
+
+    def solve() -> Answer:
+        result = kernelqp.solve(Problem(**fields), time_limit=TIME_LIMIT, **options)
+        optimal = result.status == "optimal"
+        return Answer(optimal, result.iterations, result.x, np.concatenate((result.s, result.y)) if optimal else None)
+
+    return solve
+
+
+def with_piqp(problem: Problem, dense: bool = False) -> Callable[[], Answer]:
+    import piqp
+
+    equal = problem.row_lower == problem.row_upper
+    own_form = (lambda matrix: matrix.toarray("F")) if dense else sp.csc_matrix
+    Q, A, G = (own_form(matrix) for matrix in (problem.Q, problem.A[equal], problem.A[~equal]))
+    sides = (problem.row_lower[~equal], problem.row_upper[~equal], problem.lower, problem.upper)
+
+    def solve() -> Answer:
+        solver = piqp.DenseSolver() if dense else piqp.SparseSolver()
+        for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
+            setattr(solver.settings, name, TOLERANCE)
+        solver.setup(Q, problem.c, A, problem.row_lower[equal], G, *sides)
+        optimal, found, y = solver.solve() == piqp.PIQP_SOLVED, solver.result, np.empty(problem.m)
+        y[equal], y[~equal] = -found.y, found.z_l - found.z_u
+        return Answer(optimal, found.info.iter, found.x.copy(), np.concatenate((found.z_bl - found.z_bu, y)))
+
+    return solve
+
+
+def with_clarabel(problem: Problem) -> Callable[[], Answer]:
+    import clarabel
+
+    rows, lower, upper = _with_bounds_as_rows(problem)
+    equal, identity = lower == upper, sp.eye_array(len(lower), format="csr")
+    capped, floored = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+    picks = sp.vstack([identity[equal], identity[capped], -identity[floored]])
+    G, h = sp.csc_matrix(picks @ rows), np.r_[upper[equal], upper[capped], -lower[floored]]
+    Q, settings, back = sp.csc_matrix(sp.triu(problem.Q)), clarabel.DefaultSettings(), -picks.T
+    settings.verbose, settings.max_threads, settings.time_limit = False, 1, TIME_LIMIT
+
+    def solve() -> Answer:
+        cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(len(h) - int(equal.sum()))]
+        found = clarabel.DefaultSolver(Q, problem.c, G, h, cones, settings).solve()
+        return Answer(str(found.status) == "Solved", found.iterations, np.array(found.x), back @ np.array(found.z))
+
+    return solve
+
+
+def with_highs(problem: Problem) -> Callable[[], Answer]:
+    import highspy
+
+    model, A, half = highspy.HighsModel(), problem.A, sp.tril(problem.Q, format="csc")
+    lp, hessian = model.lp_, model.hessian_
+    lp.num_col_, lp.col_cost_, lp.col_lower_, lp.col_upper_ = problem.n, problem.c, problem.lower, problem.upper
+    lp.num_row_, lp.row_lower_, lp.row_upper_ = problem.m, problem.row_lower, problem.row_upper
+    hessian.dim_ = problem.n if half.nnz else 0
+    for target, matrix in [(lp.a_matrix_, A)] + [(hessian, half)] * bool(half.nnz):
+        target.start_, target.index_, target.value_ = matrix.indptr, matrix.indices, matrix.data
+    options = {"output_flag": False, "solver": "hipo", "run_crossover": "off", "threads": 1, "time_limit": TIME_LIMIT}
+    options |= {"primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
+
+    def solve() -> Answer:
+        highs = highspy.Highs()
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        highs.passModel(model)
+        highs.run()
+        found, optimal = highs.getSolution(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        multipliers = np.r_[found.col_dual, found.row_dual]
+        return Answer(optimal, highs.getInfo().ipm_iteration_count, np.array(found.col_value), multipliers)
+
+    return solve
+
+
+SOLVERS: dict[str, Callable[[Problem], Callable[[], Answer]]] = {
+    "kernelqp": with_kernelqp,
+    "piqp": with_piqp,
+    "piqp_dense": partial(with_piqp, dense=True),
+    "clarabel": with_clarabel,
+    "highs": with_highs,
+}
+
+
+def measure(solver: Callable[[Problem], Callable[[], Answer]], problem: Problem, repeats: int = 3) -> Run:
+    """The fastest of a few runs, or the only one if it is long."""
+    if problem.sense == "maximize":
+        problem = problem.replace(Q=-problem.Q, c=-problem.c, sense="minimize")
+    solve, times = solver(problem), list[float]()
+    while len(times) < repeats and sum(times) < 3:
+        started = time.perf_counter()
+        answer = solve()
+        times.append(time.perf_counter() - started)
+    verdict = "unsolved" if not answer.optimal else "solved" if passes(problem, answer) else "wrong"
+    return Run(verdict, answer.iterations, min(times))

@@ -1,0 +1,171 @@
+"""The `kernelqp` command. A subcommand imports what it needs when it runs, so that `--help` is instant."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kernelqp_cli.exits import EXIT_CODES, Exit
+
+app = typer.Typer(
+    help="Convex quadratic programming, here or as a service.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+Url = Annotated[
+    str | None, typer.Option(envvar="KERNELQP_URL", help="The service. Its key is read from KERNELQP_API_KEY.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+RedisUrl = Annotated[str | None, typer.Option(help="Such as redis://:password@host:6379/0.")]
+JobId = Annotated[str, typer.Argument(metavar="ID")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("kernelqp"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """`--version` acts in its own callback."""
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, typer.Option(help="By default 127.0.0.1.")] = None,
+    port: Annotated[int | None, typer.Option(help="By default 8000; 0 for any that is free.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Solver slots. By default the cores; 0 for the API alone.")
+    ] = None,
+    data_dir: Annotated[Path | None, typer.Option(help="Where the embedded Redis keeps its data.")] = None,
+    redis_url: RedisUrl = None,
+    allow_open: Annotated[bool, typer.Option("--allow-open", help="Serve beyond loopback with no API keys.")] = False,
+) -> None:
+    """Run the API and its workers. With no Redis URL it starts a Redis of its own.
+
+    Every setting is also an environment variable, such as KERNELQP_PORT or KERNELQP_API_KEYS.
+    """
+    from kernelqp_service import launcher
+    from kernelqp_service.settings import ServiceSettings
+
+    where = {"host": host, "port": port, "data_dir": data_dir, "redis_url": redis_url}
+    launcher.serve(ServiceSettings.load(**where, workers=workers, allow_open=allow_open or None))
+
+
+@app.command()
+def worker(
+    redis_url: RedisUrl = None,
+    concurrency: Annotated[int | None, typer.Option(help="Solver slots. By default the cores.")] = None,
+) -> None:
+    """Run workers for the service that uses this Redis."""
+    from kernelqp_worker.launcher import run_worker
+    from kernelqp_worker.settings import WorkerSettings
+
+    run_worker(WorkerSettings.load(redis_url=redis_url, concurrency=concurrency))
+
+
+@app.command(epilog=EXIT_CODES)
+def solve(
+    file: Annotated[str, typer.Argument(help="MPS, QPS, JSON or MessagePack, gzipped or not; - for standard input.")],
+    url: Url = None,
+    as_json: Json = False,
+    plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the convergence.")] = None,
+    method: Annotated[str | None, typer.Option(help="predictor_corrector, large_update or small_update.")] = None,
+    kernel: Annotated[str | None, typer.Option(help="A name, NAME:p=2,q=log_n, or a JSON object.")] = None,
+    eps_abs: Annotated[float | None, typer.Option(help="The absolute tolerance; 1e-8 by default.")] = None,
+    eps_rel: Annotated[float | None, typer.Option(help="The relative tolerance; 1e-8 by default.")] = None,
+    max_iterations: Annotated[int | None, typer.Option(help="The default suits the method.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="In seconds.")] = None,
+    threads: Annotated[int | None, typer.Option(help="For the dense blocks of a large problem.")] = None,
+    theta: Annotated[float | None, typer.Option(help="Algorithm 1: the update of mu.")] = None,
+    tau: Annotated[float | None, typer.Option(help="Algorithm 1: the threshold of the proximity.")] = None,
+    eps: Annotated[float | None, typer.Option(help="Algorithm 1: the accuracy.")] = None,
+    step: Annotated[str | None, typer.Option(help="Algorithm 1: search, ratio or theory.")] = None,
+    step_fraction: Annotated[float | None, typer.Option(help="Algorithm 1: the ratio step's fraction.")] = None,
+    start: Annotated[str | None, typer.Option(help="Algorithm 1: JSON with x, y and s, or a file of it.")] = None,
+) -> None:
+    """Solve the problem in a file, here or on a service."""
+    from kernelqp_cli.solving import solve_file
+
+    flags = {"method": method, "kernel": kernel, "eps_abs": eps_abs, "eps_rel": eps_rel, "threads": threads}
+    flags |= {"max_iterations": max_iterations, "time_limit": time_limit, "theta": theta, "tau": tau, "eps": eps}
+    flags |= {"step": step, "step_fraction": step_fraction, "start": start}
+    raise typer.Exit(solve_file(file, flags, url, as_json, plot))
+
+
+@app.command()
+def jobs(
+    url: Url = None,
+    state: Annotated[str | None, typer.Option(help="queued, running, completed, failed or cancelled.")] = None,
+    label: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="May be repeated.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="How many to list.")] = 20,
+    as_json: Json = False,
+) -> None:
+    """List a service's jobs, newest first."""
+    from kernelqp_cli.remote import list_jobs
+
+    list_jobs(url, state, label or [], limit, as_json)
+
+
+@app.command()
+def status(job: JobId, url: Url = None, as_json: Json = False) -> None:
+    """Show one job."""
+    from kernelqp_cli.remote import show_job
+
+    show_job(url, job, as_json)
+
+
+@app.command()
+def cancel(job: JobId, url: Url = None, as_json: Json = False) -> None:
+    """Stop one job."""
+    from kernelqp_cli.remote import show_job
+
+    show_job(url, job, as_json, cancel=True)
+
+
+@app.command()
+def kernels(as_json: Json = False) -> None:
+    """List the kernels, with their parameters and bounds."""
+    from kernelqp_cli.research import show_kernels
+
+    show_kernels(as_json)
+
+
+@app.command()
+def paper() -> None:
+    """Rerun the paper's Tables 2 to 4."""
+    from kernelqp_cli.research import show_tables
+
+    show_tables()
+
+
+def main() -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        from kernelqp import InvalidProblem, KernelQPError
+        from kernelqp_cli.output import complain
+
+        if not isinstance(error, KernelQPError | OSError | MemoryError):
+            raise
+        complain(
+            f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else str(error)
+        )
+        sys.exit(Exit.BAD_INPUT if isinstance(error, InvalidProblem | OSError) else Exit.FAILURE)

@@ -1,0 +1,76 @@
+"""What can go wrong on the way to a result. Bad input raises `kernelqp.InvalidProblem`, as it does locally."""
+
+import httpx
+from pydantic import ValidationError
+
+from kernelqp.documents.jobs import ErrorDocument, Failure
+from kernelqp.errors import FieldError, InvalidProblem, KernelQPError
+
+
+class ServiceError(KernelQPError):
+    """The service, or something in front of it, did not do what was asked. `status` is None if nothing answered."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Unauthorized(ServiceError):
+    """The key is missing or unknown, or the service refuses this address."""
+
+
+class NotFound(ServiceError):
+    """There is no such job or batch under this key."""
+
+
+class Unavailable(ServiceError):
+    """The service could not be reached, or was busy, for as long as the client kept trying."""
+
+
+class _AboutAJob(KernelQPError):
+    def __init__(self, message: str, id: str = "") -> None:
+        super().__init__(message)
+        self.id = id
+
+
+class JobFailed(_AboutAJob):
+    """The job with this `id` ended without a result."""
+
+
+class JobCancelled(JobFailed):
+    """It was cancelled."""
+
+
+class WaitTimeout(_AboutAJob, TimeoutError):
+    """The job or batch with this `id` has not ended yet. It goes on, and can be waited for again."""
+
+
+_BY_STATUS = {401: Unauthorized, 403: Unauthorized, 404: NotFound} | dict.fromkeys(
+    (408, 429, 502, 503, 504), Unavailable
+)
+
+
+def _invalid(failure: Failure) -> InvalidProblem:
+    return InvalidProblem(failure.detail, errors=[FieldError(fault.field, fault.message) for fault in failure.errors])
+
+
+def error_from(response: httpx.Response) -> KernelQPError:
+    """The exception for an answer that is no success."""
+    status = response.status_code
+    try:
+        document = ErrorDocument.model_validate_json(response.content)
+    except ValidationError:
+        message = f"Something other than kernelqp, perhaps a proxy, answered {status} {response.reason_phrase}."
+        return _BY_STATUS.get(status, ServiceError)(message, status)
+    return _invalid(document) if status in (413, 422) else _BY_STATUS.get(status, ServiceError)(document.detail, status)
+
+
+def still_going(name: str) -> WaitTimeout:
+    return WaitTimeout(f"{name} has not been seen to end. It goes on, and can be waited for again.", name)
+
+
+def ending_error(job: str, failure: Failure | None) -> KernelQPError:
+    """The exception for a job that ended without a result."""
+    if failure is None:
+        return JobCancelled(f"The job {job} was cancelled.", job)
+    return _invalid(failure) if failure.type.endswith(":invalid-problem") else JobFailed(failure.detail, job)

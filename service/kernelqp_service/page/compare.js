@@ -1,0 +1,46 @@
+// One problem under several kernels: the traces overlaid, and the kernels' own curves.
+import { follow, get, jobPath } from "./api.js";
+import { chart, traceChart } from "./charts.js";
+import { el } from "./dom.js";
+import { kernelName } from "./job.js";
+import { plainTable } from "./table.js";
+
+const FIELDS = { mu: "μ", gap: "Gap", proximity: "Ψ", step_primal: "Primal step" };
+
+function curveOf({ options, sizes }, signal) {
+  const { name, ...parameters } = options.kernel;
+  const query = new URLSearchParams([["n", sizes.variables], ...Object.entries(parameters).map((pair) => ["parameter", pair.join("=")])]);
+  return get(`kernels/${encodeURIComponent(name)}/curve?${query}`, signal);
+}
+
+export async function showComparison(view, ids, signal) {
+  const jobs = await Promise.all(ids.map((id) => get(jobPath(id), signal)));
+  const curves = await Promise.all(jobs.map((job) => curveOf(job, signal)));
+  const [labels, traces] = [jobs.map((job) => job.options.kernel.name), jobs.map(() => [])];
+  const charts = Object.entries(FIELDS).map(([field, title]) =>
+    traceChart(title, labels.map((label, i) => [label, traces[i], field]), signal),
+  );
+  const shapes = [["psi", "The kernel ψ(t)", [0, 10]], ["dpsi", "Its slope ψ′(t)", [-20, 10]]].map(([field, title, range]) => {
+    const { figure, draw } = chart(title, labels, signal, range);
+    draw(curves[0].t, curves.map((curve) => curve[field]));
+    return figure;
+  });
+  const summary = el("div");
+  const line = ({ id, options, status, state, progress }) =>
+    [el("a", { href: `#/jobs/${id}` }, kernelName(options.kernel)), status ?? state, progress?.iteration, progress?.objective];
+  const summarise = () => summary.replaceChildren(plainTable(["Kernel", "Outcome", "Iterations", "Objective"], jobs.map(line)));
+  summarise();
+  const figures = el("div", { className: "grid" }, ...charts.map(({ figure }) => figure), ...shapes);
+  view.replaceChildren(el("h1", {}, `Kernels compared: ${jobs[0].name || "one problem"}`), summary, el("h2", {}, "Traces and curves"), figures);
+
+  // A browser opens only six connections to a host, so three streams are followed at a time.
+  const waiting = [...ids.keys()];
+  async function followInTurn() {
+    for (let i; (i = waiting.shift()) !== undefined; ) {
+      await follow(ids[i], traces[i], signal, () => charts.forEach(({ update }) => update()));
+      jobs[i] = await get(jobPath(ids[i]), signal);
+      summarise();
+    }
+  }
+  await Promise.all([followInTurn(), followInTurn(), followInTurn()]);
+}

@@ -1,0 +1,23 @@
+// Building the page. Children are nodes or text, and text is never parsed as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function el(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children.filter((child) => child !== null && child !== undefined && child !== false));
+  return node;
+}
+
+export const button = (text, onclick) => el("button", { type: "button", onclick }, text);
+
+export const shown = (value) => (typeof value === "number" ? String(Number(value.toPrecision(8))) : (value ?? ""));
+
+export const toneOf = (job) => (job.status === "optimal" ? "good" : job.finished_at ? "bad" : "quiet");
+
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+export function download(name, blob) {
+  const href = URL.createObjectURL(blob);
+  el("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
