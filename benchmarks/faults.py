@@ -49,6 +49,11 @@ def has_ended(process: psutil.Process) -> bool:
         return True
 
 
+def _is_busy(client: Client) -> bool:
+    """Whether a job has just been started, and is not merely waiting for its lease to run out."""
+    return any(time.time() - job.started_at.timestamp() < 0.5 for job in client.jobs(state="running"))
+
+
 def run(jobs: int, kills: int, seed: int) -> str:
     chance = random.Random(seed)
     kinds = [KINDS[k % len(KINDS)] for k in range(kills)]
@@ -62,7 +67,7 @@ def run(jobs: int, kills: int, seed: int) -> str:
         accepted = []
         for kind, numbers in zip(kinds, np.array_split(np.arange(jobs), kills), strict=True):
             wave = [senders.submit(lambda number: client.submit(_known(number)[0]), number) for number in numbers]
-            until(lambda: client.jobs(state="running") or (client.jobs(limit=1) and not client.jobs(state="queued")), 90)
+            until(lambda wave=wave: _is_busy(client) or (wave[-1].done() and not client.jobs(state="queued")), 90)
             time.sleep(chance.uniform(0, 0.15))
             _kill(service, kind, chance)
             accepted += [sending.result() for sending in wave]

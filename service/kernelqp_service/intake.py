@@ -1,4 +1,4 @@
-"""From a request's bytes to what the store keeps. All checking happens here, before the 202.
+"""From a request's bytes to what the store keeps. A job is checked here, before its 202.
 
 Run as a module it does this for one large body, so that the API's own interpreter stays free.
 """
@@ -6,18 +6,16 @@ Run as a module it does this for one large body, so that the API's own interpret
 import hashlib
 import json
 import sys
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import msgpack
 
 from kernelqp.documents.jobs import BatchRequest, JobRequest, Submission
-from kernelqp.documents.problem import Variation, entry_count, problem_fields, problem_from
+from kernelqp.documents.problem import entry_count, problem_fields, problem_from
 from kernelqp.documents.validation import validated, within
 from kernelqp.errors import InvalidProblem
 from kernelqp.formats.files import as_request, parse
-from kernelqp.formats.structured import pack, to_json
+from kernelqp.formats.structured import pack
 from kernelqp.formats.text import unzipped
 from kernelqp.interior import interior_point
 from kernelqp.limits import LimitExceeded, Limits
@@ -61,6 +59,7 @@ class _Intake:
             update={"time_limit": time_limit, "threads": min(asked.threads, terms.max_threads)}
         )
         self._stored_options = self._options.model_dump(exclude_none=True)
+        self._shown_options = {name: value for name, value in self._stored_options.items() if name != "start"}
         self._fingerprint = hashlib.sha256(
             json.dumps([self._priority, sorted(self._labels.items()), terms.batch]).encode()
         )
@@ -72,44 +71,23 @@ class _Intake:
         return self._submission(description, self._problem_payload(problem))
 
     def batch(self, request: BatchRequest) -> dict[str, Any]:
-        given = request.problems or request.variations or []
-        self._limits.require("max_batch_items", len(given), "items", "problems" if request.problems else "variations")
+        field, given = ("problems", request.problems) if request.problems else ("variations", request.variations or [])
+        self._limits.require("max_batch_items", len(given), "items", field)
         base = None if request.problems else problem_from(request.problem, self._limits, "problem")
-        read = partial(self._variation, base) if base else self._whole
-        items = [self._item(read, entry, index) for index, entry in enumerate(given)]
-        shared = self._problem_payload(base) if base else {}
-        return self._submission({"labels": self._labels}, shared) | {"items": items}
+        items = [self._item(entry, f"{field}.{index}") for index, entry in enumerate(given)]
+        shared = {"limits": self._limits._asdict()} | (self._problem_payload(base) if base else {})
+        return self._submission({"labels": self._labels}, shared) | {
+            "items": items,
+            "item_description": pack(self._description(base) if base else {"options": self._shown_options}),
+        }
 
-    def _item(
-        self, read: Callable[[Any, int], tuple[Problem, dict[str, Any]]], given: Any, index: int
-    ) -> dict[str, bytes]:
+    def _item(self, given: Any, field: str) -> bytes:
+        """An item is checked by the worker that takes it, so that a long batch is checked in parallel."""
         try:
-            problem, payload = read(given, index)
-            description = self._description(problem)
-        except InvalidProblem as error:
-            refusal = refusal_of(error)
-            failure = {
-                "type": refusal.kind,
-                "detail": refusal.detail,
-                "errors": [fault._asdict() for fault in error.errors],
-            }
-            return {"description": pack({}), "error": self._counted(to_json(failure))}
-        return {"description": pack(description), "payload": self._counted(pack(payload))}
-
-    def _whole(self, given: Any, index: int) -> tuple[Problem, dict[str, Any]]:
-        problem = problem_from(given, self._limits, f"problems.{index}")
-        return problem, self._problem_payload(problem)
-
-    def _variation(self, base: Problem, given: Any, index: int) -> tuple[Problem, dict[str, Any]]:
-        try:
-            changes = validated(Variation, given).given()
-            problem = base.replace(**changes)
-        except InvalidProblem as error:
-            raise within(f"variations.{index}", error) from None
-        changed = (
-            {*changes, "row_lower", "row_upper"} - {"b"} if changes.get("b") is not None else changes.keys() - {"b"}
-        )
-        return problem, {"variation": {name: getattr(problem, name) for name in sorted(changed)}}
+            return self._counted(pack({"given": given, "field": field}))
+        except OverflowError:
+            # MessagePack has no whole numbers beyond 64 bits.
+            return self._counted(pack({"given": json.loads(json.dumps(given), parse_int=float), "field": field}))
 
     def _problem_payload(self, problem: Problem) -> dict[str, Any]:
         return {"problem": problem_fields(problem), "warnings": problem.warnings + self._warnings}
@@ -121,8 +99,7 @@ class _Intake:
             except InvalidProblem as error:
                 raise within("options", error) from None
         sizes = {"variables": problem.n, "rows": problem.m, "entries": entry_count(problem)}
-        options = self._stored_options | self._options.defaults_in_force(problem.n + problem.m)
-        options.pop("start", None)
+        options = self._shown_options | self._options.defaults_in_force(problem.n + problem.m)
         return {"name": problem.name and problem.name[:1000], "sizes": sizes, "options": options}
 
     def _counted(self, stored: bytes) -> bytes:

@@ -42,7 +42,7 @@ def as_matrix(field: str, value: Any) -> Compressed:
     if hasattr(value, "tocsc") and value.ndim == 2:
         return _from_scipy(field, value)
     if isinstance(value, Mapping):
-        return _from_scipy(field, _from_parts(field, value))
+        return _if_canonical(value) or _from_scipy(field, _from_parts(field, value))
     return _from_dense(field, as_floats(field, value))
 
 
@@ -112,6 +112,25 @@ def _csc(data: Floats, indices: Integers, indptr: Integers, shape: tuple[int, ..
     if max(len(data), *shape) > _MAX_INDEX:
         raise InvalidProblem(f"A matrix may have at most {_MAX_INDEX} rows, columns and entries.")
     return Compressed(data, indices.astype(np.int32), indptr.astype(np.int32), (int(shape[0]), int(shape[1])))
+
+
+def _if_canonical(parts: Mapping[str, Any]) -> Compressed | None:
+    """The short way for what the SDK sends. Anything else, a fault included, is left to the long way."""
+    try:
+        data, indices, indptr, (rows, columns) = (parts[key] for key in Compressed._fields)
+        usual = len(parts) == 5 and parts["format"] == "csc" and type(rows) is type(columns) is int
+        usual = usual and data.dtype == np.float64 and indices.dtype == indptr.dtype == np.int32
+        usual = usual and data.shape == indices.shape == (indptr[-1],) and indptr.shape == (columns + 1,)
+        if not usual or indptr[0] or not 0 < rows < _MAX_INDEX:
+            return None
+        places = np.arange(0, rows * columns, rows).repeat(np.subtract(indptr[1:], indptr[:-1], dtype=np.int64))
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+        return None
+    places += indices
+    sound = (indices.view(np.uint32) < rows) & np.isfinite(data) & (data != 0)
+    if np.count_nonzero(sound) < len(data) or np.count_nonzero(places[1:] <= places[:-1]):
+        return None
+    return _csc(data.copy(), indices, indptr, (rows, columns))
 
 
 def _from_scipy(field: str, value: Any) -> Compressed:

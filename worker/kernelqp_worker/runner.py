@@ -1,7 +1,6 @@
 """Takes queued jobs through the solving process, and keeps their leases while it does."""
 
 import time
-from collections import deque
 
 from kernelqp.result import Result, Status, Timings
 from kernelqp_worker.logs import log
@@ -14,8 +13,6 @@ from kernelqp_worker.store.work import Work
 TICK_SECONDS = 0.2
 # A solve that is this far past its time limit is inside native code, and is killed.
 OVERRUN_SECONDS = 1.5
-# Items of a batch that have not begun by now go back, for other slots and for more urgent jobs.
-SHARE_SECONDS = 1.0
 
 
 class Runner:
@@ -35,46 +32,50 @@ class Runner:
             claims, shared = self._work.claim(self._solver.batch)
             if not claims:
                 return
-            self._run_share(deque(claims), shared)
+            self._reports = {claim.id: Report(claim.id, claim.lease) for claim in claims}
+            if claims[0].readable:
+                self._run_share(claims, shared)
+            else:
+                self._reports[claims[0].id].outcome = failed(
+                    "internal", "A newer release stored it. Upgrade the workers."
+                )
+            for report in self._reports.values():
+                report.outcome = report.outcome or {"end": "unstarted"}
+            while not self._report() and not self.stopping:
+                time.sleep(TICK_SECONDS)
 
-    def _run_share(self, claims: deque[Claim], shared: bytes | None) -> None:
-        self._reports = {claim.id: Report(claim.id, claim.lease) for claim in claims}
-        started = time.monotonic()
-        self._next_tick = started + TICK_SECONDS
-        while claims and not self.stopping and time.monotonic() < started + SHARE_SECONDS:
-            claim = claims.popleft()
+    def _run_share(self, claims: list[Claim], shared: bytes | None) -> None:
+        self._next_tick = time.monotonic() + TICK_SECONDS
+        self._solver.begin(claims, shared)
+        for claim in claims:
+            outcome, last = self._await(claim)
             if report := self._reports.get(claim.id):
-                report.outcome = self._run(claim, shared, report)
-                state = report.outcome["end"]
-                log.info("attempt ended", extra={"job": claim.id, "attempt": claim.attempt, "state": state})
-                if not self._solver.batch:
-                    break
-        for report in self._reports.values():
-            report.outcome = report.outcome or {"end": "unstarted"}
-        while not self._report() and not self.stopping:
-            time.sleep(TICK_SECONDS)
+                report.outcome = outcome
+            # An item of a batch that went well is not worth a line of its own.
+            if last or outcome["end"] != "completed":
+                log.info("attempt ended", extra={"job": claim.id, "attempt": claim.attempt, "state": outcome["end"]})
+            if last:
+                return
 
-    def _run(self, claim: Claim, shared: bytes | None, report: Report) -> Outcome:
-        if not claim.readable:
-            return failed("internal", "The job was stored by a newer release than this worker's. Upgrade the workers.")
+    def _await(self, claim: Claim) -> tuple[Outcome, bool]:
+        """How the job ends, and whether its share ends with it."""
         started = time.monotonic()
         try:
-            self._solver.begin(claim, shared)
             while True:
                 if time.monotonic() >= self._next_tick:
                     self._report()
                 if self.stopping or claim.id not in self._reports:
                     self._solver.abandon()
-                    return {"end": "released"}
+                    return {"end": "released"}, True
                 if message := self._solver.receive(self._next_tick - time.monotonic()):
-                    report.rows += message["rows"]
+                    self._reports[claim.id].rows += message["rows"]
                     if "outcome" in message:
-                        return dict(message["outcome"])
+                        return message["outcome"], message["last"]
                 elif time.monotonic() > started + claim.time_limit + OVERRUN_SECONDS:
                     self._solver.replace()
-                    return completed(_out_of_time(time.monotonic() - started))
+                    return completed(_out_of_time(time.monotonic() - started)), True
         except SolverDied as death:
-            return {"end": "crashed", "cause": f"the solving process {death}"}
+            return {"end": "crashed", "cause": f"the solving process {death}"}, True
 
     def _report(self) -> bool:
         """Store what is new, renew the leases, and forget the jobs that are not ours. False if Redis is away."""

@@ -52,13 +52,12 @@ class SolverProcess:
             self._ready = self._ready or self.receive(timeout) is not None
         return self._ready
 
-    def begin(self, claim: Claim, shared: bytes | None) -> None:
-        order = {"id": claim.id, "attempt": claim.attempt, "batch": claim.batch, "payload": claim.payload}
-        try:
-            self._channel.send(order | {"shared": shared if claim.batch != self.batch else None})
-        except OSError:
-            raise SolverDied(self.replace()) from None
-        self.batch = claim.batch
+    def begin(self, claims: list[Claim], shared: bytes | None) -> None:
+        orders = [{"id": claim.id, "attempt": claim.attempt, "payload": claim.payload} for claim in claims]
+        # If it has died, the first `receive` says so.
+        with suppress(OSError):
+            self._channel.send({"orders": orders, "batch": claims[0].batch, "shared": shared})
+        self.batch = claims[0].batch
 
     def receive(self, timeout: float) -> dict[str, Any] | None:
         try:
@@ -67,11 +66,11 @@ class SolverProcess:
             raise SolverDied(self.replace()) from None
 
     def abandon(self) -> None:
-        """End the solve in hand."""
+        """End the solve in hand, and the rest of its share."""
         self._process.send_signal(signal.SIGUSR1)
         deadline = time.monotonic() + ABANDON_SECONDS
         with suppress(SolverDied):
             while (left := deadline - time.monotonic()) > 0:
-                if "outcome" in (self.receive(left) or ()):
+                if (self.receive(left) or {}).get("last"):
                     return
             self.replace()

@@ -1,6 +1,7 @@
 """The solving process. It knows nothing of Redis, so it can be killed at any moment.
 
-To each order it answers with any number of `{"rows"}` and then one `{"rows", "outcome"}`.
+It is given a share of orders. To each it answers with any number of `{"rows"}` and then one `{"rows", "outcome",
+"last"}`, where `last` says that it will go no further in this share.
 """
 
 import fcntl
@@ -16,9 +17,10 @@ from pathlib import Path
 from typing import Any
 
 from kernelqp import driver
-from kernelqp.documents.problem import restored_problem
+from kernelqp.documents.problem import problem_from, restored_problem, varied
 from kernelqp.errors import InvalidProblem
 from kernelqp.formats.structured import unpack
+from kernelqp.limits import Limits
 from kernelqp.options import parse_options
 from kernelqp.problem import Problem
 from kernelqp.result import Result, Trace, TraceRow
@@ -30,6 +32,8 @@ from kernelqp_worker.store.records import Outcome, completed, failed, row_event
 
 # Rows are passed on at most this often, so that a quick solve sends them all with its result.
 ROW_SECONDS = 0.05
+# Items of a batch that have not begun by now go back, for other slots and for more urgent jobs.
+SHARE_SECONDS = 1.0
 # A batch keeps the symbolic analyses of this many patterns.
 KEPT_ANALYSES = 8
 
@@ -44,10 +48,15 @@ class _Shared:
     def __init__(self, fields: dict[str, Any]) -> None:
         self.options = parse_options(fields["options"])
         self.problem = _problem(fields) if "problem" in fields else None
+        self.limits = Limits(**fields.get("limits", {}))
         self.analyses: dict[Hashable, Any] = {}
 
     def problem_of(self, item: dict[str, Any]) -> Problem:
-        return self.problem.replace(**item["variation"]) if self.problem else _problem(item)
+        if "given" not in item:
+            return _problem(item)
+        if self.problem:
+            return varied(self.problem, item["given"], item["field"])
+        return problem_from(item["given"], self.limits, item["field"])
 
 
 def _problem(fields: dict[str, Any]) -> Problem:
@@ -59,6 +68,7 @@ def _problem(fields: dict[str, Any]) -> Problem:
 class _Solver:
     def __init__(self, channel: Channel, settings: WorkerSettings) -> None:
         self._channel, self._settings = channel, settings
+        self._shared_payload: bytes | None = None
         self._batch: _Shared | None = None
         self._rows: list[bytes] = []
         self._attempt, self._sent_at = 0, 0.0
@@ -70,12 +80,22 @@ class _Solver:
 
     def serve(self) -> None:
         self._channel.send({})
-        while order := self._channel.receive():
+        while share := self._channel.receive():
             self._begun += 1
+            self._run_share(share)
+            del share
+
+    def _run_share(self, share: dict[str, Any]) -> None:
+        deadline = time.monotonic() + SHARE_SECONDS
+        if share["shared"] is not None or not share["batch"]:
+            self._shared_payload, self._batch = share["shared"], None
+        for order in share["orders"]:
             self._attempt, self._sent_at, self._rows = order["attempt"], time.monotonic(), []
             outcome = self._outcome(order)
-            self._channel.send({"rows": self._rows, "outcome": outcome})
-            del order, outcome
+            last = order is share["orders"][-1] or self._abandoned == self._begun or time.monotonic() > deadline
+            self._channel.send({"rows": self._rows, "outcome": outcome, "last": last})
+            if last:
+                return
 
     def _outcome(self, order: dict[str, Any]) -> Outcome:
         try:
@@ -83,7 +103,7 @@ class _Solver:
         except _Abandoned:
             return {"end": "released"}
         except InvalidProblem as error:
-            return failed("invalid-problem", str(error))
+            return failed("invalid-problem", str(error), error.errors)
         except MemoryError as error:
             return failed("too-large", f"{error} Make it smaller or sparser, or have max_job_memory_bytes raised.")
         except Exception as error:
@@ -92,10 +112,8 @@ class _Solver:
 
     def _solve(self, order: dict[str, Any]) -> Result:
         item = unpack(order["payload"])
-        if order["shared"] is not None or not order["batch"]:
-            self._batch = None
-        if order["shared"] is not None:
-            self._batch = _Shared(unpack(order["shared"]))
+        if self._shared_payload and not self._batch:
+            self._batch = _Shared(unpack(self._shared_payload))
         shared = self._batch or _Shared({"options": item["options"]})
         if len(shared.analyses) > KEPT_ANALYSES:
             shared.analyses.clear()

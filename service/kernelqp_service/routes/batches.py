@@ -18,7 +18,7 @@ router = APIRouter(prefix="/v1/batches", tags=["batches"])
     "",
     status_code=202,
     response_model=Batch,
-    response_description="The batch is stored. An item that is not valid has failed already.",
+    response_description="The batch is stored. An item that is not valid will fail alone.",
     responses={200: {"model": Batch, "description": "The batch ended within the wait."}, **documented(413, 415, 429)},
     openapi_extra=BATCH_BODY,
 )

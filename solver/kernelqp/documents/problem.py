@@ -39,6 +39,9 @@ class CoordinateMatrix(Request):
     data: Vector
 
 
+_SPARSE = (CompressedMatrix, CoordinateMatrix)
+
+
 def _layout(given: Any) -> str | None:
     if not isinstance(given, dict):
         return "<rows>"
@@ -76,8 +79,8 @@ class Variation(Request):
 
     def given(self) -> dict[str, Any]:
         """The fields that were set, as `Problem` takes them."""
-        values = ((field, value) for field, value in vars(self).items() if field in self.model_fields_set)
-        return {field: vars(value) if isinstance(value, Request) else value for field, value in values}
+        values = {field: getattr(self, field) for field in self.model_fields_set}
+        return {field: vars(value) if type(value) in _SPARSE else value for field, value in values.items()}
 
 
 class ProblemDocument(Variation):
@@ -106,6 +109,14 @@ def problem_from(given: Any, limits: Limits, prefix: str = "") -> Problem:
     except InvalidProblem as error:
         raise within(prefix, error) from None
     return problem
+
+
+def varied(problem: Problem, given: Any, prefix: str) -> Problem:
+    """The problem under the variation that this plain data describes."""
+    try:
+        return problem.replace(**validated(Variation, given).given())
+    except InvalidProblem as error:
+        raise within(prefix, error) from None
 
 
 def entry_count(problem: Problem) -> int:

@@ -77,10 +77,9 @@ def _object_or_array(pairs: list[tuple[Any, Any]]) -> Any:
     if type(fields.get("buffer")) is not bytes:
         return fields
     try:
-        array = np.frombuffer(fields.pop("buffer"), _DTYPES[fields.pop("dtype")])
-        shape = fields.pop("shape", None)
-        if not fields:
-            return array if shape is None else array.reshape(shape)
+        array = np.frombuffer(fields["buffer"], _DTYPES[fields["dtype"]])
+        if len(fields) == 2 + ("shape" in fields):
+            return array.reshape(fields["shape"]) if "shape" in fields else array
     except (KeyError, TypeError, ValueError, OverflowError):
         pass
     raise InvalidProblem(
@@ -110,7 +109,7 @@ def _raw_array(value: Any) -> Any:
     if not isinstance(value, np.ndarray):
         raise TypeError(f"A {type(value).__name__} cannot be sent.")
     array = value if value.dtype in _DTYPE_NAMES else value.astype("<f8")
-    fields = {"dtype": _DTYPE_NAMES[array.dtype], "buffer": array.tobytes()}
+    fields = {"dtype": _DTYPE_NAMES[array.dtype], "buffer": array.ravel().data}
     return fields if array.ndim == 1 else fields | {"shape": array.shape}
 
 

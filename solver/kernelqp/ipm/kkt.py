@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.compiler import vector_loop
+from kernelqp.compiler import inlined, vector_loop
 from kernelqp.linalg.ldl import Ldl
 from kernelqp.prepare.model import Coefficients, Model
 from kernelqp.supervision import Supervision
@@ -70,16 +70,13 @@ class Kkt:
         """Generalised conjugate residuals, with the factors as the preconditioner."""
         weights = np.full(len(start), allowed[1])
         weights[: self._n] = allowed[0]
-        solution, earlier = start.copy(), list[tuple[Floats, Floats]]()
-        for _ in range(MAX_REFINEMENTS):
-            step, image = self.ldl.solve(self._residual * weights), np.empty(len(start))
-            _weighted_product(self._matrix, self._diagonal, step, weights, image)
-            for other_step, other_image in earlier:
-                _orthogonalise(step, image, other_step, other_image)
-            previous, error = error, _minimise_along(step, image, solution, self._residual)
-            if not error > 1 or (earlier and error > previous / SLOW):
+        solution, (steps, images) = start.copy(), np.empty((2, MAX_REFINEMENTS, len(start)))
+        for k in range(MAX_REFINEMENTS):
+            steps[k] = self.ldl.solve(self._residual * weights)
+            _weighted_product(self._matrix, self._diagonal, steps[k], weights, images[k])
+            previous, error = error, _minimise_along(steps, images, k, solution, self._residual)
+            if not error > 1 or (k and error > previous / SLOW):
                 break
-            earlier.append((step, image))
         return solution, error
 
 
@@ -116,7 +113,7 @@ def _weighted_product(matrix: Coefficients, diagonal: Floats, x: Floats, weights
         product[node] = entry / weights[node]
 
 
-@vector_loop
+@inlined
 def _orthogonalise(step: Floats, image: Floats, other_step: Floats, other_image: Floats) -> None:
     overlap = 0.0
     for i in range(len(step)):
@@ -127,8 +124,11 @@ def _orthogonalise(step: Floats, image: Floats, other_step: Floats, other_image:
 
 
 @vector_loop
-def _minimise_along(step: Floats, image: Floats, solution: Floats, residual: Floats) -> float:
-    """Normalise the step by its image, move along it to the least residual, and return that one's largest entry."""
+def _minimise_along(steps: Floats, images: Floats, k: int, solution: Floats, residual: Floats) -> float:
+    """Make step k's image orthonormal to the earlier ones, move to the least residual, and return that one's size."""
+    step, image = steps[k], images[k]
+    for earlier in range(k):
+        _orthogonalise(step, image, steps[earlier], images[earlier])
     square = overlap = largest = 0.0
     for i in range(len(step)):
         square += image[i] * image[i]

@@ -236,11 +236,12 @@ class BiHyperbolic(SplitKernel):
     parameters = (_EXPONENT, Parameter("q", 2, math.sinh(2) / 2))
 
     def _g(self, t: Floats) -> Floats:
-        tanh: Floats = np.tanh(t)
-        return (tanh**-self.q - self.p * tanh) / self._at_one()
+        terms: Floats = np.tanh(t) ** -self.q - self.p * np.tanh(t)
+        return terms / self._at_one()
 
     def _decline(self, t: Floats) -> Floats:
-        return (self.q * np.tanh(t) ** (-self.q - 1) + self.p) / np.cosh(t) ** 2 / self._at_one()
+        terms: Floats = (self.q * np.tanh(t) ** (-self.q - 1) + self.p) / np.cosh(t) ** 2
+        return terms / self._at_one()
 
     def _at_one(self) -> float:
         return float(np.tanh(1) ** -self.q - self.p * np.tanh(1))

@@ -40,7 +40,8 @@ class Prover:
         self._n = len(self._original.c)
         self._Q: Any = as_scipy(self._original.Q, self._n)
         self._A: Any = as_scipy(self._original.A, len(self._original.lower) - self._n)
-        self._transposed, self._sizes = self._A.T, abs(self._A)
+        self._transposed: Any = self._A.T
+        self._sizes: Any = abs(self._A)
 
     def infeasibility(self, y: Floats) -> Solution | None:
         """A certificate from multipliers for the model's rows."""

@@ -11,7 +11,17 @@ from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from kernelqp_worker.store.layout import CHANGES, CONNECTION, FORMAT, PREFIX, StoreError, arguments, key, script
+from kernelqp_worker.store.layout import (
+    CHANGES,
+    CONNECTION,
+    FORMAT,
+    LARGE_PAYLOAD,
+    PREFIX,
+    StoreError,
+    arguments,
+    key,
+    script,
+)
 from kernelqp_worker.store.records import Record, Sweep, sweep_from
 
 Kind: TypeAlias = Literal["job", "batch"]
@@ -77,9 +87,10 @@ class Jobs:
         """Store a job, or a batch if there are `items`, unless the owner would have more than `most` queued."""
         labels = [_digest(*label) for label in submission["labels"].items()]
         fields = submission | {"labels": labels, "once": once and _digest(once), "keep": int(1000 * keep), "most": most}
-        verdict, name, bells = await self._run(
-            "create", id=secrets.token_hex(12), format=FORMAT, owner=_digest(owner), **fields
-        )
+        new = secrets.token_hex(12)
+        if len(fields["payload"]) > LARGE_PAYLOAD:
+            await self._redis.set(key("staged", new), fields.pop("payload"), ex=600)
+        verdict, name, bells = await self._run("create", id=new, format=FORMAT, owner=_digest(owner), **fields)
         return Creation(verdict.decode(), name.decode(), bells)
 
     async def record(self, kind: Kind, owner: str, name: str) -> Record | None:

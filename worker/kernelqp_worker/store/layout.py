@@ -2,6 +2,7 @@
 
 kqp:job:ID, kqp:batch:ID    hash     the record, with its `format`; a batch's item has the id BATCH-INDEX
 kqp:payload:ID              string   MessagePack: the options and the problem, or an item's variation
+kqp:staged:ID               string   a large payload, for the moment before its record is made
 kqp:result:ID               string   MessagePack: the result with its trace
 kqp:events:ID               list     changes of state and rows of the trace; a cursor is an index into it
 kqp:queue                   zset     the queued jobs, most urgent first
@@ -25,6 +26,8 @@ PREFIX = "kqp:"
 BELLS = PREFIX + "bells"
 CHANGES = PREFIX + "changes"
 SWEEP_SECONDS = 1.0
+# A payload larger than this does not pass through a script, which would copy it several times while Redis stands still.
+LARGE_PAYLOAD = 200_000
 CONNECTION: dict[str, Any] = {"socket_connect_timeout": 3, "socket_timeout": 15}
 
 StoreError = RedisError

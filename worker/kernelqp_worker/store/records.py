@@ -1,11 +1,13 @@
 """What goes into the store and what comes out, as Python sees it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
 from kernelqp.documents.result import result_fields
+from kernelqp.errors import FieldError
 from kernelqp.formats.structured import pack, to_json
 from kernelqp.result import Result, TraceRow
 
@@ -18,8 +20,9 @@ def completed(result: Result) -> Outcome:
     return {"end": "completed", "status": result.status.value, "result": stored, "milliseconds": milliseconds}
 
 
-def failed(kind: str, detail: str) -> Outcome:
-    return {"end": "failed", "error": to_json({"type": kind, "detail": detail})}
+def failed(kind: str, detail: str, errors: Sequence[FieldError] = ()) -> Outcome:
+    failure = {"type": kind, "detail": detail, "errors": [error._asdict() for error in errors]}
+    return {"end": "failed", "error": to_json(failure)}
 
 
 def row_event(attempt: int, row: TraceRow) -> bytes:

@@ -2,12 +2,13 @@
 
 import secrets
 from collections.abc import Iterable
+from typing import cast
 
 from redis import Redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from kernelqp_worker.store.layout import CONNECTION, FORMAT, PREFIX, arguments, script
+from kernelqp_worker.store.layout import CONNECTION, FORMAT, LARGE_PAYLOAD, PREFIX, arguments, key, script
 from kernelqp_worker.store.records import Claim, Report, Sweep, sweep_from
 
 
@@ -27,12 +28,24 @@ class Work:
     def claim(self, held_batch: str = "") -> tuple[list[Claim], bytes | None]:
         """Lease the most urgent job, and a share of its batch. The batch's own payload comes too, unless it is held."""
         lease = secrets.token_hex(8)
-        batch, shared, jobs = self._claim(args=arguments(lease=lease, duration=self._lease, held=held_batch))
+        batch, jobs = self._claim(args=arguments(lease=lease, duration=self._lease, large=LARGE_PAYLOAD))
         claims = [
-            Claim(name.decode(), lease, attempt, batch.decode(), float(limit), payload, int(version) <= FORMAT)
+            Claim(
+                name.decode(),
+                lease,
+                attempt,
+                batch.decode(),
+                float(limit),
+                payload or self._payload(name),
+                int(version) <= FORMAT,
+            )
             for name, attempt, limit, payload, version in jobs
         ]
-        return claims, shared or None
+        return claims, self._payload(batch) if batch and batch.decode() != held_batch else None
+
+    def _payload(self, name: bytes) -> bytes:
+        """Empty if it has been cancelled since, in which case no outcome is taken for it either."""
+        return cast(bytes, self._redis.get(key("payload", name.decode())) or b"")
 
     def report(self, reports: Iterable[Report]) -> list[str]:
         """Store rows and outcomes, and renew leases. Returns the jobs that are still running under theirs."""

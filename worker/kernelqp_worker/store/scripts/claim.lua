@@ -4,6 +4,11 @@ local MAX_SHARE, SHARE_BYTES = 50, 1000000
 local share = math.min(math.ceil(call('ZCARD', QUEUE) / live_workers()), MAX_SHARE)
 local claims, bytes, first = {}, 0, nil
 
+-- Empty for one that the slot must fetch itself.
+local function payload_of(id)
+  return call('STRLEN', key('payload', id)) <= args.large and call('GET', key('payload', id)) or ''
+end
+
 for _, id in ipairs(call('ZRANGE', QUEUE, 0, share - 1)) do
   local job = read('job', id)
   -- A job that has lost a worker runs alone, so that it can take no other down with it.
@@ -15,11 +20,10 @@ for _, id in ipairs(call('ZRANGE', QUEUE, 0, share - 1)) do
   enter(job, 'running', 'lease', args.lease, 'attempts', job.attempts, 'started', now, 'rows', 0,
     'trace_start', call('LLEN', key('events', id)))
   call('ZADD', LEASES, now + args.duration, id)
-  local payload, more = call('GET', key('payload', id)), call('HMGET', job.key, 'time_limit', 'format')
+  local payload, more = payload_of(id), call('HMGET', job.key, 'time_limit', 'format')
   claims[#claims + 1] = { id, job.attempts, more[1], payload, more[2] }
   bytes = bytes + #payload
-  if not job.batch or job.failures or bytes > SHARE_BYTES then break end
+  if not job.batch or job.failures or payload == '' or bytes > SHARE_BYTES then break end
 end
 
-local batch = first and first.batch or ''
-return { batch, batch ~= '' and batch ~= args.held and call('GET', key('payload', batch)) or '', claims }
+return { first and first.batch or '', claims }
