@@ -19,11 +19,14 @@ from kernelqp.options import DEFAULT_EPS, DEFAULT_FRACTION, LARGE_THETA, Options
 STEEPEST = 1e100
 # If the tolerances still fail when nμ is this far below them and below ε, they will not be met.
 HOPELESS = 1e-12
-# Damped Newton steps lead from no start to a central one. Where there is no interior they cannot arrive, and
-# Algorithm 1 takes over once they have cut the residuals by this factor, or after this many.
-WAY_IN_REDUCTION = 1e-7
-WAY_IN_STEPS = 100
+# A step this short, beside the length of its direction, has jammed.
+SHORTEST_STEP = 1e-9
+# Damped Newton steps lead from no start to a feasible one, in no more than this many steps, each this far at most
+# towards the boundary.
+WAY_IN_STEPS = 150
 WAY_IN_FRACTION = 0.9
+# The residuals lag when they put this many times as much into the gap as the products do.
+LAG = 10.0
 
 
 class Algorithm1:
@@ -43,7 +46,8 @@ class Algorithm1:
         floor = HOPELESS * min(eps, 1e-8, 1e-8 / unit)
 
         if self._start is None:
-            step = yield from self._way_in(system, tau)
+            if (step := (yield from self._way_in(system, tau))) is None:
+                return
         else:
             step = self._at(system, self._start(system), 1.0, 0.0)
             yield step
@@ -51,6 +55,9 @@ class Algorithm1:
         self._note_bounds(n, mu, theta, tau, eps, step.proximity)
 
         while len(step.point.t) and (n * mu >= eps or step.residuals.worst_error > 1) and n * mu > floor:
+            if step.residuals.worst_error > 1 and _residuals_lag(step):
+                step = self._newton_step(system, step, np.zeros(n), mu)
+                yield step
             mu *= 1 - theta
             self.outer += 1
             step = step._replace(mu=mu, **self._distances(system, step.point, mu))
@@ -59,7 +66,7 @@ class Algorithm1:
                 system.factor(step.point, step.residuals)
                 direction = system.direction(-mu * unit * v * np.clip(self._kernel.dpsi(v), -STEEPEST, STEEPEST))
                 alpha = self._step_length(step, direction, mu * unit)
-                if not alpha > 0:
+                if not alpha > SHORTEST_STEP / max(step.delta, 1):
                     return
                 step = self._at(system, system.moved(step.point, direction, alpha, alpha), mu, alpha)
                 yield step
@@ -85,22 +92,30 @@ class Algorithm1:
             return theory_step(self._kernel, direction, step.delta)
         return search_step(self._kernel, step.point, direction, mu)
 
-    def _way_in(self, system: NewtonSystem, tau: float) -> Generator[Step, None, Step]:
-        """Yield the steps to a point that is feasible and has Ψ ≤ τ, and return the last."""
-        point, left = starting_point(system), 1.0
-        mu = float(np.mean(point.t * point.z)) if len(point.t) else 1.0
-        step = self._at(system, point, mu / system.model.cost_scale, 0.0)
+    def _way_in(self, system: NewtonSystem, tau: float) -> Generator[Step, None, Step | None]:
+        """Yield the steps to a point that is feasible and has Ψ ≤ τ, and return the last.
+
+        Until a step is whole, μ falls with the residuals. That keeps the points bounded where there is no interior.
+        """
+        point, unit, feasible = starting_point(system), system.model.cost_scale, False
+        mu = float(np.mean(point.t * point.z)) / unit if len(point.t) else 1.0
+        step = self._at(system, point, mu, 0.0)
         yield step
         for _ in range(WAY_IN_STEPS):
-            if step.residuals.worst_error <= 1 or (left < WAY_IN_REDUCTION and step.proximity <= tau):
-                break
-            system.factor(step.point, step.residuals)
-            direction = system.direction(mu - step.point.t * step.point.z)
-            alpha = min(1.0, WAY_IN_FRACTION * to_boundary(direction))
-            left *= 1 - alpha
-            step = self._at(system, system.moved(step.point, direction, alpha, alpha), step.mu, alpha)
+            if step.residuals.worst_error <= 1 or (feasible and step.proximity <= tau):
+                return step
+            step = self._newton_step(system, step, mu * unit - step.point.t * step.point.z, mu)
             yield step
-        return step
+            feasible = feasible or (step.primal_length == 1 and not _residuals_lag(step))
+            mu *= 1.0 if feasible else max(1 - step.primal_length, 0.1)
+        return None
+
+    def _newton_step(self, system: NewtonSystem, step: Step, change: Floats, mu: float) -> Step:
+        """A step for feasibility's sake, in which the kernel has no part."""
+        system.factor(step.point, step.residuals)
+        direction = system.direction(change)
+        alpha = min(1.0, WAY_IN_FRACTION * to_boundary(direction))
+        return self._at(system, system.moved(step.point, direction, alpha, alpha), mu, alpha)
 
     def _at(self, system: NewtonSystem, point: Iterate, mu: float, alpha: float) -> Step:
         distances = self._distances(system, point, mu)
@@ -110,6 +125,13 @@ class Algorithm1:
     def _distances(self, system: NewtonSystem, point: Iterate, mu: float) -> dict[str, Any]:
         v = _v(point, mu * system.model.cost_scale)
         return {"proximity": float(self._kernel.psi(v).sum()), "delta": float(np.linalg.norm(self._kernel.dpsi(v))) / 2}
+
+
+def _residuals_lag(step: Step) -> bool:
+    """A steep kernel's direction is long and its α small, so its steps cut μ and leave an inexact start's residuals."""
+    found = step.residuals
+    in_gap = found.primal_norm * found.largest_multiplier + found.dual_norm * found.largest_x
+    return in_gap > LAG * found.mu * len(step.point.t)
 
 
 def _v(point: Iterate, mu: float) -> Floats:

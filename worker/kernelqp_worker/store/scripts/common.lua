@@ -69,6 +69,8 @@ local function enter(job, state, ...)
   leave_state(job)
   call('HSET', job.key, 'state', state, ...)
   if job.batch then count_in_batch(job, state) else call('ZADD', index(job.owner, state), job.number, job.id) end
+  -- Nobody can be waiting for a job that is only now being made.
+  if job.state then call('PUBLISH', CHANGES, job.id) end
   job.state = state
   if state == 'queued' then
     call('ZADD', QUEUE, (9 - job.priority) * 1e13 + job.number, job.id)
@@ -79,7 +81,6 @@ local function enter(job, state, ...)
     call('HINCRBY', METRICS, 'ended:' .. state .. ':' .. (call('HGET', job.key, 'status') or ''), 1)
   end
   call('RPUSH', key('events', job.id), 'S' .. state .. ' ' .. (job.attempts or 0))
-  call('PUBLISH', CHANGES, job.id)
 end
 
 -- An attempt died with its worker. The job is tried again, unless that has happened too often.
