@@ -14,7 +14,6 @@ from kernelqp.formats.structured import parse_json
 from kernelqp.formats.text import decoded
 from kernelqp.kernels.registry import choice_from_text
 from kernelqp.limits import Limits
-from kernelqp.options import parse_options
 from kernelqp_cli.exits import Exit
 from kernelqp_cli.output import print_json, print_table
 
@@ -28,7 +27,7 @@ _COLUMNS = {"primal_residual": "primal", "dual_residual": "dual", "gap": "gap", 
 
 def solve_file(file: str, flags: dict[str, Any], url: str | None, as_json: bool, plot: Path | None) -> Exit:
     problem, in_file = read_request(sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes())
-    options = parse_options(in_file, "options").sendable() | _options(flags)
+    options = in_file | _options(flags)
     if plot:
         _require_plottable(plot)
     callback = _print_row if sys.stdout.isatty() and not as_json else None

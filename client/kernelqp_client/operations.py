@@ -15,7 +15,8 @@ from kernelqp.documents.problem import problem_fields
 from kernelqp.documents.result import result_from, row_from
 from kernelqp.errors import InvalidProblem, KernelQPError
 from kernelqp.formats.structured import MESSAGEPACK, pack
-from kernelqp.options import parse_options
+from kernelqp.kernels import Kernel
+from kernelqp.kernels.registry import choice_of
 from kernelqp.problem import FREE_VARIABLES, Problem
 from kernelqp.result import Result, Trace
 from kernelqp_client.errors import Unavailable, ending_error, still_going
@@ -41,7 +42,7 @@ def path_of(collection: Collection, name: str) -> str:
 
 def _problem_body(problem: Problem | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(problem, Mapping):
-        return {name: _plain(value) for name, value in problem.items()}
+        return dict(_plain(problem))
     if not isinstance(problem, Problem):
         raise InvalidProblem(f"problem must be a kernelqp.Problem, not a {type(problem).__name__}.", "problem")
     fields = problem_fields(problem)
@@ -54,7 +55,11 @@ def _problem_body(problem: Problem | Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """SciPy's and pandas' objects as a document has them."""
+    """Kernels, and SciPy's and pandas' objects, as a document has them. The service does the checking."""
+    if isinstance(value, Mapping):
+        return {name: _plain(entry) for name, entry in value.items()}
+    if isinstance(value, Kernel):
+        return choice_of(value)
     if hasattr(value, "tocoo") and value.ndim == 2:
         entries = value.tocoo()
         return {"format": "coo", "shape": entries.shape, "row": entries.row, "col": entries.col, "data": entries.data}
@@ -79,7 +84,7 @@ class Operations(NamedTuple):
     def _post(self, collection: Collection, body: dict[str, Any], extras: Extras, wait: bool) -> Operation[Any]:
         key = quote(extras.idempotency_key or uuid.uuid4().hex, safe="/:=@+,")
         headers = {"Content-Type": MESSAGEPACK, "Idempotency-Key": key} | ({"Prefer": "wait=2"} if wait else {})
-        options, labels = parse_options(extras.options).sendable(), dict(extras.labels or {})
+        options, labels = _plain(extras.options), dict(extras.labels or {})
         try:
             content = pack(body | {"options": options, "priority": extras.priority, "labels": labels})
         except (TypeError, ValueError, OverflowError) as error:

@@ -85,8 +85,8 @@ class _Intake:
         """An item is checked by the worker that takes it, so that a long batch is checked in parallel."""
         try:
             return self._counted(pack({"given": given, "field": field}))
-        except OverflowError:
-            # MessagePack has no whole numbers beyond 64 bits.
+        except (OverflowError, TypeError):
+            # MessagePack has no whole numbers beyond 64 bits, which JSON may have held.
             return self._counted(pack({"given": json.loads(json.dumps(given), parse_int=float), "field": field}))
 
     def _problem_payload(self, problem: Problem) -> dict[str, Any]:

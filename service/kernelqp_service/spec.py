@@ -63,6 +63,10 @@ def describe(app: FastAPI) -> dict[str, Any]:
         [(JobRequest, "validation"), (BatchRequest, "validation"), (ErrorDocument, "serialization")],
         ref_template="#/components/schemas/{model}",
     )
+    # Generators make a field that has a default required, so defaults are told in words.
+    for field in (field for model in bodies["$defs"].values() for field in model.get("properties", {}).values()):
+        if (default := field.pop("default", None)) is not None:
+            field["description"] = f"{field.get('description', '')} By default {json.dumps(default)}.".strip()
     spec["components"]["schemas"] = dict(sorted((bodies["$defs"] | spec["components"]["schemas"]).items()))
     for operation in (operation for path in spec["paths"].values() for operation in path.values()):
         if "security" in operation:

@@ -17,7 +17,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# The tests turn this on, to prove that no loop is ever given other types than it was compiled for.
+# The tests turn this on, so that Numba refuses any call with other types than the loop was compiled for.
 check_types = False
 # The loops that this process has not yet compiled or loaded.
 pending: set[str] = set()
@@ -50,15 +50,12 @@ def _entered_directly(function: Function, **options: Any) -> Function:
     @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal entry
-        if entry is None or check_types:
+        if entry is None:
             given = zip(function.__annotations__.values(), arguments, strict=False)
-            types = tuple(_SCALARS.get(annotation) or numba.typeof(argument) for annotation, argument in given)
-            if entry is None:
-                entry = dispatcher.compile(types)
-                pending.discard(name)
-            if dispatcher.signatures != [types]:
-                raise TypeError(f"{name} was compiled for {dispatcher.signatures} and given {types}")
-        return entry(*arguments)
+            entry = dispatcher.compile(tuple(_SCALARS.get(kind) or numba.typeof(value) for kind, value in given))
+            dispatcher.disable_compile()
+            pending.discard(name)
+        return (dispatcher if check_types else entry)(*arguments)
 
     return cast(Function, call)
 

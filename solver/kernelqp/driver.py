@@ -90,7 +90,9 @@ def _algorithm_1(
     prepared = _prepare(original, minimal=start is not None)
     if isinstance(prepared, Proof):
         return prepared, {"outer_iterations": 0}
-    method = Algorithm1(options, kernel, start and partial(given_point, prepared=prepared, given=start))
+    method = Algorithm1(
+        options, kernel, start and partial(given_point, prepared=prepared, given=start), journal.checkpoint
+    )
     outcome = Search(prepared, kernel, options, journal).run(method)
     return outcome, {"outer_iterations": method.outer, "iteration_bound": method.iteration_bound()}
 

@@ -10,7 +10,7 @@ from kernelqp.documents.numbers import Vector
 from kernelqp.documents.validation import Number, Request, Whole, validated
 from kernelqp.errors import InvalidProblem
 from kernelqp.kernels import Kernel
-from kernelqp.kernels.registry import LOG_N, Choice, checked_choice, choice_of, resolve
+from kernelqp.kernels.registry import LOG_N, Choice, checked_choice, resolve
 from kernelqp.vectors import as_vector, require_finite
 
 # The paper's ε and θ. It gives no fraction for its step, and with this one its claims reproduce.
@@ -73,7 +73,7 @@ class Options(Request):
     """Seconds. A service lowers it to its own cap."""
     threads: Whole = Field(default=1, ge=1, le=1024)
     """Threads for the dense blocks of one large problem. A service lowers it to its own cap."""
-    theta: Number | None = Field(default=None, gt=0, lt=1)
+    theta: Number | None = Field(default=None, ge=1e-6, lt=1)
     """Algorithm 1: μ falls by the factor 1 − θ. By default 0.99 for large updates and 1/(2√n) for small ones."""
     tau: Number | None = Field(default=None, gt=0)
     """Algorithm 1: steps are taken while Ψ > τ. By default 5n for large updates and 1 for small ones."""
@@ -121,11 +121,6 @@ class Options(Request):
         if self.step == "ratio":
             filled["step_fraction"] = self.step_fraction or DEFAULT_FRACTION
         return filled
-
-    def sendable(self) -> dict[str, Any]:
-        """The options that were set, as plain data."""
-        fields = self.model_dump(exclude_unset=True)
-        return fields | {"kernel": choice_of(self.kernel)} if isinstance(self.kernel, Kernel) else fields
 
 
 def parse_options(given: Mapping[str, Any], prefix: str = "") -> Options:

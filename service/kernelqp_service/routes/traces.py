@@ -23,7 +23,16 @@ router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["jobs"])
 PAGE = 1000
 # A comment this often keeps proxies from closing a quiet stream.
 KEEP_ALIVE_SECONDS = 15.0
-_TEXT = {"schema": {"type": "string"}}
+_TEXT = {"type": "string"}
+_EVENT = {
+    "title": "Event",
+    "type": "object",
+    "properties": {
+        "id": _TEXT,
+        "event": _TEXT | {"enum": ["state", "trace"]},
+        "data": _TEXT | {"description": "JSON."},
+    },
+}
 
 
 async def _rows(caller: Caller, job_id: str, first: int, count: int) -> tuple[list[dict[str, Any]], int]:
@@ -35,7 +44,9 @@ async def _rows(caller: Caller, job_id: str, first: int, count: int) -> tuple[li
     return rows, first
 
 
-@router.get("/trace", response_model=TracePage, responses={200: {"content": {"text/csv": _TEXT}}, **documented(404)})
+@router.get(
+    "/trace", response_model=TracePage, responses={200: {"content": {"text/csv": {"schema": _TEXT}}}, **documented(404)}
+)
 async def get_trace(
     caller: Caller,
     job_id: str,
@@ -68,7 +79,7 @@ async def _as_csv(caller: Caller, job_id: str, cursor: int) -> str:
     "/events",
     response_class=StreamingResponse,
     responses={
-        200: {"content": {"text/event-stream": _TEXT}},
+        200: {"content": {"text/event-stream": {"schema": _EVENT}}},
         204: {"description": "The job has ended, and there is nothing after Last-Event-ID."},
         **documented(404),
     },

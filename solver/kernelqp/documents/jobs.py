@@ -4,7 +4,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Annotated, Any, Self
 
-from pydantic import Field, SkipValidation, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
 from kernelqp.documents.problem import ProblemDocument, Variation
 from kernelqp.documents.result import ResultDocument, TraceRowDocument
@@ -13,6 +13,8 @@ from kernelqp.errors import InvalidProblem
 from kernelqp.options import Options
 from kernelqp.result import Status
 
+# The field keeps its place in the schema, and is checked later, under the limits and on its own.
+_LATER = WrapValidator(lambda given, _check: given)
 LabelName = Annotated[str, Field(min_length=1, max_length=100)]
 Labels = Annotated[dict[LabelName, Annotated[str, Field(max_length=1000)]], Field(max_length=32)]
 
@@ -43,15 +45,15 @@ class Submission(Request):
 class JobRequest(Submission):
     """A problem, and how to solve it."""
 
-    problem: SkipValidation[ProblemDocument]
+    problem: Annotated[ProblemDocument, _LATER]
 
 
 class BatchRequest(Submission):
     """Either `problems`, or one `problem` with its `variations`. Each item is checked alone, and fails alone."""
 
-    problems: list[SkipValidation[ProblemDocument]] | None = None
-    problem: SkipValidation[ProblemDocument | None] = None
-    variations: list[SkipValidation[Variation]] | None = None
+    problems: list[Annotated[ProblemDocument, _LATER]] | None = None
+    problem: Annotated[ProblemDocument, _LATER] | None = None
+    variations: list[Annotated[Variation, _LATER]] | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from kernelqp.documents.problem import problem_fields, problem_from
-from kernelqp.errors import InvalidProblem
+from kernelqp.errors import InvalidProblem, shortened, unknown_name
 from kernelqp.formats.mps_reader import parse_mps
 from kernelqp.formats.mps_writer import mps_lines
 from kernelqp.formats.structured import is_messagepack, pack, parse_json, to_json, unpack
@@ -14,6 +14,7 @@ from kernelqp.formats.text import decoded, unzipped
 from kernelqp.limits import Limits
 from kernelqp.problem import Problem
 
+_REQUEST_FIELDS = ("problem", "options", "priority", "labels")
 _WRITERS = {
     ".json": lambda problem: to_json(problem_fields(problem)),
     ".msgpack": lambda problem: pack(problem_fields(problem)),
@@ -43,13 +44,17 @@ def as_request(fields: dict[str, Any]) -> dict[str, Any]:
     return fields if "problem" in fields else {"problem": fields}
 
 
-def read_request(data: bytes) -> tuple[Problem, Any]:
+def read_request(data: bytes) -> tuple[Problem, dict[str, Any]]:
     """The problem in a file, and its options if the file is the body of a request."""
     fields, warnings = parse(data, Limits())
     request = as_request(fields)
+    for name in request.keys() - _REQUEST_FIELDS:
+        raise InvalidProblem(unknown_name("field", str(name), _REQUEST_FIELDS), shortened(str(name)))
+    if not isinstance(options := request.get("options") or {}, dict):
+        raise InvalidProblem("options must be an object with named fields.", "options")
     problem = problem_from(request["problem"], Limits())
     problem.warnings += warnings
-    return problem, request.get("options") or {}
+    return problem, options
 
 
 def read(path: str | os.PathLike[str]) -> Problem:

@@ -48,10 +48,10 @@ class Lines:
         self.heading: tuple[str, str] | None = None
 
     def __iter__(self) -> Iterator[list[str]]:
-        self.heading, split = None, self._split
+        begun, self.heading, split = self.heading is not None, None, self._split
         for number, line in self._lines:
             self.number, fields = number, split(line)
-            if len(fields) > 1 and line[0] in " \t" and fields[0] != "*":
+            if len(fields) > 1 and begun and line[0] in " \t" and fields[0] != "*":
                 yield fields
             elif fields and line[0] != "*" and fields[0] != "*":
                 word, *rest = line.split(maxsplit=1)

@@ -25,6 +25,8 @@ SHORTEST_STEP = 1e-9
 # towards the boundary.
 WAY_IN_STEPS = 150
 WAY_IN_FRACTION = 0.9
+# With an interior, a step is whole before the residuals are cut to this share.
+THIN_INTERIOR = 1e-4
 # The residuals lag when they put this many times as much into the gap as the products do.
 LAG = 10.0
 
@@ -32,9 +34,15 @@ LAG = 10.0
 class Algorithm1:
     """One run. Afterwards it tells its outer iterations and its worst case."""
 
-    def __init__(self, options: Options, kernel: Kernel, start: Callable[[NewtonSystem], Iterate] | None) -> None:
-        self._options, self._kernel, self._start = options, kernel, start
-        self.outer = 0
+    def __init__(
+        self,
+        options: Options,
+        kernel: Kernel,
+        start: Callable[[NewtonSystem], Iterate] | None,
+        checkpoint: Callable[[], None],
+    ) -> None:
+        self._options, self._kernel, self._start, self._checkpoint = options, kernel, start, checkpoint
+        self.outer = self._other_steps = 0
         self._inner_bound = self._outer_bound = math.inf
 
     def __call__(self, system: NewtonSystem) -> Iterator[Step]:
@@ -58,6 +66,7 @@ class Algorithm1:
             if step.residuals.worst_error > 1 and _residuals_lag(step):
                 step = self._newton_step(system, step, np.zeros(n), mu)
                 yield step
+            self._checkpoint()
             mu *= 1 - theta
             self.outer += 1
             step = step._replace(mu=mu, **self._distances(system, step.point, mu))
@@ -72,10 +81,10 @@ class Algorithm1:
                 yield step
 
     def iteration_bound(self) -> int | None:
-        """Theorem 2 with its constants, for the hyperbolic kernel and τ ≥ 1."""
+        """Theorem 2 with its constants, for the hyperbolic kernel and τ ≥ 1, plus the steps for feasibility."""
         if math.isinf(self._inner_bound):
             return None
-        bound = math.ceil(self._inner_bound) * max(self._outer_bound, self.outer)
+        bound = math.ceil(self._inner_bound) * max(self._outer_bound, self.outer) + self._other_steps
         return math.ceil(bound) if bound < 2**63 else None
 
     def _note_bounds(self, n: int, mu: float, theta: float, tau: float, eps: float, proximity: float) -> None:
@@ -95,9 +104,10 @@ class Algorithm1:
     def _way_in(self, system: NewtonSystem, tau: float) -> Generator[Step, None, Step | None]:
         """Yield the steps to a point that is feasible and has Ψ ≤ τ, and return the last.
 
-        Until a step is whole, μ falls with the residuals. That keeps the points bounded where there is no interior.
+        μ is held, unless the residuals get small with no whole step. Then there is hardly an interior, and μ falls
+        with them, which keeps the points bounded.
         """
-        point, unit, feasible = starting_point(system), system.model.cost_scale, False
+        point, unit, feasible, left = starting_point(system), system.model.cost_scale, False, 1.0
         mu = float(np.mean(point.t * point.z)) / unit if len(point.t) else 1.0
         step = self._at(system, point, mu, 0.0)
         yield step
@@ -107,11 +117,13 @@ class Algorithm1:
             step = self._newton_step(system, step, mu * unit - step.point.t * step.point.z, mu)
             yield step
             feasible = feasible or (step.primal_length == 1 and not _residuals_lag(step))
-            mu *= 1.0 if feasible else max(1 - step.primal_length, 0.1)
+            left *= (cut := max(1 - step.primal_length, 0.1))
+            mu *= cut if left < THIN_INTERIOR and not feasible else 1.0
         return None
 
     def _newton_step(self, system: NewtonSystem, step: Step, change: Floats, mu: float) -> Step:
         """A step for feasibility's sake, in which the kernel has no part."""
+        self._other_steps += 1
         system.factor(step.point, step.residuals)
         direction = system.direction(change)
         alpha = min(1.0, WAY_IN_FRACTION * to_boundary(direction))

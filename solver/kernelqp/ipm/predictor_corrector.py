@@ -24,6 +24,11 @@ class _Effort(NamedTuple):
 
 # By the flops of a factorisation for each entry that a solve reads: the dearer it is, the more solves it pays for.
 EFFORTS = ((250, _Effort(4, 0.99, 1.02)), (60, _Effort(2, 0.9, 1.2)), (0, _Effort(1, 0.9, 1.2)))
+# This many steps in a row that are shorter than this are a jam: the solution lies far off, beside the room that the
+# products leave. The next step then aims at products this many times larger.
+JAM_STEPS = 3
+JAM_LENGTH = 0.25
+JAM_RELIEF = 1000.0
 # The method gives up after this many steps that do not cut its error by a tenth…
 PATIENCE = 50
 # …or after this many, once the products are so small beside the objective that only rounding is left.
@@ -45,14 +50,14 @@ def follow_path(system: NewtonSystem, kernel: Kernel, *, cautious: bool = False)
         yield Step(point, residuals, residuals.mu / unit, psi, delta, primal, dual, progress.steps)
         system.factor(point, residuals)
         affine = system.estimate(steering.to_zero(point))
-        sigma, mu, change = steering.to_targets(table, point, affine, residuals.mu, residuals.gap * unit)
+        sigma, mu, change = steering.to_targets(table, point, affine, residuals.mu, progress.gap(residuals))
         if cautious and len(change):
             system.leave(min(sigma, 0.5))
         direction = system.refined(_recentred(system, table, point, system.estimate(change), mu, effort))
         primal, dual = step_lengths(system.model, point, residuals, direction, cautious)
         point = system.moved(point, direction, primal, dual)
         residuals = system.residuals(point)
-        if progress.has_ended(residuals):
+        if progress.has_ended(residuals, max(primal, dual)):
             return
 
 
@@ -82,15 +87,22 @@ def _reach(direction: Direction) -> float:
 
 
 class _Progress:
-    """Counts the steps, and tells when they have stopped leading anywhere."""
+    """Counts the steps, and tells when they jam and when they have stopped leading anywhere."""
 
     def __init__(self, pairs: int, unit: float) -> None:
         self._pairs, self._unit = pairs, unit
         self._least_error, self._last_gain = math.inf, 0
-        self.steps = 0
+        self.steps = self._short_steps = 0
 
-    def has_ended(self, residuals: Residuals) -> bool:
+    def gap(self, residuals: Residuals) -> float:
+        """In the model's units. The new μ is a share of this, if it is more than the products' sum."""
+        gap = residuals.gap * self._unit
+        jammed = self._short_steps and self._short_steps % JAM_STEPS == 0
+        return JAM_RELIEF * max(gap, residuals.mu * self._pairs) if jammed else gap
+
+    def has_ended(self, residuals: Residuals, length: float) -> bool:
         self.steps += 1
+        self._short_steps = self._short_steps + 1 if length < JAM_LENGTH else 0
         if residuals.worst_error < 0.9 * self._least_error:
             self._least_error, self._last_gain = residuals.worst_error, self.steps
             return False

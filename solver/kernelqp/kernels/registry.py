@@ -52,10 +52,10 @@ def checked_choice(given: Any) -> Choice:
 
 
 def choice_from_text(text: str) -> Choice:
-    """From `name` or `name:p=2,q=log_n`."""
+    """From `name` or `name:p=2,q=log_n`, unchecked."""
     name, _, values = text.partition(":")
     pairs = (pair.partition("=") for pair in values.split(",") if pair)
-    return checked_choice({key.strip(): value.strip() for key, _, value in pairs} | {"name": name})
+    return {key.strip(): value.strip() for key, _, value in pairs} | {"name": name}
 
 
 def resolve(choice: Choice, n: int) -> tuple[Kernel, tuple[str, ...]]:

@@ -11,11 +11,10 @@ from kernelqp.prepare.original import Original, Solution, as_scipy
 from kernelqp.prepare.prepared import Prepared
 from kernelqp.prepare.presolve import restore_multipliers
 
-# The largest residual, beside both the certificate's size and what it proves.
-NORMWISE = 1e-7
-# Whoever checks it sums in another order, and must still find a residual within what the contract allows.
-ROUNDING = 1e-16
-LOOSEST = 1e-6
+# The contract's limit on the largest residual, beside both the certificate's size and what it proves…
+NORMWISE = 1e-6
+# …which must hold with this share of its terms added, since whoever checks it sums in another order.
+ROUNDING = 2e-16
 # Each residual beside its own terms: the certificate is exact for coefficients changed by no more than this share.
 # It holds in any units, so a problem whose solution is merely huge does not pass for one that has none.
 ENTRYWISE = 1e-11
@@ -88,8 +87,7 @@ def _holds(residuals: Floats, terms: Floats, proof: Floats, size: float) -> bool
     proved = proof.sum()
     return bool(
         proved > SIGNIFICANT * np.abs(proof).sum()
-        and residuals.max() <= NORMWISE * min(proved, size)
-        and ROUNDING * terms.max() <= LOOSEST * min(proved, size)
+        and (residuals + ROUNDING * terms).max() <= NORMWISE * min(proved, size)
         and (residuals <= ENTRYWISE * terms).all()
     )
 

@@ -11,8 +11,9 @@ from kernelqp.verdicts.certificates import support_terms
 from kernelqp.verdicts.convexity import Curvature
 from kernelqp.verdicts.optimality import Assessment
 
-# How many rows, bounds or variables a message names.
+# How many rows, bounds or variables a message names, and the share of the heaviest below which it names none.
 NAMED = 8
+SLIGHT = 1e-5
 
 OPTIMAL = "The solution is optimal within the tolerances."
 _ENDINGS = {
@@ -79,9 +80,10 @@ def _eigenvalue(problem: Problem, curvature: Curvature) -> str:
 
 
 def _heaviest(weights: Floats) -> tuple[list[int], str]:
-    count = np.count_nonzero(weights)
-    order = np.argsort(-weights, kind="stable")[: min(count, NAMED)]
-    return order.tolist(), f"; and {count - NAMED} more in the certificate" if count > NAMED else ""
+    named = min(int(np.count_nonzero(weights > SLIGHT * weights.max())), NAMED)
+    others = int(np.count_nonzero(weights)) - named
+    order = np.argsort(-weights, kind="stable")[:named]
+    return order.tolist(), f"; and {others} more in the certificate" if others else ""
 
 
 def _variable(problem: Problem, j: int) -> str:

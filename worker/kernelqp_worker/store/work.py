@@ -56,6 +56,13 @@ class Work:
         """Recover jobs whose lease ran out, delete what has expired, and note that this worker is alive."""
         return sweep_from(self._sweep(args=arguments(worker=worker)))
 
+    def live_workers(self) -> list[str]:
+        seconds, _ = self._redis.time()
+        return [
+            name.decode()
+            for name in cast(list[bytes], self._redis.zrangebyscore(PREFIX + "workers", 1000 * seconds, "+inf"))
+        ]
+
     def leave(self, worker: str) -> None:
         self._redis.zrem(PREFIX + "workers", worker)
 

@@ -1,0 +1,101 @@
+import json
+import os
+import pty
+import re
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from benchmarks.running import COMMAND, free_port
+from kernelqp.options import Options
+from tests.support.problems import ENDLESS, INFEASIBLE, SMALL, SMALL_MPS, SMALL_X
+
+
+def run(*arguments, given=None):
+    given = json.dumps(given) if isinstance(given, dict) else given
+    done = subprocess.run([COMMAND, *map(str, arguments)], input=given, capture_output=True, text=True, timeout=200)
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def test_help_loads_no_numerics_and_has_a_flag_for_every_option():
+    code = "import sys, kernelqp_cli.main; print({'numpy', 'pydantic', 'httpx'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    assert {f"--{name.replace('_', '-')}" for name in Options.model_fields} <= set(
+        run("solve", "--help").stdout.split()
+    )
+
+
+def test_a_pipe_gets_plain_text_and_a_plot_is_drawn(tmp_path):
+    (path := tmp_path / "small.qps").write_text(SMALL_MPS)
+    done = run("solve", path, "--plot", tmp_path / "out.png")
+    assert (done.returncode, done.stdout.split()[:2], done.stdout.split()[-4:]) == (
+        0,
+        ["status", "optimal"],
+        ["x", "0.25", "y", "1.75"],
+    )
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_with_options_from_the_file_and_the_flags(service):
+    body = {"problem": SMALL, "options": {"method": "large_update"}}
+    result = json.loads(
+        run("solve", "-", "--json", "--url", service.url, "--kernel", "hyperbolic:p=3", given=body).stdout
+    )
+    assert (result["x"], result["iteration_bound"] > 0) == (pytest.approx(SMALL_X), True)
+
+
+def test_a_terminal_gets_the_iterations_and_no_control_character_from_a_name(tmp_path):
+    (path := tmp_path / "small.json").write_text(json.dumps(SMALL | {"variable_names": ["\x1b[2J", "y"]}))
+    ours, theirs = pty.openpty()
+    subprocess.run([COMMAND, "solve", path], stdout=theirs, check=True)
+    os.close(theirs)
+    shown = b""
+    with suppress(OSError):
+        while chunk := os.read(ours, 10_000):
+            shown += chunk
+    os.close(ours)
+    assert re.match(rb" step +objective.*\n +0 .*\n +1 ", shown)
+    assert (b"\x1b" in shown, rb"\x1b[2J" in shown) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "given", "code", "words"),
+    [
+        (["-"], INFEASIBLE, 1, "row 'need'"),
+        (["-"], SMALL_MPS.replace("-5", "x5"), 2, "Line 7"),
+        (["missing.mps"], None, 2, "missing.mps: No such file"),
+        (["-", "--theta", "0.5"], SMALL, 2, "Algorithm 1"),
+        (["-", "--plot", "out.doc"], SMALL, 2, "--plot"),
+        (["-", "--max-iterations", "1"], SMALL, 3, "iteration_limit"),
+        (["-", "--url", f"http://127.0.0.1:{free_port()}"], SMALL, 4, "Cannot reach"),
+    ],
+    ids=["infeasible", "bad file", "no file", "bad option", "bad plot", "limit", "no service"],
+)
+def test_the_exit_code_tells_the_outcome(arguments, given, code, words):
+    done = run("solve", *arguments, given=given)
+    assert (done.returncode, words in done.stdout + done.stderr) == (code, True)
+
+
+def test_jobs_are_listed_shown_and_cancelled(service, client, monkeypatch):
+    monkeypatch.setenv("KERNELQP_URL", service.url)
+    job = client.submit(SMALL, labels={"test": "command"}, **ENDLESS)
+    assert run("jobs", "--label", "test=command").stdout.splitlines()[1].startswith(job.id)
+    assert "cancelled" in run("cancel", job.id).stdout
+    assert json.loads(run("status", job.id, "--json").stdout)["state"] == "cancelled"
+
+
+def test_kernels_are_listed_with_their_ranges():
+    listing = run("kernels").stdout
+    assert (listing.count("ψ(t)"), "0 < q ≤ 1" in listing) == (14, True)
+
+
+def test_the_papers_tables_are_met_and_its_claim_holds():
+    rows = [re.findall(r"(\S+) / (\S+)( \*)?", line) for line in run("paper").stdout.splitlines() if line[:1].isdigit()]
+    assert (len(rows), [bool(row[0][2]) for row in rows]) == (30, [False] * 20 + [True] * 3 + [False] * 7)
+    for (_, trigonometric, _), *hyperbolic in rows:
+        for printed, ours, _ in hyperbolic:
+            assert int(ours) <= int(printed)
+            assert trigonometric == "–" or int(ours) < int(trigonometric)

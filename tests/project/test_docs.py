@@ -1,0 +1,74 @@
+"""The examples, and the code in the README and the docs. Blocks marked `python` and `sh` are run; `shell` is not."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from kernelqp.formats.files import read_request
+from kernelqp.kernels.registry import registered
+from kernelqp.options import Options
+from kernelqp.result import Status
+from kernelqp_service.errors import KINDS
+from kernelqp_service.settings import ServiceSettings
+from tests.support.checkout import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run(command, service, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"KERNELQP_URL": service.url, "PATH": path}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("curl.sh", r'"completed".*"objective":-6\.12[45].*attempt,iteration'),
+        ("frontier.py", r"8\.0%: risk \d.*12\.0%: infeasible"),
+        ("mpc_loop.py", r"12 s: force .0\.00, distance 0\.000"),
+        ("cvxpy_model.py", r"optimal with features \[2 7\]"),
+    ],
+)
+def test_each_example_gives_its_answer(name, printed, service, tmp_path):
+    output = run(["sh" if name.endswith(".sh") else "python", ROOT / "examples" / name], service, tmp_path)
+    assert re.search(printed, output, re.DOTALL), output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_of_each_page_runs_and_its_links_lead_somewhere(page, service, tmp_path):
+    for language, interpreter in (("python", ["python", "-c"]), ("sh", ["sh", "-ec"])):
+        if code := "\n".join(blocks(page, language)).replace("http://127.0.0.1:8000", service.url):
+            output = run([*interpreter, code], service, tmp_path)
+            assert "urn:kernelqp" not in output
+            for promised in re.findall(r"(?m)# prints (.*)$", code):
+                assert promised in output
+    for text in blocks(page, "json"):
+        assert read_request(text.encode())[0].n
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("operations", [name.upper() for name in ServiceSettings.model_fields]),
+        ("formats", Options.model_fields),
+        ("statuses", Status),
+        ("method", registered()),
+        ("http", [kind for kind, _ in KINDS.values()]),
+    ],
+)
+def test_every_name_is_documented(page, names):
+    text = (ROOT / "docs" / f"{page}.md").read_text()
+    assert [name for name in names if f"`{name}`" not in text] == []

@@ -1,0 +1,32 @@
+"""What format 1 stored must open, whole, in every later release. The samples are never to be regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from benchmarks.running import Service
+from tests.support.http import ended
+from tests.support.problems import SMALL_X
+
+SAMPLE = Path(__file__).with_name("format_1")
+
+
+def is_within(stored, served):
+    """A later release may add fields."""
+    if isinstance(stored, dict):
+        return all(name in served and is_within(value, served[name]) for name, value in stored.items())
+    if isinstance(stored, list):
+        return len(stored) == len(served) and all(map(is_within, stored, served))
+    return stored == served
+
+
+def test_a_data_directory_of_format_1_opens_and_its_queued_jobs_run(tmp_path):
+    shutil.copytree(SAMPLE / "data", tmp_path / "data")
+    expected = json.loads((SAMPLE / "expected.json").read_text())
+    with Service(tmp_path) as service:
+        for address, answer in expected["answers"].items():
+            assert is_within(answer, service.http.get(address).json()), address
+        for address in expected["queued"]:
+            assert ended(service, address)["result"]["x"] == pytest.approx(SMALL_X)
