@@ -33,7 +33,8 @@ def parse(data: bytes, limits: Limits) -> tuple[dict[str, Any], tuple[str, ...]]
         first = text[:4096].lstrip()[:1] or text.lstrip()[:1]
         if not first:
             raise InvalidProblem("There is nothing to read. Give a problem as JSON, MessagePack, MPS or QPS.")
-        fields = parse_json(text, limits) if first in "{[" else {"problem": parse_mps(text)}
+        what = "The JSON, which is not in UTF-8 as it should be," if warnings else "The JSON"
+        fields = parse_json(text, limits, what) if first in "{[" else {"problem": parse_mps(text)}
     if not isinstance(fields, dict):
         raise InvalidProblem('The document must be an object, such as {"c": [1], "lower": 0}.')
     return fields, warnings
