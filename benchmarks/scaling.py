@@ -32,7 +32,7 @@ def scaling(sources: list[str], solvers: list[str], plot: str | None) -> None:
 def _measure_here(source: str, solver: str) -> None:
     measure(SOLVERS[solver], svm(100))
     ((_, problem),) = problems([source])
-    run = measure(SOLVERS[solver], problem)
+    run = min((measure(SOLVERS[solver], problem, 1) for _ in range(2)), key=lambda run: run.seconds)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     print(json.dumps([problem.n, *run, peak]))
 
