@@ -67,16 +67,22 @@ def _throughput(service: Service, count: int = 2000) -> None:
     )
 
 
-def _batch(client: Client) -> None:
-    base, rng = dense_portfolio(20), np.random.default_rng(0)
-    problems = [base.replace(c=0.05 * rng.standard_normal(20)) for _ in range(1000)]
+def _batch(client: Client, size: int) -> None:
+    base, rng = dense_portfolio(size), np.random.default_rng(0)
+    problems = [base.replace(c=0.05 * rng.standard_normal(size)) for _ in range(1000)]
 
-    def remote() -> None:
-        assert all(result.status == "optimal" for result in client.submit_batch(problems).results())
+    def remote(*batch: object) -> None:
+        assert all(result.status == "optimal" for result in client.submit_batch(*batch).results())
 
     kernelqp.solve(base)
-    pairs = [(_seconds(remote), _seconds(lambda: list(map(kernelqp.solve, problems)))) for _ in range(5)]
-    _report("A batch of 1,000, and a local loop", *map(statistics.median, zip(*pairs, strict=True)), "s")
+    actions = (
+        lambda: remote(problems),
+        lambda: remote(base, [{"c": problem.c} for problem in problems]),
+        lambda: list(map(kernelqp.solve, problems)),
+    )
+    listed, varied, local = np.median([list(map(_seconds, actions)) for _ in range(5)], axis=0)
+    _report(f"1,000 problems of {size} variables as a list, and a local loop", listed, local, "s")
+    _report("The same as variations", varied, local, "s")
 
 
 def _large(client: Client, n: int = 100_000) -> None:
@@ -122,6 +128,7 @@ def run() -> None:
             until(lambda: "running on" in bare_api.output())
             _latency(service, bare)
             _throughput(service)
-            _batch(client)
+            _batch(client, 20)
+            _batch(client, 60)
             _growth(service)
             _large(client)

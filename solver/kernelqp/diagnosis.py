@@ -1,17 +1,19 @@
 """Finds out whether a problem that will not converge is infeasible or unbounded."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from kernelqp.arrays import Floats
+from kernelqp.errors import InvalidProblem
 from kernelqp.ipm.newton import NewtonSystem, Step
 from kernelqp.ipm.predictor_corrector import follow_path
 from kernelqp.ipm.residuals import Tolerances
 from kernelqp.journal import Journal
 from kernelqp.kernels import Kernel
+from kernelqp.prepare.model import Model
 from kernelqp.prepare.original import Original, Solution
 from kernelqp.prepare.prepared import Prepared
 from kernelqp.prepare.presolve import presolve
@@ -71,7 +73,7 @@ class Diagnosis:
         if len(self._prepared.model.lower) == self._n:
             self._feasible = True
             return None
-        for solution, step in self._solutions(least_violation(self._prepared.model)):
+        for solution, step in self._solutions(least_violation):
             if proof := self._infeasible(solution.y):
                 return proof
             if step.residuals.objective < FEASIBLE:
@@ -90,15 +92,19 @@ class Diagnosis:
     def _ray(self) -> Floats | None:
         if not self._prepared.model.c.any():
             return None
-        for solution, step in self._solutions(steepest_ray(self._prepared.model)):
+        for solution, step in self._solutions(steepest_ray):
             if (ray := self._prover.ray(solution.x)) is not None:
                 return ray
             if step.residuals.scaled_error < 1e5 and step.residuals.objective > -1e-9:
                 break
         return None
 
-    def _solutions(self, auxiliary: Original) -> Iterator[tuple[Solution, Step]]:
+    def _solutions(self, build: Callable[[Model], Original]) -> Iterator[tuple[Solution, Step]]:
         """Ever better solutions of an auxiliary problem."""
+        try:
+            auxiliary = build(self._prepared.model)
+        except InvalidProblem:
+            return  # the user's data is so extreme that scaling it overflowed
         prepared = Prepared(auxiliary, presolve(auxiliary, 0.0)[0])
         system = NewtonSystem(prepared.model, AUXILIARY_TOLERANCES, self._journal.supervision())
         self._journal.allow_step()

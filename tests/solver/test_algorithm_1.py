@@ -39,6 +39,11 @@ def test_updates_of_mu_that_need_no_step_still_heed_the_time_limit():
     assert solve(Problem(**SMALL), method="small_update", theta=1e-6, time_limit=0.2).status == "time_limit"
 
 
+def test_a_problem_with_no_inequality_is_solved_whatever_the_start():
+    result = solve(Problem(Q=[[2, 1], [1, 2]], c=[3, 3]), method="large_update", start={"x": [5, 5], "s": [0, 0]})
+    assert result.x == pytest.approx([-1, -1])
+
+
 def test_mu_starts_at_one_and_falls_by_theta_until_eps():
     example = EXAMPLES[4]
     result = solve(example.problem, method="large_update", start=example.start, theta=0.5, tau=2, eps=1e-12)

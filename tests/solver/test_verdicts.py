@@ -98,6 +98,11 @@ def test_an_objective_of_any_size_gives_the_same_point(scale):
     assert solve(problem.replace(Q=problem.Q * scale, c=problem.c * scale)).x == pytest.approx(SMALL_X)
 
 
+@pytest.mark.parametrize("fields", [{"c": [1e308, 1e308], "lower": 10}, {"Q": [[1e-300]], "c": [1e300]}])
+def test_an_optimum_beyond_double_precision_gets_no_verdict(fields):
+    assert solve(Problem(**fields)).status == "stalled"
+
+
 def test_tiny_rows_are_not_taken_as_met():
     assert solve(Problem(**SMALL | {"A": [[1e-12, 1e-12]], "row_upper": [2e-12]})).x == pytest.approx(SMALL_X)
     assert solve(Problem(**INFEASIBLE | {"A": [[1e-12, 1e-12]], "row_lower": [3e-12]})).status == "infeasible"

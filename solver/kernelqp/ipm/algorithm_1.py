@@ -53,7 +53,7 @@ class Algorithm1:
         eps = options.eps or DEFAULT_EPS
         floor = HOPELESS * min(eps, 1e-8, 1e-8 / unit)
 
-        if self._start is None:
+        if self._start is None or not len(system.pairs.nodes):
             if (step := (yield from self._way_in(system, tau))) is None:
                 return
         else:

@@ -85,4 +85,4 @@ def _assess(
         error = max(error, dual / (eps_abs + eps_rel * dual_terms))
     if gap > 0:
         error = max(error, gap / (eps_abs + eps_rel * abs(objective)))
-    return objective, primal, dual, gap, error if np.isfinite(gap + dual + primal) else np.inf
+    return objective, primal, dual, gap, error if np.isfinite(objective + gap + dual + primal) else np.inf
