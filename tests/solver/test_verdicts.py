@@ -103,6 +103,16 @@ def test_an_optimum_beyond_double_precision_gets_no_verdict(fields):
     assert solve(Problem(**fields)).status == "stalled"
 
 
+@pytest.mark.parametrize("method", ["predictor_corrector", "large_update"])
+def test_data_of_any_magnitude_gives_a_status_and_an_optimum_has_its_point(method):
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        sizes = rng.choice([-1, 0, 1], 9) * 10.0 ** rng.choice([-320, -300, -150, 0, 150, 300, 308], 9)
+        fields = {"Q": np.diag(abs(sizes[:2])), "c": sizes[2:4], "A": sizes[4:8].reshape(2, 2), "row_lower": [-1, 1]}
+        result = solve(Problem(**fields, upper=abs(sizes[8])), method=method, max_iterations=60)
+        assert result.status != "optimal" or np.isfinite(np.r_[result.x, result.y, result.s, result.objective]).all()
+
+
 def test_tiny_rows_are_not_taken_as_met():
     assert solve(Problem(**SMALL | {"A": [[1e-12, 1e-12]], "row_upper": [2e-12]})).x == pytest.approx(SMALL_X)
     assert solve(Problem(**INFEASIBLE | {"A": [[1e-12, 1e-12]], "row_lower": [3e-12]})).status == "infeasible"

@@ -21,6 +21,8 @@ RUIZ_PASSES = 4
 FAR = 1e4
 # …and one this small stands for zero.
 NOISE = 1e-8
+# Keeps the objective's scale and its inverse within double precision.
+LARGEST_EXPONENT = 900.0
 _MANTISSA_BITS = 52
 _BIAS = 1023
 
@@ -153,7 +155,7 @@ def _cost_scale(model: Model, factors: Floats) -> float:
         size = abs(model.c[j]) * factors[j] + model.curvatures[j] * factors[j] ** 2
         if size:
             total, count = total + _log2(size), count + 1
-    return float(2.0 ** (-total / count)) if count else 1.0
+    return float(2.0 ** min(max(-total / count, -LARGEST_EXPONENT), LARGEST_EXPONENT)) if count else 1.0
 
 
 @inlined
