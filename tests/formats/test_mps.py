@@ -178,6 +178,7 @@ def test_highs_reads_what_we_write(tmp_path):
     kernelqp.write(Problem(**SMALL, c0=1, row_lower=[0.5], upper=[None, 9]), path := tmp_path / "small.mps")
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)  # as in the benchmarks: HiGHS fixes this once for the whole process
     highs.readModel(str(path))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(SMALL_OBJECTIVE + 1)
