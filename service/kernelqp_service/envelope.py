@@ -13,7 +13,7 @@ from kernelqp_worker.logs import log
 
 _USABLE_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _HEADERS = [(b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"DENY"), (b"cache-control", b"no-store")]
-_UNLOGGED = ("/healthz", "/readyz", "/metrics")
+_PROBES = ("/healthz", "/readyz", "/metrics")
 
 
 class Envelope:
@@ -45,7 +45,9 @@ class Envelope:
                 await (error if isinstance(error, Refusal) else Refusal(500)).response()(
                     scope, receive, send_with_headers
                 )
-        if scope["path"] not in _UNLOGGED:
+        # An open page asks for the list of jobs every second or two, which would drown the log.
+        routine = scope["method"] == "GET" and status == 200 and "subject" not in state
+        if not routine and scope["path"] not in _PROBES:
             extra = {"request_id": request_id, "method": scope["method"], "path": scope["path"][:200], "status": status}
             log.info(
                 "request", extra=extra | {"seconds": round(time.perf_counter() - started, 4)} | state.get("subject", {})
