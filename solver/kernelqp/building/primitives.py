@@ -23,7 +23,7 @@ from kernelqp.building.data_types import (
     require_below,
 )
 from kernelqp.runtime.compiler import OUT_OF_MEMORY, Marked, marked
-from kernelqp.runtime.memory import Arena, allocate
+from kernelqp.runtime.memory import SPARE_PLACES, Arena, allocate
 
 # Writes a call, given Numba's context, LLVM's builder, the signature and the arguments' values.
 Writer = Callable[[Any, Any, Any, Any], Any]
@@ -163,10 +163,20 @@ def _zero(_mark: Marked, context: Any, builder: Any, _signature: Any, values: An
     return context.get_dummy_value()
 
 
+def _spares(mark: Marked, context: Any, builder: Any, signature: Any, _values: Any) -> Any:
+    kind = ir.ArrayType(INT, SPARE_PLACES)
+    array = ir.GlobalVariable(builder.module, kind, mark.symbol)
+    array.linkage, array.initializer = "weak_odr", kind(None)
+    data = builder.bitcast(array, cgutils.voidptr_t)
+    return make_span(context, builder, signature.return_type, data, INT(SPARE_PLACES))
+
+
 def _atomic(mark: Marked, context: Any, builder: Any, signature: Any, values: Any) -> Any:
     counter = builder.bitcast(element_address(builder, signature.args[0], *values[:2]), INT.as_pointer())
     if mark.kind == "load_atomic":
         return builder.load_atomic(counter, "acquire", 8)
+    if mark.kind == "swap_atomic":
+        return builder.atomic_rmw("xchg", counter, values[2], "acq_rel")
     if mark.kind == "exchange_atomic":
         return builder.extract_value(
             builder.cmpxchg(counter, values[2], builder.add(values[2], INT(1)), "acq_rel", "acquire"), 1
@@ -180,9 +190,10 @@ _WRITERS: dict[str, Callable[..., Any]] = {
     "external": _external,
     "load_lanes": _load_lanes,
     "store_lanes": _store_lanes,
+    "spares": _spares,
     "spread": _spread,
     "zero": _zero,
-    **dict.fromkeys(("load_atomic", "add_atomic", "exchange_atomic"), _atomic),
+    **dict.fromkeys(("load_atomic", "add_atomic", "swap_atomic", "exchange_atomic"), _atomic),
     "lane": lambda _mark, _context, builder, _signature, values: builder.extract_element(*values),
     **dict.fromkeys(("fadd", "fsub", "fmul"), _arithmetic),
     "fma": lambda _mark, _context, builder, _signature, values: builder.fma(*values),

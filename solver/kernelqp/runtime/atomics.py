@@ -19,6 +19,12 @@ def advance(counters: Longs, index: int, amount: int) -> None:
     raise NotImplementedError
 
 
+@primitive("swap_atomic")
+def swap(counters: Longs, index: int, value: int) -> int:
+    """Returns the value that it had."""
+    raise NotImplementedError
+
+
 @primitive("exchange_atomic")
 def advance_from(counters: Longs, index: int, expected: int) -> bool:
     """Add 1 if the counter still has this value, and say whether it had."""

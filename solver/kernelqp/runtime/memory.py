@@ -1,17 +1,22 @@
 """Memory for compiled code. Whatever is made in an arena starts as zeros, and is freed with it."""
 
 import sys
+from ctypes import addressof, sizeof
 from typing import Any
 
 from kernelqp.arrays import Addresses, Flags, Floats, Integers, Longs
+from kernelqp.runtime.atomics import swap
 from kernelqp.runtime.compiler import compiled, entry, primitive, vectorised
 from kernelqp.runtime.structs import Struct, struct
 
-# Each block begins with the address of the one before. Each array starts on a line of the cache.
+NONE = -1
+# Each array starts on a line of the cache.
 _LINE = 64
-# Arrays are cut from blocks that grow fourfold between these sizes. The C library keeps a few large blocks for the next
-# solve, where it would give many small ones back to the system, to be faulted in again.
-_FIRST_BLOCK, _LARGEST_BLOCK = 1 << 14, 1 << 24
+# Arrays are cut from blocks of these sizes, each four times the last.
+_FIRST_BLOCK, _BLOCK_SIZES = 1 << 16, 5
+# The process keeps this many freed blocks of each size, 90 MB at most. Fresh pages would cost a solve 5% of its time.
+_SPARES = 4
+SPARE_PLACES = _SPARES * _BLOCK_SIZES
 # An array this large gets a block of its own, whose pages cost nothing until they are used.
 _ALONE = 1 << 22
 # A block of two huge pages or more is laid on such pages, which are far quicker to fault in and to look up.
@@ -26,26 +31,32 @@ class Arena(Struct):
     last: int  # the address of the latest block
     free: int  # and the part of a block that is not yet used
     end: int
-    block_bytes: int
+    next_size: int  # the number of the least size that the next block may have
     scratch: "Arena"
 
 
 class OwnedArena(Arena):
     """An arena of Python's, which is freed when nothing that was made in it is held any more."""
 
+    _fields_ = (("_of_scratch", Arena),)
+
     def __init__(self) -> None:
-        self.assign("scratch", Arena())
-        self._clear = clear  # a module's names may be gone when the interpreter exits
+        self.scratch_address = addressof(self) + _ARENA_BYTES
 
     def __del__(self) -> None:
-        for arena in (self.scratch, self):
-            if arena.last:
-                self._clear(arena)
+        if self.last or self._of_scratch.last:
+            self._release()
+
+
+_ARENA_BYTES = sizeof(Arena)
 
 
 @struct
 class _Block(Struct):
+    """How each begins."""
+
     earlier: int
+    size_number: int  # or NONE, for one that holds a single array
 
 
 @primitive("external")
@@ -70,6 +81,12 @@ def free(address: int) -> None:
 
 @primitive("reinterpret")
 def _block_at(address: int) -> _Block:
+    raise NotImplementedError
+
+
+@primitive("spares")
+def _spare_blocks() -> Longs:
+    """The same array for every call and thread. A place holds a block's address, or 0."""
     raise NotImplementedError
 
 
@@ -100,14 +117,35 @@ def allocate(arena: Arena, size: int) -> int:
     """The address of this many bytes."""
     size = (size + _LINE - 1) & -_LINE
     if size >= _ALONE:
-        return _linked(arena, calloc(1, size + _alignment(size)), size)
+        return _linked(arena, calloc(1, size + _margin(size)), size, NONE)
     if arena.free + size > arena.end:
-        arena.block_bytes = min(max(4 * arena.block_bytes, 4 * size, _FIRST_BLOCK), _LARGEST_BLOCK)
-        arena.free = _linked(arena, malloc(arena.block_bytes + _alignment(arena.block_bytes)), arena.block_bytes)
-        arena.end = arena.free + arena.block_bytes
+        _take_block(arena, size)
     arena.free += size
     _zero(arena.free - size, size)
     return arena.free - size
+
+
+@compiled
+def _take_block(arena: Arena, wanted: int) -> None:
+    """With room for several arrays of this size."""
+    number = min(arena.next_size, _BLOCK_SIZES - 1)
+    while _FIRST_BLOCK << 2 * number < 4 * wanted:
+        number += 1
+    size, block, place = _FIRST_BLOCK << 2 * number, 0, number * _SPARES
+    while not block and place < (number + 1) * _SPARES:
+        block, place = swap(_spare_blocks(), place, 0), place + 1
+    arena.free = _linked(arena, block or malloc(size + _margin(size)), size, number)
+    arena.end, arena.next_size = arena.free + size, number + 1
+
+
+@compiled
+def _give_back(block: int) -> None:
+    """It takes the first place among the spares, whose block takes the next, and the last is freed."""
+    number = _block_at(block).size_number
+    place = number * _SPARES
+    while block and number != NONE and place < (number + 1) * _SPARES:
+        block, place = swap(_spare_blocks(), place, block), place + 1
+    free(block)
 
 
 @compiled
@@ -116,22 +154,38 @@ def _alignment(size: int) -> int:
 
 
 @compiled
-def _linked(arena: Arena, block: int, size: int) -> int:
+def _margin(size: int) -> int:
+    return _LINE + _alignment(size)
+
+
+@compiled
+def _linked(arena: Arena, block: int, size: int, size_number: int) -> int:
+    """Returns where its room starts."""
     if not block:
         _fail()
-    _block_at(block).earlier, arena.last = arena.last, block
-    start = (block + _alignment(size)) & -_alignment(size)
+    _block_at(block).earlier, _block_at(block).size_number, arena.last = arena.last, size_number, block
+    start = (block + _margin(size)) & -_alignment(size)
     if _alignment(size) == _HUGE_PAGE:
         _ask_for_huge_pages(start, size & -_HUGE_PAGE)
     return start
 
 
-@entry
+@compiled
 def clear(arena: Arena) -> None:
     arena.free = arena.end = 0
     while arena.last:
-        address, arena.last = arena.last, _block_at(arena.last).earlier
-        free(address)
+        block, arena.last = arena.last, _block_at(arena.last).earlier
+        _give_back(block)
+
+
+@entry
+def _release(arena: Arena) -> None:
+    clear(arena.scratch)
+    clear(arena)
+
+
+# It is found through the class, as a module's names may be gone when the interpreter exits.
+OwnedArena._release = _release  # type: ignore[attr-defined]
 
 
 @primitive("allocator")

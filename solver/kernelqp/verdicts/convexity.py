@@ -89,7 +89,7 @@ def _measured(Q: Columns, rounding: Floats, checkpoint: Callable[[], None], memo
     if scaled.deficit <= ROUNDING:
         return _CONVEX  # by Gershgorin's discs
     if _is_dense(n, len(Q.rows)):
-        is_definite = partial(_dense_test, arena.scratch, scaled)
+        is_definite = partial(_dense_test, arena, scaled)
     else:
         is_definite = partial(_sparse_test, analyse(scaled.graph, n, memory_limit), scaled, checkpoint)
     if is_definite(ROUNDING):
@@ -106,7 +106,7 @@ def _is_plainly_convex(arena: Arena, Q: Columns) -> bool:
     scaled = _to_unit_diagonal(arena, Q, floats(arena, n))
     if scaled.row != NONE:
         return False
-    return scaled.deficit <= ROUNDING or (_is_dense(n, len(Q.rows)) and _dense_test(arena.scratch, scaled, ROUNDING))
+    return scaled.deficit <= ROUNDING or (_is_dense(n, len(Q.rows)) and _dense_test(arena, scaled, ROUNDING))
 
 
 @compiled
@@ -131,8 +131,8 @@ def _sparse_test(ldl: Ldl, scaled: _Scaled, checkpoint: Callable[[], None], shif
 
 
 @entry
-def _dense_test(scratch: Arena, scaled: _Scaled, shift: float) -> bool:
-    graph, n = scaled.graph, len(scaled.diagonal)
+def _dense_test(arena: Arena, scaled: _Scaled, shift: float) -> bool:
+    graph, n, scratch = scaled.graph, len(scaled.diagonal), arena.scratch
     matrix, pivots, desk = floats(scratch, n * n + LANES), new_pivots(scratch, n), new_desk(scratch, n)
     fill(pivots.signs, 1.0)
     for j in range(n):
