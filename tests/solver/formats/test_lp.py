@@ -62,6 +62,7 @@ SPELLINGS = {
     "short headings": changed("Maximize\n", "max ").replace("Subject To\n", "s.t. ").replace("Bounds", "bound"),
     "headings with colons": changed("Maximize", "Maximise:").replace("Subject To", "such that:"),
     "no labels": re.sub(r"\w+:", "", TEXT),
+    "a number against a label": changed("cap: x", "cap_12:01 x"),
     "two rows on a line": changed("6\n", "6"),
     "empty sections": changed("End", "binary\ngeneral\nsemi-continuous\nsos\nEnd"),
     "text after the end": TEXT + "Generals\n x",
@@ -96,9 +97,22 @@ def test_a_name_may_look_like_a_number_an_expression_or_a_keyword(name):
     assert_same_problem(problem, Problem(**PLAN, variable_names=["x", name], row_names=["bin", "band"]))
 
 
-@pytest.mark.parametrize("name", ["New-York", "2020_a"])
-def test_in_gurobis_files_only_spaces_end_a_name(name):
-    assert read(BY_GUROBI + renamed(name)).variable_names == ("x", name)
+@pytest.mark.parametrize("name", ["(a)", "(1,2)_b", ",a", "/a", "y_2020_01_01_12:30:00"])
+def test_a_name_may_begin_with_punctuation_or_hold_a_time(name):
+    assert_same_problem(read(renamed(name)), Problem(**PLAN, variable_names=["x", name], row_names=["cap", "band"]))
+
+
+@pytest.mark.parametrize("name", ["a->b", "load>=5", "at_12:30:00"])
+def test_a_rows_name_is_whatever_stands_before_a_colon_and_a_space(name):
+    assert_same_problem(
+        read(changed("band", name)), Problem(**PLAN, variable_names=["x", "y"], row_names=["cap", name])
+    )
+
+
+@pytest.mark.parametrize("head", [BY_GUROBI, "\\ SCIP STATISTICS\n"], ids=["Gurobi", "SCIP"])
+@pytest.mark.parametrize("name", ["New-York", "2020_a", "y_-1"])
+def test_in_some_tools_files_only_spaces_end_a_name(head, name):
+    assert read(head + renamed(name)).variable_names == ("x", name)
 
 
 def test_xpress_escapes_and_a_title_are_read_from_the_comments():
@@ -159,6 +173,8 @@ def test_what_may_be_a_slip_is_read_with_a_warning(text, words, holds):
         (changed("<= 4", "<= ınf"), 7, "a bound such as"),
         (changed("+ 2 y", "2 y"), 4, "found '2 y <= 6'"),
         (changed("+ 2 y", "+ 2 (x + y)"), 4, "found"),
+        (changed("+ 2 y", "+ 2 (x+y)"), 4, "found"),
+        (changed("+ 2 y", "+ 2×y"), 4, "found '×y"),
         (changed("+ 2 y", "+ 1e999 y"), 4, "infinite"),
         (changed("y <= 3", "y >= 3"), 5, "both <= or both >="),
         (changed("y <= 3", "y <= -3"), 5, "between this row's sides"),
