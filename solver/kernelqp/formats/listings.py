@@ -42,9 +42,9 @@ class ListedBounds:
         if upper is not None:
             self._upper[column] = upper
 
-    def free_below_negative_uppers(self, names: Sequence[str]) -> list[str]:
-        """Such a variable could take no value at all above 0. Returns the names of those that were freed."""
-        freed = [column for column, bound in self._upper.items() if bound < 0 and column not in self._lower]
+    def free_below(self, names: Sequence[str], limit: float) -> list[str]:
+        """Frees the variables whose only bound is an upper one under the limit, and returns their names."""
+        freed = [column for column, bound in self._upper.items() if bound < limit and column not in self._lower]
         self._lower.update(dict.fromkeys(freed, -math.inf))
         return [names[column] for column in freed]
 

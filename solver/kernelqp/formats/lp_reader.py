@@ -20,6 +20,7 @@ from kernelqp.problem import Problem
 _CLOSING_BRACKET = re.compile(r"\s*+\](\s*+/\s*+2(?:\.0*+)?+(?![0-9]))?+")
 _SEVERAL_OBJECTIVES = re.compile(r"\s*+multi-objectives", re.IGNORECASE)
 _NO_DIVISOR = "The objective's [ ] has no / 2 after it, so its terms count in full. Xpress would halve them."
+_CONSTANT_IN_COMMENT = "GLPK wrote the objective's constant as a comment, so the objective is without it."
 _QUADRATIC_ROW = f"This is a quadratic constraint, but {CONTINUOUS_ONLY}"
 
 Sides = tuple[float | None, float | None]
@@ -197,14 +198,14 @@ class _Reader:
     def _read_bound(self) -> None:
         cursor = self._cursor
         start, bound = cursor.at, cursor.take(self._grammar.bound)
-        if not bound or not (bound[1] or bound[4] or bound[6]):
+        left = bound.group(1, 2) if bound and bound[1] else None
+        right = bound.group(4, 5) if bound and bound[4] else None
+        has_side, is_free = bool(left or right), bool(bound and bound["free"])
+        if not bound or has_side == is_free:
             cursor.at = start
             raise cursor.expected("a bound such as 0 <= x <= 4, x >= -inf, x = 2 or x free, or End")
-        left, right = bound.group(1, 2) if bound[1] else None, bound.group(4, 5) if bound[4] else None
-        lower, upper = self._both_sides(left, right)
-        if bound[6]:
-            lower, upper = -math.inf, math.inf
-        if (name := bound[3]) not in self._columns:
+        lower, upper = (-math.inf, math.inf) if is_free else self._both_sides(left, right)
+        if (name := bound["name"]) not in self._columns:
             self._columns[name] = len(self._columns)
             self._only_bounded.append(name)
         self._bounds.add(self._columns[name], lower, upper, cursor.at)
@@ -216,10 +217,9 @@ class _Reader:
         if self._only_bounded:
             start = about(self._only_bounded, "is", "are")
             self._warnings[f"{start} in Bounds and nowhere else. Check the spelling."] = None
-        if freed := self._bounds.free_below_negative_uppers(names):
-            start = about(freed, "has", "have")
-            self._warnings[f"{start} a negative upper bound and no lower one, taken as -inf."] = None
-        lower, upper = self._bounds.in_full(names)
+        if self._source.has_constant_in_comment:
+            self._warnings[_CONSTANT_IN_COMMENT] = None
+        lower, upper = self._bounds_in_full(names)
         entries = np.asarray(self._entries.values), np.asarray(self._entries.columns), np.asarray(self._row_starts)
         problem = Problem(
             Q=self._hessian(),
@@ -237,6 +237,15 @@ class _Reader:
         )
         problem.warnings = tuple(self._warnings)
         return problem
+
+    def _bounds_in_full(self, names: list[str]) -> tuple[list[float], list[float]]:
+        if self._source.is_by_or_tools and (freed := self._bounds.free_below(names, math.inf)):
+            start = about(freed, "has", "have")
+            self._warnings[f"{start} an upper bound and no lower one, taken as -inf, as OR-Tools means it."] = None
+        if freed := self._bounds.free_below(names, 0):
+            start = about(freed, "has", "have")
+            self._warnings[f"{start} a negative upper bound and no lower one, taken as -inf."] = None
+        return self._bounds.in_full(names)
 
     def _hessian(self) -> Matrix:
         places = np.asarray(self._products.columns), np.asarray(self._partners)

@@ -27,16 +27,18 @@ _DISCRETE = {"BV": "binary", "LI": "integer", "UI": "integer", "SC": "semi-conti
 _INFINITE = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf)}
 # PuLP gives the sense only in a comment at the top.
 _SENSE_COMMENT = re.compile(r"(?:\s++|\*.*+)*?\*[ \t]*+SENSE[ \t]*+:[ \t]*+MAX", re.IGNORECASE)
+# GLPK, which opens a file with comments that end like this, gives the objective's constant the opposite sign.
+_BY_GLPK = re.compile(r"^\* Non-zeros: .*+\n\* Format: ++(?:Free|Fixed) MPS$", re.MULTILINE)
+_GLPKS_SIGN = "The objective's constant is {:g}, which is minus its RHS. GLPK, which wrote the file, means {:g}."
 _HEAD = 4000
 
 
 def parse_mps(text: str, limits: Limits) -> Problem:
     """Free format is tried first. If fixed format fails too, the error is that of the reading that got further."""
-    maximise = bool(_SENSE_COMMENT.match(text[:_HEAD]))
 
     def read(split: Callable[[str], list[str]]) -> Problem:
         survey_mps(Lines(text, split), limits)
-        return _Reader(Lines(text, split), limits, maximise).read()
+        return _Reader(Lines(text, split), limits, text[:_HEAD]).read()
 
     try:
         return read(str.split)
@@ -72,9 +74,10 @@ class _Entries:
 class _Reader:
     """One method for each section, which reads its lines."""
 
-    def __init__(self, lines: Lines, limits: Limits, maximise: bool) -> None:
+    def __init__(self, lines: Lines, limits: Limits, head: str) -> None:
         self._lines, self._limits = lines, limits
-        self._name, self._objective, self._maximise = "", "", maximise
+        self._name, self._objective, self._maximise = "", "", bool(_SENSE_COMMENT.match(head))
+        self._is_by_glpk = bool(_BY_GLPK.search(head))
         self._rows: dict[str, int] = {}
         self._kinds: list[str] = []
         self._columns: dict[str, int] = {}
@@ -192,9 +195,8 @@ class _Reader:
     def _in_first_set(self, section: str, name: str) -> bool:
         if self._sets.setdefault(section, name) == name:
             return True
-        self._warnings[f"{section} has several sets. Only the first, {shortened(self._sets[section])!r}, is used."] = (
-            None
-        )
+        first = shortened(self._sets[section])
+        self._warnings[f"{section} has several sets. Only the first, {first!r}, is used."] = None
         return False
 
     def _read_row_values(self, section: str, values: dict[int, tuple[str, int]]) -> None:
@@ -252,15 +254,13 @@ class _Reader:
         if len(kept) + 1 < len(self._kinds):
             self._warnings[f"The objective is {shortened(self._objective)!r}. The other N rows are left out."] = None
         sides, names = np.array([self._row_sides(row) for row in kept]).reshape(-1, 2), list(self._rows)
-        constant, line = self._sides.get(-1 if objective is None else objective, ("0", 0))
-        if math.isinf(float(constant)):
-            raise Fault(line, "The objective's constant is infinite.")
+        constant = 0.0 if objective is None else self._constant(objective)
         lower, upper = self._bounds_in_full()
         self._warn_of_slips()
         problem = Problem(
             Q=self._hessian(),
             c=np.zeros(shape[1]) if objective is None else whole[[objective]].toarray(),
-            c0=0.0 - float(constant),
+            c0=constant,
             A=whole[kept],
             row_lower=sides[:, 0],
             row_upper=sides[:, 1],
@@ -273,6 +273,14 @@ class _Reader:
         )
         problem.warnings = tuple(self._warnings)
         return problem
+
+    def _constant(self, objective: int) -> float:
+        text, line = self._sides.get(objective, ("0", 0))
+        if math.isinf(side := float(text)):
+            raise Fault(line, "The objective's constant is infinite.")
+        if side and self._is_by_glpk:
+            self._warnings[_GLPKS_SIGN.format(-side, side)] = None
+        return -side if side else 0.0
 
     def _row_sides(self, row: int) -> tuple[float, float]:
         kind, (text, line) = self._kinds[row], self._sides.get(row, ("0", 0))
@@ -294,7 +302,7 @@ class _Reader:
 
     def _bounds_in_full(self) -> tuple[list[float], list[float]]:
         names = list(self._columns)
-        if freed := self._bounds.free_below_negative_uppers(names):
+        if freed := self._bounds.free_below(names, 0):
             self._warnings[f"{about(freed, 'has', 'have')} a negative UP bound and no lower one, taken as -inf."] = None
         return self._bounds.in_full(names)
 

@@ -77,6 +77,14 @@ def test_a_side_on_the_objective_is_minus_the_constant_in_either_sense(sense):
     assert (problem.c0, problem.c[0], problem.sense) == (-7, -2, "minimize" if "MIN" in sense else "maximize")
 
 
+def test_a_constant_from_glpk_gets_a_warning_of_its_sign():
+    head = "* Problem:\n* Non-zeros:  2\n* Format:     Free MPS\n*\n"
+    problem = read(head + with_sections(" rhs cost 7"))
+    assert problem.c0 == -7
+    assert ["GLPK, which wrote the file, means 7" in warning for warning in problem.warnings] == [True]
+    assert read(head + SMALL_MPS).warnings == read(with_sections(" rhs cost 7")).warnings == ()
+
+
 @pytest.mark.parametrize(
     ("head", "sense"),
     [
