@@ -1,4 +1,4 @@
-"""Writes the part of the LP format that its dialects share. Every number and every name reads back as it was."""
+"""Writes the LP format as most of its dialects have it. Every number and every name reads back as it was."""
 
 import math
 import re
@@ -13,8 +13,8 @@ from kernelqp.problem import Problem
 
 # A line is broken once it is this long, since some readers take no more than 255 characters.
 _WIDTH = 100
-# What some reader would take for an operator or, at the start of a name, for a number.
-_UNSAFE = re.compile(r"[^A-Za-z0-9_.,()#$%&!?{}|~]|^[0-9.,()]|^i(?=nf)|^n(?=an)", re.IGNORECASE | re.ASCII)
+# What some reader would take for an operator or, at the start of a name, for a number or its exponent.
+_UNSAFE = re.compile(r"[^A-Za-z0-9_.,()#$%&!?{}~]|^[0-9.,()]|^e(?![a-z_])|^i(?=nf)|^n(?=an)", re.IGNORECASE | re.ASCII)
 
 
 def lp_lines(problem: Problem) -> Iterator[str]:

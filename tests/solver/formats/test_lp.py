@@ -249,3 +249,8 @@ def test_highs_reads_what_we_write_and_we_read_what_it_writes(tmp_path):
 def test_a_file_that_lost_its_line_breaks_is_told_so():
     with pytest.raises(InvalidProblem, match="--data-binary"):
         read_request(b"Minimize obj: xSubject To c: x >= 1End")
+
+
+def test_names_that_cplex_refuses_are_escaped():
+    text = "\n".join(lp_lines(Problem(c=[1, 1, 1, 1], variable_names=["e1", "E", "a|b", "energy"])))
+    assert "+ 1 @651 + 1 @45 + 1 a@7Cb + 1 energy" in text
