@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem, shortened
-from kernelqp.formats.listings import about
+from kernelqp.formats.listings import CONTINUOUS_ONLY, about
 from kernelqp.formats.problem_document import UNBACKED_SIZE
 from kernelqp.formats.surveys import survey_arrays
 from kernelqp.inputs.limits import LimitExceeded, Limits
@@ -55,6 +55,8 @@ _BESIDE = {"n", "m", "x0", "options", "solver"}
 def problem_from_arrays(arrays: Mapping[str, Array], limits: Limits) -> Problem:
     """An empty array counts as absent."""
     given = {name: array for name, array in arrays.items() if name not in _BESIDE and 0 not in _shape(array)}
+    if "intcon" in given:
+        raise InvalidProblem(f"intcon lists integer variables, but {CONTINUOUS_ONLY}", "intcon")
     convention = _convention_of(given)
     used = {name: given[name] for name in convention.names() if name in given}
     _require_modest(used, limits)

@@ -78,6 +78,7 @@ REFUSED = {
     "Aeq and beq go together": mat(QUADPROG | {"beq": []}),
     "b has 1 entries but A has 2 rows": mat(QUADPROG | {"b": 6}),
     "Aeq is 2 × 1.*transpose": mat(QUADPROG | {"Aeq": EQUAL.T}),
+    "intcon lists integer variables": mat(QUADPROG | {"intcon": [1]}),
     "2 problems": mat({"one": QUADPROG, "two": QUADPROG}),
     "far more than": mat(QUADPROG | {"f": sp.csc_array((10**9, 1))}),
     "mat file is damaged or cut short": mat(QUADPROG, do_compression=True)[:-5],
