@@ -1,11 +1,13 @@
 """Fields that hold many numbers. Their entries are checked in bulk, here and in `Problem`, never one model each."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from kernelqp.errors import InvalidProblem
+from kernelqp.inputs.boxing import with_nulls
 
 _NUMBER = {"type": "number"}
 _BOUND = {"anyOf": [_NUMBER, {"type": "string", "enum": ["inf", "-inf"]}, {"type": "null"}]}
@@ -34,14 +36,18 @@ def _as_lists(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _numbers(schema: dict[str, Any]) -> tuple[Any, ...]:
-    return PlainValidator(plain_numbers), PlainSerializer(_as_lists, when_used="json"), WithJsonSchema(schema)
+def _plain_bounds(value: Any, info: ValidationInfo) -> Any:
+    return plain_numbers(with_nulls(value), info)
+
+
+def _numbers(schema: dict[str, Any], check: Callable[[Any, ValidationInfo], Any] = plain_numbers) -> tuple[Any, ...]:
+    return PlainValidator(check), PlainSerializer(_as_lists, when_used="json"), WithJsonSchema(schema)
 
 
 _VECTOR = {"type": "array", "items": _NUMBER}
 Vector = Annotated[Any, *_numbers(_VECTOR)]
 Rows = Annotated[Any, *_numbers({"type": "array", "items": _VECTOR})]
 Indices = Annotated[Any, *_numbers({"type": "array", "items": {"type": "integer", "minimum": 0}})]
-Bounds = Annotated[Any, *_numbers({"anyOf": [{"type": "array", "items": _BOUND}, *_BOUND["anyOf"][:2]]})]
+Bounds = Annotated[Any, *_numbers({"anyOf": [{"type": "array", "items": _BOUND}, *_BOUND["anyOf"][:2]]}, _plain_bounds)]
 _WEIGHT = [_NUMBER | {"minimum": 0}, {"type": "null"}]
 Weights = Annotated[Any, *_numbers({"anyOf": [{"type": "array", "items": {"anyOf": _WEIGHT}}, *_WEIGHT]})]

@@ -27,12 +27,26 @@ def as_declared(model: type[BaseModel], given: dict[str, Any]) -> dict[str, Any]
         if Any in forms or value is None:
             fields[name] = value
         elif list in forms:
-            fields[name] = [value] if isinstance(value, str | dict) else value
+            fields[name] = _as_list(value)
         elif dict in forms and type(value) is dict:
             fields[name] = {key: unboxed(entry) for key, entry in value.items()}
         else:
             fields[name] = unboxed(value)
     return fields
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str | dict):
+        return [value]
+    has_boxes = type(value) is list and list in map(type, value)
+    return list(map(unboxed, value)) if has_boxes else value
+
+
+def with_nulls(value: Any) -> Any:
+    """A list in which [] or {} stands for an absent entry, with None there. Anything else is left as it is."""
+    if type(value) is not list or len(value) < 2 or not set(map(type, value)) & {list, dict}:
+        return value
+    return [None if is_empty(entry) else unboxed(entry) for entry in value]
 
 
 @cache

@@ -46,6 +46,13 @@ def test_what_is_empty_is_absent(field, absent):
     assert_same_problem(read(others | {field: absent}), Problem(**others))
 
 
+@pytest.mark.parametrize("upper", [[[3], {}], [3, []]], ids=["R's list", "MATLAB's cell array"])
+def test_the_entries_of_a_list_may_be_boxed_or_empty(upper):
+    A = {"format": "coo", "shape": [[1], [2]], "row": [0, 0], "col": [0, 1], "data": [1, 1]}
+    problem = read(SMALL | {"A": A, "upper": upper, "variable_names": [["x"], ["y"]]})
+    assert_same_problem(problem, Problem(**SMALL, upper=[3, None], variable_names=["x", "y"]))
+
+
 def test_a_bound_alone_still_tells_the_number_of_variables():
     assert read({"upper": [1]}).n == 1
 
