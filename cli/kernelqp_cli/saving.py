@@ -2,14 +2,16 @@
 
 import csv
 import io
+import re
 from pathlib import Path
 
 from kernelqp import InvalidProblem, Result
 from kernelqp.arrays import Floats
 from kernelqp.formats.structured import to_json
 
-# A spreadsheet runs a cell that begins with one of these, even after spaces, unless an apostrophe marks it as text.
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+# A spreadsheet runs a cell that begins with one of these signs, even after spaces, unless an apostrophe marks it as
+# text. One that expects semicolons or tabs ignores our quotes, so to it a cell may also begin within a name.
+_FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[^\S\t\r\n]*+[=+\-@＝＋－＠])|^(?=[\t\r\n])")
 
 Entry = tuple[str, float, float | None]
 
@@ -53,9 +55,5 @@ def _as_csv(result: Result) -> bytes:
     writer = csv.writer(table := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(("kind", "name", "value", "dual"))
     for kind, entries in (("variable", _variables(result)), ("row", _rows(result))):
-        writer.writerows((kind, _as_text(name), value, dual) for name, value, dual in entries)
+        writer.writerows((kind, _FORMULA_START.sub("'", name), value, dual) for name, value, dual in entries)
     return table.getvalue().encode(errors="replace")
-
-
-def _as_text(name: str) -> str:
-    return f"'{name}" if name.startswith(("\t", "\r", "\n")) or name.lstrip().startswith(_FORMULA_STARTS) else name

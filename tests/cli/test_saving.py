@@ -31,6 +31,16 @@ def test_no_name_in_the_csv_is_a_formula_and_numbers_stay_numbers(tmp_path):
         ]
 
 
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_no_cell_is_a_formula_where_the_spreadsheet_expects_another_separator(separator, tmp_path):
+    result = kernelqp.solve(Problem(**SMALL, variable_names=[f"a{separator}=1+1{separator}", "b\n-A1"]))
+    save_solution(result, path := tmp_path / "solution.csv")
+    with path.open(newline="", encoding="utf-8") as file:
+        cells = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
+    assert "'=1+1" in cells
+    assert not [cell for cell in cells if cell.startswith(("=", "-"))]
+
+
 def test_what_has_no_name_is_numbered(tmp_path):
     save_solution(result := kernelqp.solve(Problem(**SMALL)), path := tmp_path / "solution.json")
     saved = json.loads(path.read_text())
