@@ -13,6 +13,7 @@ from kernelqp.formats.structured import parse_json
 from kernelqp.formats.text import decoded
 from kernelqp.inputs.limits import Limits
 from kernelqp.kernels.registry import choice_from_text
+from kernelqp.options import parse_options
 from kernelqp_cli.exits import Exit
 from kernelqp_cli.output import print_json
 from kernelqp_cli.results import print_result
@@ -34,11 +35,11 @@ def solve_file(
     if output:
         require_savable(output, Path(file))
     callback = print_row if sys.stdout.isatty() and not as_json else None
-    result = (
-        _solve_remotely(url, problem, options, bool(callback))
-        if url
-        else kernelqp.solve(problem, callback=callback, **options)
-    )
+    if url:
+        result = _solve_remotely(url, problem, options, bool(callback))
+    else:
+        parse_options(options)  # Or a file could set the arguments of `solve` that are no options.
+        result = kernelqp.solve(problem, callback=callback, **options)
     if output:
         save_solution(result, output)
     if as_json:
@@ -61,7 +62,7 @@ def _options(flags: dict[str, Any]) -> dict[str, Any]:
     if isinstance(earlier := options.get("warm_start"), dict) and "status" in earlier:
         if "x" not in earlier:
             raise InvalidProblem("--warm-start takes what --json prints, and not what --output saves.", "warm_start")
-        options["warm_start"] = earlier["x"] and {name: earlier.get(name) for name in "xys"}
+        options["warm_start"] = {name: earlier.get(name) for name in ("x", "y", "s")} if earlier["x"] else None
     return options
 
 

@@ -90,11 +90,21 @@ def test_a_terminal_gets_the_iterations_and_no_control_character_from_a_name(tmp
         (["-"], SMALL_MPS.replace("-5", "x5"), 2, "Line 7"),
         (["missing.mps"], None, 2, "missing.mps: No such file"),
         (["-", "--theta", "0.5"], SMALL, 2, "Algorithm 1"),
+        (["-"], {"problem": SMALL, "options": {"callback": 1}}, 2, "Unknown option 'callback'"),
         (["-", "--plot", "out.doc"], SMALL, 2, "--plot"),
         (["-", "--max-iterations", "1"], SMALL, 3, "iteration_limit"),
         (["-", "--url", f"http://127.0.0.1:{free_port()}"], SMALL, 4, "Cannot reach"),
     ],
-    ids=["infeasible", "bad file", "no file", "bad option", "bad plot", "limit", "no service"],
+    ids=[
+        "infeasible",
+        "bad file",
+        "no file",
+        "bad option",
+        "bad option in the file",
+        "bad plot",
+        "limit",
+        "no service",
+    ],
 )
 def test_the_exit_code_tells_the_outcome(arguments, given, code, words):
     done = run("solve", *arguments, given=given)

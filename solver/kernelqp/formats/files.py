@@ -79,8 +79,8 @@ def read_request(data: bytes) -> tuple[Problem, dict[str, Any]]:
     """The problem in a file, and its options if the file is the body of a request."""
     fields, warnings = parse(data, Limits())
     request = as_request(fields)
-    for name in request.keys() - JobRequest.model_fields.keys():
-        raise InvalidProblem(unknown_name("field", str(name), JobRequest.model_fields), shortened(str(name)))
+    if unknown := [str(name) for name in request if name not in JobRequest.model_fields]:
+        raise InvalidProblem(unknown_name("field", unknown[0], JobRequest.model_fields), shortened(unknown[0]))
     if not isinstance(options := request.get("options") or {}, dict):
         raise InvalidProblem("options must be an object with named fields.", "options")
     problem = problem_from(request["problem"], Limits())
