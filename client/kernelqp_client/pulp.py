@@ -67,8 +67,8 @@ class KernelQP(pulp.LpSolver):  # type: ignore[misc]
         variables, constraints = list(lp.variables()), lp.constraints()
         self._require_continuous(lp, variables)
         limit = {} if self.timeLimit is None else {"time_limit": self.timeLimit}
-        assembly = _assembled(lp, variables, constraints)
-        lp.solverModel = result = assembly.solve(self._place, self.msg, limit | self.optionsDict | options)
+        chosen = {"verbose": self.msg} | limit | self.optionsDict | options
+        lp.solverModel = result = _assembled(lp, variables, constraints).solve(self._place, chosen)
         _load(result, variables, constraints)
         name, is_optimal = _STATUS_NAMES[result.status], result.status == Status.OPTIMAL
         if _HAS_STATISTICS:

@@ -67,8 +67,8 @@ class KernelQP(OptSolver):  # type: ignore[misc]
     ) -> Any:
         """Any point goes into the model and its suffixes `dual` and `rc`, or else into the results."""
         reading, limit = Reading(model), {} if timelimit is None else {"time_limit": timelimit}
-        chosen = dict(self.options) | limit | dict(options or {}) | _own(more)
-        self.result = result = reading.assembly.solve(self._place, tee, chosen)
+        chosen = {"verbose": tee} | dict(self.options) | limit | dict(options or {}) | _own(more)
+        self.result = result = reading.assembly.solve(self._place, chosen)
         results = _results(model, reading, result)
         if load_solutions:
             _load(model, reading, result)

@@ -46,10 +46,10 @@ class Assembly:
         self._constant, self._costs, self._products = float(constant), list(terms), list(products)
         self._sense = "maximize" if maximise else "minimize"
 
-    def solve(self, place: Place, verbose: bool, options: dict[str, Any]) -> Result:
+    def solve(self, place: Place, options: dict[str, Any]) -> Result:
         fields = self._fields()
-        result = crossed_bounds(fields) or place.solve(Problem(**fields), verbose, options)
-        if verbose:
+        result = crossed_bounds(fields) or place.solve(Problem(**fields), **options)
+        if options.get("verbose"):
             print(*result.warnings, f"{result.status}: {result.message}", sep="\n")
         return result
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import kernelqp
 from kernelqp import Problem, Result
-from kernelqp.display.terminal import printing
 from kernelqp_client.blocking import Client
 from kernelqp_client.connections import endpoint
 
@@ -23,9 +22,7 @@ class Place:
             self._client = Client(self.endpoint.url, self.endpoint.api_key, ca_file=self.endpoint.ca_file)
         return self._client
 
-    def solve(self, problem: Problem, verbose: bool, options: dict[str, Any]) -> Result:
-        if verbose:
-            options = options | {"callback": printing(options.get("callback"))}
+    def solve(self, problem: Problem, **options: Any) -> Result:
         result: Result = (self.client or kernelqp).solve(problem, **options)
         return result
 
