@@ -54,20 +54,26 @@ class Connections(Generic[Http]):
     def __init__(self, kind: Callable[..., Http], where: Endpoint) -> None:
         self._kind: Callable[..., Http] = kind
         self._where = where
-        self._by_process: dict[int, Http] = {os.getpid(): kind(**where.http_options())}
+        self._by_process: dict[int, Http] = {}
+        # Now, so that a bad ca_file is refused where it is given.
+        self._connect()
+
+    def _connect(self) -> Http:
+        return self._by_process.setdefault(os.getpid(), self._kind(**self._where.http_options()))
 
     @property
     def http(self) -> Http:
-        process = os.getpid()
-        if process not in self._by_process:
-            self._by_process.setdefault(process, self._kind(**self._where.http_options()))
-        return self._by_process[process]
+        return self._by_process.get(os.getpid()) or self._connect()
+
+    def hang_up(self) -> None:
+        """Close this process's blocking connections. Its next request makes new ones."""
+        http = self._by_process.pop(os.getpid(), None)
+        if isinstance(http, httpx.Client):
+            http.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Connections, (self._kind, self._where)
 
     def __del__(self) -> None:
         """The copy that a pool's task is sent is closed by nobody else."""
-        http = vars(self).get("_by_process", {}).get(os.getpid())
-        if isinstance(http, httpx.Client):
-            http.close()
+        self.hang_up()

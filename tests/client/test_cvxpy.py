@@ -113,6 +113,15 @@ def test_equal_solvers_count_as_one_and_start_warm_unless_told_not_to(place, req
     assert warm < cold == first
 
 
+def test_a_solver_that_was_closed_goes_on_from_the_problem_that_the_service_keeps(service, client):
+    model, solver = tracking(np.random.default_rng(0)), KernelQP(service.url, labels={"test": "closed"})
+    for _ in range(2):
+        with closing(solver):
+            model.solve(solver=solver)
+    second, first = client.jobs(labels={"test": "closed"})
+    assert second.from_job == first.id
+
+
 def test_solvers_are_equal_only_if_their_settings_are(service):
     def made(url=service.url, key="k", weight=1.0):
         return KernelQP(url, key, relax_weights={"rows": np.array([weight, 2])})

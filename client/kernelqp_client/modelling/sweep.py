@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from kernelqp import Problem, Result, Solver
+from kernelqp import Problem, Result
 from kernelqp_client.modelling.outcomes import crossed_bounds
 from kernelqp_client.modelling.place import Place
 
@@ -23,15 +23,12 @@ class Sweep:
         """The arguments are those of `Solver.solve`."""
         if infeasible := crossed_bounds({"lower": data["lb"], "upper": data["ub"]}):
             return infeasible
-        client = self.place.client
         if self._data and all(data[key].shape == self._data[key].shape for key in "FA"):
             changed = {key for key, value in data.items() if not is_same(value, self._data[key])}
             self._solver.update(**_fields(data, changed))
         else:
             changed = set(data)
-            self._solver = (client.solver if client else Solver)(Problem(**_fields(data, changed)), **self.options)
-        if client:
-            self._solver._client = client  # the place may have been closed since the last solve
+            self._solver = self.place.solver(Problem(**_fields(data, changed)), **self.options)
         self._data |= {key: None if data[key] is None else data[key].copy() for key in changed}
         result: Result = self._solver.solve(**arguments)
         return result
