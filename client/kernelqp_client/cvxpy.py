@@ -6,9 +6,10 @@ import numpy as np
 
 from kernelqp import Result, Status
 from kernelqp.arrays import Floats
+from kernelqp_client.changes import is_same
 from kernelqp_client.modelling.outcomes import is_nearly_optimal
 from kernelqp_client.modelling.place import Place
-from kernelqp_client.modelling.sweep import Sweep, is_same
+from kernelqp_client.modelling.sweep import Sweep
 from kernelqp_client.modelling.versions import require
 
 require("CVXPY", "1.8")

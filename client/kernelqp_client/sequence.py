@@ -8,6 +8,7 @@ from kernelqp.options import vectors_of
 from kernelqp.problem import Problem, updated
 from kernelqp.result import Result
 from kernelqp_client.bodies import Extras, Kept
+from kernelqp_client.changes import snapshot
 
 
 class Sequence:
@@ -48,7 +49,7 @@ class Sequence:
 
 
 def _guess(warm_start: Any) -> Any:
-    """Its own copy of a result's vectors, or what was given."""
-    if isinstance(warm_start, Result):
-        return {name: vector.copy() for name, vector in (vectors_of(warm_start) or {}).items() if vector is not None}
-    return None if warm_start is True else warm_start
+    """Its own copy of the vectors, if there are any."""
+    if isinstance(warm_start, bool):
+        return None
+    return snapshot(vectors_of(warm_start) if isinstance(warm_start, Result) else warm_start)

@@ -122,6 +122,14 @@ def test_a_solver_that_was_closed_goes_on_from_the_problem_that_the_service_keep
     assert second.from_job == first.id
 
 
+def test_an_option_that_is_changed_in_place_reaches_the_next_solve():
+    model, kernel = portfolio(np.random.default_rng(0)), {"name": "power"}
+    model.solve(solver="KERNELQP", kernel=kernel)
+    kernel["name"] = "nonsense"
+    with pytest.raises(kernelqp.InvalidProblem, match="nonsense"):
+        model.solve(solver="KERNELQP", kernel=kernel)
+
+
 def test_solvers_are_equal_only_if_their_settings_are(service):
     def made(url=service.url, key="k", weight=1.0):
         return KernelQP(url, key, relax_weights={"rows": np.array([weight, 2])})

@@ -47,6 +47,12 @@ def test_it_starts_warm_and_goes_on_when_its_jobs_are_gone(client):
     assert solver.solve(method="large_update").x == pytest.approx(SMALL_X)
 
 
+def test_it_keeps_its_own_copy_of_a_warm_start(client):
+    solver = client.solver(Problem(**SMALL), warm_start=(guess := {"x": np.array(SMALL_X)}))
+    guess["x"][:] = np.nan
+    assert solver.solve().x == pytest.approx(SMALL_X)
+
+
 def test_the_asynchronous_one_does_the_same(service):
     async def twice():
         async with AsyncClient(service.url) as client:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp import Problem, Result
+from kernelqp_client.changes import is_same, snapshot
 from kernelqp_client.modelling.outcomes import crossed_bounds
 from kernelqp_client.modelling.place import Place
 
@@ -15,7 +16,7 @@ class Sweep:
     """For one place and one set of options. The data is that of ½ x'Px + q'x with Fx ≤ g, Ax = b and lb ≤ x ≤ ub."""
 
     def __init__(self, place: Place, options: dict[str, Any]) -> None:
-        self.place, self.options = place, options
+        self.place, self.options = place, snapshot(options)
         self._solver: Any = None
         self._data: dict[str, Any] = {}
 
@@ -29,7 +30,7 @@ class Sweep:
         else:
             changed = set(data)
             self._solver = self.place.solver(Problem(**_fields(data, changed)), **self.options)
-        self._data |= {key: None if data[key] is None else data[key].copy() for key in changed}
+        self._data |= {key: snapshot(data[key]) for key in changed}
         result: Result = self._solver.solve(**arguments)
         return result
 
@@ -47,14 +48,3 @@ def _fields(data: Mapping[str, Any], changed: set[str]) -> dict[str, Any]:
     if changed & {"g", "b"}:
         fields["row_upper"] = np.concatenate((data["g"], data["b"]))
     return fields
-
-
-def is_same(one: Any, other: Any) -> bool:
-    """Equality of options and of data, in which there may be arrays and CSC matrices."""
-    if isinstance(one, Mapping) and isinstance(other, Mapping):
-        return one.keys() == other.keys() and all(is_same(one[key], other[key]) for key in one)
-    if sp.issparse(one) and sp.issparse(other):
-        return all(np.array_equal(getattr(one, part), getattr(other, part)) for part in ("data", "indices", "indptr"))
-    if hasattr(one, "__array__") or hasattr(other, "__array__"):
-        return np.array_equal(one, other)
-    return bool(one == other)
