@@ -52,13 +52,15 @@ class KernelQP(QpSolver):  # type: ignore[misc]
 
     def __init__(self, url: str | None = None, api_key: str | None = None, **options: Any) -> None:
         super().__init__()
-        self._place, self._options = Place(url, api_key), options
+        self._url, self._api_key, self._options = url, api_key, options
+        self._place = Place(url, api_key)
 
     def __eq__(self, other: object) -> bool:
         """CVXPY compiles a model again, and forgets its last solution, for a solver that differs from the last."""
         if not isinstance(other, KernelQP) or type(other) is not type(self):
             return NotImplemented
-        return self._place.endpoint == other._place.endpoint and is_same(self._options, other._options)
+        is_same_place = (self._place.endpoint, self._api_key) == (other._place.endpoint, other._api_key)
+        return is_same_place and is_same(self._options, other._options)
 
     def __hash__(self) -> int:
         return hash((self._place.endpoint, frozenset(self._options)))
@@ -80,10 +82,11 @@ class KernelQP(QpSolver):  # type: ignore[misc]
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: dict[str, Any], solver_cache: Any = None
     ) -> Result:
         options = self._options | solver_opts
-        options.pop("use_quad_obj", None)
+        options.pop("use_quad_obj", None)  # CVXPY's own, which it passes on
         arguments = {"verbose": verbose} | {name: options.pop(name) for name in _OF_ONE_SOLVE if name in options}
+        arguments["warm_start"] = bool(warm_start) and options.get("warm_start") is not False
         sweep = self._sweep(options, {} if solver_cache is None else solver_cache)
-        result = sweep.solve({name: data[key] for name, key in _DATA.items()}, warm_start=bool(warm_start), **arguments)
+        result = sweep.solve({name: data[key] for name, key in _DATA.items()}, **arguments)
         if _status(result) == settings.SOLVER_ERROR:
             raise SolverError(f"kernelqp ended as {result.status}. {result.message}")
         return result
@@ -92,7 +95,7 @@ class KernelQP(QpSolver):  # type: ignore[misc]
         """The model's last one, if that had this place and these options."""
         place, url, api_key = self._place, options.pop("url", None), options.pop("api_key", None)
         if url or api_key:
-            place = Place(url or (place.endpoint.url if place.endpoint else None), api_key)
+            place = Place(url or self._url, api_key or self._api_key)
         last = cache.get(_NAME)
         if not (last and last.place.endpoint == place.endpoint and is_same(last.options, options)):
             cache[_NAME] = Sweep(place, options)

@@ -130,6 +130,21 @@ def test_an_option_that_is_changed_in_place_reaches_the_next_solve():
         model.solve(solver="KERNELQP", kernel=kernel)
 
 
+def test_a_solver_that_is_made_with_no_warm_start_has_none():
+    model, iterations = tracking(np.random.default_rng(0)), set()
+    for _ in range(2):
+        model.solve(solver=KernelQP(warm_start=False))
+        iterations.add(model.solver_stats.num_iters)
+    assert len(iterations) == 1
+
+
+def test_the_url_and_the_key_may_each_be_given_to_the_solver_or_to_solve(guarded):
+    model = portfolio(np.random.default_rng(0))
+    here = pytest.approx(model.solve(solver=KernelQP()))
+    assert model.solve(solver=KernelQP(api_key="bob-secret"), url=guarded.url) == here
+    assert model.solve(solver=KernelQP(guarded.url), api_key="bob-secret") == here
+
+
 def test_solvers_are_equal_only_if_their_settings_are(service):
     def made(url=service.url, key="k", weight=1.0):
         return KernelQP(url, key, relax_weights={"rows": np.array([weight, 2])})
