@@ -1,6 +1,8 @@
 import inspect
 import runpy
 from contextlib import closing
+from importlib.metadata import PackageNotFoundError
+from unittest.mock import Mock
 
 import cvxpy as cp
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 
 import kernelqp
 from kernelqp_client.cvxpy import KernelQP
+from kernelqp_client.modelling import versions
 
 PRECISE = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 
@@ -214,3 +217,10 @@ def test_a_version_that_is_too_old_is_named(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(ImportError, match=r"CVXPY 1\.7\.5 is too old .* needs 1\.8"):
         runpy.run_path(inspect.getfile(KernelQP))
+
+
+def test_cvxpy_may_come_from_a_distribution_of_another_name(monkeypatch):
+    monkeypatch.setattr(versions, "version", Mock(side_effect=PackageNotFoundError))
+    versions.require("CVXPY", "1.8")
+    with pytest.raises(ImportError, match=f"CVXPY {cp.__version__} is too old"):
+        versions.require("CVXPY", "99")
