@@ -1,5 +1,6 @@
 import numpy as np
 import pyomo.environ as pyo
+import pyomo.kernel
 import pytest
 from pyomo.gdp import Disjunction
 
@@ -105,6 +106,14 @@ def test_a_model_may_have_no_objective_and_no_free_variable(value, condition, so
     assert solver.solve(model).solver.termination_condition == condition
 
 
+def test_a_variable_whose_coefficient_is_zero_gets_a_value_within_its_bounds():
+    model = small()
+    model.price, model.spare = pyo.Param(initialize=0, mutable=True), pyo.Var(bounds=(1, 2))
+    model.cost.expr += model.price * model.spare
+    pyo.SolverFactory("kernelqp").solve(model)
+    assert (model.cost(), 1 <= model.spare.value <= 2) == (pytest.approx(0), True)
+
+
 def test_options_hold_for_the_solver_or_for_one_solve(solver, capsys):
     solver.options["max_iterations"] = 1
     assert solver.solve(plan(), options={"max_iterations": 50}, tee=True).solver.termination_condition == "optimal"
@@ -142,3 +151,11 @@ def test_an_integer_variable_is_refused_until_it_is_relaxed():
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     solver.solve(model)
     assert model.x[1].value == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [(pyomo.kernel.block, "not a pyomo.core.kernel"), (pyo.AbstractModel, "abstract")]
+)
+def test_what_is_not_a_concrete_model_is_refused(kind, words):
+    with pytest.raises(InvalidProblem, match=words):
+        pyo.SolverFactory("kernelqp").solve(kind())

@@ -3,7 +3,9 @@
 from typing import Any
 
 from pyomo.core import Block, Constraint, Objective, Suffix, maximize
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from kernelqp import InvalidProblem
@@ -30,7 +32,7 @@ class Reading:
             self._read_constraint(constraint)
 
     def _read_objective(self, objective: Any) -> None:
-        form = generate_standard_repn(objective.expr, quadratic=True)
+        form = self._form(objective.expr, quadratic=True)
         if form.nonlinear_expr is not None:
             raise InvalidProblem(f"The objective {objective.name!r} is neither linear nor quadratic.")
         pairs = zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
@@ -39,7 +41,7 @@ class Reading:
 
     def _read_constraint(self, constraint: Any) -> None:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        form = generate_standard_repn(body, quadratic=False)
+        form = self._form(body, quadratic=False)
         if form.nonlinear_expr is not None:
             raise InvalidProblem(
                 f"The constraint {constraint.name!r} is not linear. Only the objective may be quadratic."
@@ -47,22 +49,31 @@ class Reading:
         sides = (None if side is None else side - form.constant for side in (lower, upper))
         self.assembly.add_row(constraint.name, self._terms(form), *sides)
 
+    def _form(self, expression: Any, *, quadratic: bool) -> Any:
+        """The form drops a variable whose coefficient is 0 for now, but the model needs a value for it too."""
+        for variable in identify_variables(expression, include_fixed=False):
+            if id(variable) not in self._columns:
+                self._add_variable(variable)
+        return generate_standard_repn(expression, quadratic=quadratic)
+
     def _terms(self, form: Any) -> list[tuple[int, float]]:
         return list(zip(map(self._column, form.linear_vars), form.linear_coefs, strict=True))
 
     def _column(self, variable: Any) -> int:
-        if id(variable) not in self._columns:
-            if not variable.is_continuous():
-                advice = "Fix it, or relax it with the transformation 'core.relax_integer_vars'."
-                raise InvalidProblem(f"The variable {variable.name!r} is integer, not continuous. {advice}")
-            self._columns[id(variable)] = self.assembly.add_variable(variable.name, *variable.bounds)
-            self.variables.append(variable)
         return self._columns[id(variable)]
+
+    def _add_variable(self, variable: Any) -> None:
+        if not variable.is_continuous():
+            advice = "Fix it, or relax it with the transformation 'core.relax_integer_vars'."
+            raise InvalidProblem(f"The variable {variable.name!r} is integer, not continuous. {advice}")
+        self._columns[id(variable)] = self.assembly.add_variable(variable.name, *variable.bounds)
+        self.variables.append(variable)
 
 
 def _require_readable(model: Any) -> None:
-    if not hasattr(model, "component_data_objects"):
-        raise InvalidProblem(f"solve takes a model or a block of pyomo.environ, not a {type(model).__name__}.")
+    if not isinstance(model, BlockData):
+        given = f"{type(model).__module__}.{type(model).__name__}"
+        raise InvalidProblem(f"solve takes a model or a block of pyomo.environ, not a {given}.")
     if not model.is_constructed():
         raise InvalidProblem("The model is abstract. Solve what its create_instance gives.")
     for kind in model.collect_ctypes(active=True) - {Block, Constraint, Objective, Suffix}:
