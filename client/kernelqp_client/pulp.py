@@ -47,7 +47,9 @@ class KernelQP(pulp.LpSolver):  # type: ignore[misc]
         timeLimit: float | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit, **options)
+        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit)
+        # PuLP's constructor would take one named `options` for its own, and nothing would say that it is not read.
+        self.optionsDict = {name: value for name, value in options.items() if value is not None}
         self._place = Place(url, api_key)
 
     def available(self) -> bool:
@@ -73,10 +75,7 @@ class KernelQP(pulp.LpSolver):  # type: ignore[misc]
         name, is_optimal = _STATUS_NAMES[result.status], result.status == Status.OPTIMAL
         if _HAS_STATISTICS:
             return self.buildStats(lp, pulp.constants.LpSolveStatus[name], is_optimal, start=start)
-        if (status := getattr(pulp, f"LpStatus{name}", None)) is None:
-            lp.assignStatus(pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound)
-        else:
-            lp.assignStatus(status)
+        lp.assignStatus(getattr(pulp, f"LpStatus{name}", pulp.LpStatusNotSolved))
         return lp.status
 
     def _require_continuous(self, lp: Any, variables: list[Any]) -> None:

@@ -85,6 +85,8 @@ def test_options_reach_the_solver_and_a_limit_is_not_optimal(capsys):
     assert model.solverModel.status == "time_limit"
     with pytest.raises(InvalidProblem, match="gapRel"):
         model.solve(KernelQP(gapRel=0.1))
+    with pytest.raises(InvalidProblem, match="Unknown option 'options'"):
+        model.solve(KernelQP(options=["max_iterations 1"]))
 
 
 def test_an_integer_variable_is_refused_unless_the_relaxation_is_asked_for():
