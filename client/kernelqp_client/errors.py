@@ -73,7 +73,7 @@ def error_from(response: httpx.Response) -> KernelQPError:
 def unreachable(error: httpx.RequestError) -> Unavailable:
     """The exception for a request that got no answer."""
     advice = " If a private CA signed its certificate, give that CA as ca_file." if is_distrust(error) else ""
-    where, cause = error.request.url.netloc.decode(), str(error) or type(error).__name__
+    where, cause = error.request.url.netloc.decode(), str(error).rstrip(".") or type(error).__name__
     return Unavailable(f"Cannot reach kernelqp at {where}: {cause}.{advice}")
 
 

@@ -103,9 +103,10 @@ def _is_for_want_of_room(outcome: Failed) -> bool:
 def _retry_after(response: httpx.Response) -> float:
     text = response.headers.get("retry-after", "0")
     try:
-        return float(int(text)) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
+        seconds = float(int(text)) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
     except (ValueError, OverflowError):
         return 0.0
+    return max(seconds, 0.0)
 
 
 def exchange(call: Call, backoff: Backoff) -> Operation[Any]:

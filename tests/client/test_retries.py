@@ -22,7 +22,8 @@ def proxy(service):
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             action = server.script.pop(0) if server.script else None
             if isinstance(action, int):
-                status, headers, content = action, {"Content-Type": "text/html", "Retry-After": "3"}, b"<h1>Oops</h1>"
+                status, headers, content = action, {"Content-Type": "text/html"}, b"<h1>Oops</h1>"
+                headers["Retry-After"] = server.retry_after
             else:
                 answer = service.http.request(self.command, self.path, content=body, headers=dict(self.headers))
                 status, headers, content = answer.status_code, answer.headers, answer.content
@@ -39,7 +40,7 @@ def proxy(service):
             """Quiet."""
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.url = f"http://127.0.0.1:{server.server_port}"
+        server.url, server.retry_after = f"http://127.0.0.1:{server.server_port}", "3"
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -92,6 +93,12 @@ def test_retry_after_is_honoured(proxy, monkeypatch):
     with Client(proxy.url) as behind:
         behind.submit(SMALL)
     assert pauses == [3, 3]
+
+
+def test_a_retry_after_that_has_passed_does_not_outlast_the_outage(proxy):
+    proxy.script, proxy.retry_after = [503] * 100, "Sat, 01 Jan 2000 00:00:00 GMT"
+    with Client(proxy.url, outage=0.1) as behind, pytest.raises(Unavailable):
+        behind.job("a").result()
 
 
 @pytest.mark.parametrize(("status", "kind"), [(502, Unavailable), (500, ServiceError), (200, ServiceError)])
