@@ -7,11 +7,19 @@ import pytest
 import scipy.sparse as sp
 
 import kernelqp
-import kernelqp_client
 from benchmarks.problems import mpc
 from kernelqp import InvalidProblem, Problem
 from kernelqp.formats.structured import unpack
-from kernelqp_client import AsyncClient, Client, JobCancelled, NotFound, Unauthorized, WaitTimeout
+from kernelqp_client import (
+    AsyncClient,
+    Client,
+    JobCancelled,
+    NotFound,
+    Unauthorized,
+    WaitTimeout,
+    asynchronous,
+    blocking,
+)
 from kernelqp_client.bodies import Extras, batch_body
 from tests.support.checks import assert_infeasible
 from tests.support.problems import ENDLESS, INFEASIBLE, SMALL, SMALL_X
@@ -126,7 +134,7 @@ def test_the_asynchronous_client_does_the_same(service):
     asyncio.run(program())
 
 
-@pytest.mark.parametrize("name", ["Client", "Job", "Batch"])
+@pytest.mark.parametrize("name", ["Client", "Job", "Batch", "Solver"])
 def test_the_two_clients_take_the_same_arguments(name):
     def arguments(kind):
         methods = {key: value for key, value in vars(kind).items() if key == "__init__" or not key.startswith("_")}
@@ -135,4 +143,4 @@ def test_the_two_clients_take_the_same_arguments(name):
             for key, value in methods.items()
         }
 
-    assert arguments(getattr(kernelqp_client, name)) == arguments(getattr(kernelqp_client, f"Async{name}"))
+    assert arguments(getattr(blocking, name)) == arguments(getattr(asynchronous, f"Async{name}"))

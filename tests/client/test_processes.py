@@ -7,8 +7,12 @@ import subprocess
 import sys
 
 import cvxpy as cp
+import pulp
+import pyomo.environ as pyo
 import pytest
 
+import kernelqp_client.pulp
+import kernelqp_client.pyomo
 from kernelqp_client import AsyncClient, Client, JobCancelled, NotFound, Unavailable, WaitTimeout
 from kernelqp_client.cvxpy import KernelQP
 from tests.support.problems import SMALL, SMALL_OBJECTIVE, SMALL_X, slow
@@ -88,3 +92,15 @@ def test_a_cvxpy_solver_that_has_been_used_is_pickled(service, client):
     model.solve(solver=solver)
     assert model.solve(solver=pickle.loads(pickle.dumps(solver))) == pytest.approx(SMALL_OBJECTIVE)
     assert len(client.jobs(labels={"test": "pickled solver"})) == 2
+
+
+def test_the_solvers_for_pyomo_and_pulp_are_pickled_with_their_url_and_options(service, client):
+    for_pyomo, for_pulp = pyo.ConcreteModel(), pulp.LpProblem("least")
+    for_pyomo.x = pyo.Var(bounds=(1, 2))
+    for_pyomo.cost = pyo.Objective(expr=for_pyomo.x)
+    for_pulp += for_pulp.add_variable("x", 1, 2)
+    for plug_in, model in ((kernelqp_client.pyomo, for_pyomo), (kernelqp_client.pulp, for_pulp)):
+        solver = plug_in.KernelQP(service.url, labels={"test": "pickled plug-ins"})
+        solver.solve(model)
+        pickle.loads(pickle.dumps(solver)).solve(model)
+    assert len(client.jobs(labels={"test": "pickled plug-ins"})) == 4

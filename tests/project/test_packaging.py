@@ -86,7 +86,7 @@ def install(python, wheel):
 
 
 def output(python, *arguments, **settings):
-    command, variables = [python, *arguments], clean_environment(**settings)
+    command, variables = [python, *arguments], clean_environment(PYTHONPATH="", **settings)
     done = subprocess.run(command, cwd=python.parent, env=variables, capture_output=True, text=True, timeout=200)
     return done.stdout + done.stderr
 
