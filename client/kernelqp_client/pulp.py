@@ -75,7 +75,11 @@ class KernelQP(pulp.LpSolver):  # type: ignore[misc]
         name, is_optimal = _STATUS_NAMES[result.status], result.status == Status.OPTIMAL
         if _HAS_STATISTICS:
             return self.buildStats(lp, pulp.constants.LpSolveStatus[name], is_optimal, start=start)
-        lp.assignStatus(getattr(pulp, f"LpStatus{name}", pulp.LpStatusNotSolved))
+        if (status := getattr(pulp, f"LpStatus{name}", None)) is None:
+            # Without the second status, PuLP would call the solution infeasible.
+            lp.assignStatus(pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound)
+        else:
+            lp.assignStatus(status)
         return lp.status
 
     def _require_continuous(self, lp: Any, variables: list[Any]) -> None:

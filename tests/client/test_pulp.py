@@ -80,6 +80,7 @@ def test_options_reach_the_solver_and_a_limit_is_not_optimal(capsys):
     model = blend()
     assert status(model.solve(KernelQP(max_iterations=1, msg=True).copy())) not in (1, -1, -2)
     assert (model.solverModel.status, None in values(model)) == ("iteration_limit", False)
+    assert getattr(model, "sol_status", None) != -1
     assert capsys.readouterr().out.split()[:2] == ["step", "objective"]
     model.solve(KernelQP(timeLimit=1e-9))
     assert model.solverModel.status == "time_limit"
