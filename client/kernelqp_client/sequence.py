@@ -35,7 +35,8 @@ class Sequence:
         if warm_start is True:
             is_default_method = options.get("method", "predictor_corrector") == "predictor_corrector"
             warm_start = self._last if is_default_method else None
-        options["warm_start"] = _guess(warm_start) or False
+        guess = _guess(warm_start)
+        options["warm_start"] = False if guess is None else guess
         return self._extras._replace(options=options, keep_problem=not self._kept, origin=self._kept)
 
     def _has_lost_its_problem(self) -> bool:

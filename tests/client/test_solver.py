@@ -53,6 +53,12 @@ def test_it_keeps_its_own_copy_of_a_warm_start(client):
     assert solver.solve().x == pytest.approx(SMALL_X)
 
 
+def test_a_bare_vector_is_refused_as_a_warm_start_as_it_is_locally(client):
+    for solver in (kernelqp.Solver(Problem(**SMALL)), client.solver(Problem(**SMALL))):
+        with pytest.raises(InvalidProblem, match="warm_start"):
+            solver.solve(warm_start=np.array(SMALL_X))
+
+
 def test_the_asynchronous_one_does_the_same(service):
     async def twice():
         async with AsyncClient(service.url) as client:
