@@ -47,7 +47,9 @@ class KernelQP(pulp.LpSolver):  # type: ignore[misc]
         timeLimit: float | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit, **options)
+        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit)
+        # PuLP's constructor would take one named `options` for its own, and nothing would say that it is not read.
+        self.optionsDict = {name: value for name, value in options.items() if value is not None}
         self._place = Place(url, api_key)
 
     def available(self) -> bool:
@@ -67,13 +69,14 @@ class KernelQP(pulp.LpSolver):  # type: ignore[misc]
         variables, constraints = list(lp.variables()), lp.constraints()
         self._require_continuous(lp, variables)
         limit = {} if self.timeLimit is None else {"time_limit": self.timeLimit}
-        assembly = _assembled(lp, variables, constraints)
-        lp.solverModel = result = assembly.solve(self._place, self.msg, limit | self.optionsDict | options)
+        chosen = {"verbose": self.msg} | limit | self.optionsDict | options
+        lp.solverModel = result = _assembled(lp, variables, constraints).solve(self._place, chosen)
         _load(result, variables, constraints)
         name, is_optimal = _STATUS_NAMES[result.status], result.status == Status.OPTIMAL
         if _HAS_STATISTICS:
             return self.buildStats(lp, pulp.constants.LpSolveStatus[name], is_optimal, start=start)
         if (status := getattr(pulp, f"LpStatus{name}", None)) is None:
+            # Without the second status, PuLP would call the solution infeasible.
             lp.assignStatus(pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound)
         else:
             lp.assignStatus(status)

@@ -1,6 +1,8 @@
 import inspect
 import runpy
 from contextlib import closing
+from importlib.metadata import PackageNotFoundError
+from unittest.mock import Mock
 
 import cvxpy as cp
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 
 import kernelqp
 from kernelqp_client.cvxpy import KernelQP
+from kernelqp_client.modelling import versions
 
 PRECISE = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 
@@ -113,6 +116,38 @@ def test_equal_solvers_count_as_one_and_start_warm_unless_told_not_to(place, req
     assert warm < cold == first
 
 
+def test_a_solver_that_was_closed_goes_on_from_the_problem_that_the_service_keeps(service, client):
+    model, solver = tracking(np.random.default_rng(0)), KernelQP(service.url, labels={"test": "closed"})
+    for _ in range(2):
+        with closing(solver):
+            model.solve(solver=solver)
+    second, first = client.jobs(labels={"test": "closed"})
+    assert second.from_job == first.id
+
+
+def test_an_option_that_is_changed_in_place_reaches_the_next_solve():
+    model, kernel = portfolio(np.random.default_rng(0)), {"name": "power"}
+    model.solve(solver="KERNELQP", kernel=kernel)
+    kernel["name"] = "nonsense"
+    with pytest.raises(kernelqp.InvalidProblem, match="nonsense"):
+        model.solve(solver="KERNELQP", kernel=kernel)
+
+
+def test_a_solver_that_is_made_with_no_warm_start_has_none():
+    model, iterations = tracking(np.random.default_rng(0)), set()
+    for _ in range(2):
+        model.solve(solver=KernelQP(warm_start=False))
+        iterations.add(model.solver_stats.num_iters)
+    assert len(iterations) == 1
+
+
+def test_the_url_and_the_key_may_each_be_given_to_the_solver_or_to_solve(guarded):
+    model = portfolio(np.random.default_rng(0))
+    here = pytest.approx(model.solve(solver=KernelQP()))
+    assert model.solve(solver=KernelQP(api_key="bob-secret"), url=guarded.url) == here
+    assert model.solve(solver=KernelQP(guarded.url), api_key="bob-secret") == here
+
+
 def test_solvers_are_equal_only_if_their_settings_are(service):
     def made(url=service.url, key="k", weight=1.0):
         return KernelQP(url, key, relax_weights={"rows": np.array([weight, 2])})
@@ -182,3 +217,10 @@ def test_a_version_that_is_too_old_is_named(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(ImportError, match=r"CVXPY 1\.7\.5 is too old .* needs 1\.8"):
         runpy.run_path(inspect.getfile(KernelQP))
+
+
+def test_cvxpy_may_come_from_a_distribution_of_another_name(monkeypatch):
+    monkeypatch.setattr(versions, "version", Mock(side_effect=PackageNotFoundError))
+    versions.require("CVXPY", "1.8")
+    with pytest.raises(ImportError, match=f"CVXPY {cp.__version__} is too old"):
+        versions.require("CVXPY", "99")
