@@ -158,6 +158,11 @@ def _arithmetic(mark: Marked, _context: Any, builder: Any, _signature: Any, valu
     return getattr(builder, mark.kind)(*values)
 
 
+def _multiply_add(_mark: Marked, _context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    prototype = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, "llvm.fmuladd.f64"), values)
+
+
 def _zero(_mark: Marked, context: Any, builder: Any, _signature: Any, values: Any) -> Any:
     cgutils.memset(builder, builder.inttoptr(values[0], cgutils.voidptr_t), values[1], 0)
     return context.get_dummy_value()
@@ -197,6 +202,7 @@ _WRITERS: dict[str, Callable[..., Any]] = {
     "lane": lambda _mark, _context, builder, _signature, values: builder.extract_element(*values),
     **dict.fromkeys(("fadd", "fsub", "fmul"), _arithmetic),
     "fma": lambda _mark, _context, builder, _signature, values: builder.fma(*values),
+    "fmuladd": _multiply_add,
     "out_of_memory": _out_of_memory,
     "reinterpret": _reinterpret,
 }

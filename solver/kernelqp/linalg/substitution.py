@@ -2,6 +2,7 @@
 
 from kernelqp.arrays import Floats
 from kernelqp.linalg.symbolic import Layout, Panel
+from kernelqp.runtime.bits import multiply_add
 from kernelqp.runtime.compiler import compiled, vectorised
 
 
@@ -39,7 +40,7 @@ def _thin_forward(layout: Layout, values: Floats, x: Floats) -> None:
     for k in range(len(starts) - 1):
         own = x[k]
         for entry in range(starts[k], starts[k + 1]):
-            x[rows[entry]] -= values[entry] * own
+            x[rows[entry]] = multiply_add(-values[entry], own, x[rows[entry]])
 
 
 @compiled
@@ -49,7 +50,7 @@ def _thin_backward(layout: Layout, values: Floats, inverse_pivots: Floats, x: Fl
     for k in range(len(starts) - 2, -1, -1):
         own = x[k] * inverse_pivots[k]
         for entry in range(starts[k + 1] - 1, starts[k] - 1, -1):
-            own -= values[entry] * x[rows[entry]]
+            own = multiply_add(-values[entry], x[rows[entry]], own)
         x[k] = result[layout.order[k]] = own
 
 

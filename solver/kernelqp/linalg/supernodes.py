@@ -14,8 +14,10 @@ from kernelqp.runtime.structs import Struct, struct
 NONE = -1
 # Up to this many entries, a column's updates are cheaper from a list of addresses than through a dense block.
 THIN_COUNT = 12
-# Thin columns are reordered among this many, whose entries stay in the cache.
+# Thin columns are reordered among this many, whose entries stay in the cache…
 WINDOW = 2048
+# …or among all, where they form chains this long, of which a window would hold only one.
+TALL = 512
 # Wide enough for the processor's full rate, and narrow enough that the unused half of a diagonal block costs little.
 PANEL_WIDTH = 120
 
@@ -27,6 +29,7 @@ class Partition(Struct):
     order: Integers
     firsts: Integers
     independent: Flags
+    most_rows: Integers  # below each block
     thin: int
 
 
@@ -48,9 +51,7 @@ def partition(arena: Arena, tree: Tree) -> Partition:
     _group_siblings(parents, counts, wide_children, widths, leaders, independent_group, places, work)
     _amalgamate(parents, counts, widths, leaders, independent_group, places, work)
 
-    firsts, independent = integers(arena, size + 1), flags(scratch, size)
-    for k in range(thin):
-        firsts[k] = k
+    firsts, independent, most_rows = integers(scratch, size + 1), flags(scratch, size), integers(scratch, size)
     blocks = column = thin
     for k in range(size):
         if widths[k] and leaders[k] == k:
@@ -58,6 +59,8 @@ def partition(arena: Arena, tree: Tree) -> Partition:
             panels = (widths[k] + PANEL_WIDTH - 1) // PANEL_WIDTH
             for panel in range(panels):
                 firsts[blocks], independent[blocks] = column + panel * widths[k] // panels, independent_group[k]
+                later = widths[k] - (panel + 1) * widths[k] // panels
+                most_rows[blocks] = counts[parents[k]] + 1 if independent_group[k] else counts[k] + later
                 blocks += 1
             column += widths[k]
     firsts[blocks] = size
@@ -73,26 +76,26 @@ def partition(arena: Arena, tree: Tree) -> Partition:
             thin_columns[column] = k
             column += 1
     _interleave(scratch, tree, thin_columns, renumbered)
+    for k in range(thin):
+        firsts[k], most_rows[k], renumbered[k] = k, counts[renumbered[k]], order[renumbered[k]]
     found = Partition(scratch)
-    found.order, found.firsts, found.independent, found.thin = (
-        renumbered,
-        firsts[: blocks + 1],
-        independent[:blocks],
-        thin,
-    )
+    found.order, found.firsts, found.thin = renumbered, firsts[: blocks + 1], thin
+    found.independent, found.most_rows = independent[:blocks], most_rows[:blocks]
     return found
 
 
 @compiled
 def _interleave(scratch: Arena, tree: Tree, columns: Integers, order: Integers) -> None:
-    """Write the thin columns' nodes, each window's by their height in the tree and then by their length.
+    """Write the thin columns, each window's by their height in the tree and then by their length.
 
     Neighbours then seldom wait for each other's results, and the processor can foresee where their loops end.
     """
-    heights, keys = integers(scratch, len(tree.order)), integers(scratch, min(len(columns), WINDOW))
-    places = integers(scratch, len(keys) * (THIN_COUNT + 1) + 1)
-    for first in range(0, len(columns), WINDOW):
-        window, end = columns[first : first + WINDOW], 0
+    heights = integers(scratch, len(tree.order))
+    tallest = _greatest_height(tree, columns, heights)
+    width = len(columns) if tallest > TALL else WINDOW
+    keys, places = integers(scratch, min(len(columns), width)), integers(scratch, (tallest + 1) * (THIN_COUNT + 1) + 1)
+    for first in range(0, len(columns), width):
+        window, end = columns[first : first + width], 0
         for i in range(len(window)):
             k, parent = window[i], tree.parents[window[i]]
             if parent != NONE and parent <= window[len(window) - 1]:
@@ -103,10 +106,21 @@ def _interleave(scratch: Arena, tree: Tree, columns: Integers, order: Integers) 
         for key in range(1, end):
             places[key] += places[key - 1]
         for i in range(len(window)):
-            order[first + places[keys[i]]] = tree.order[window[i]]
+            order[first + places[keys[i]]] = window[i]
             places[keys[i]] += 1
         for key in range(end):
             places[key] = 0
+
+
+@compiled
+def _greatest_height(tree: Tree, columns: Integers, zeros: Integers) -> int:
+    tallest = 0
+    for k in columns:
+        height, zeros[k], parent = zeros[k], 0, tree.parents[k]
+        tallest = max(tallest, height)
+        if parent != NONE:
+            zeros[parent] = max(zeros[parent], height + 1)
+    return tallest
 
 
 @compiled

@@ -74,11 +74,14 @@ def lay_out(arena: Arena, graph: Graph, tree: Tree) -> Layout:
     """For a matrix with this pattern, eliminated in the tree's order. With too many `entries` it is not finished."""
     blocks, layout, size = partition(arena, tree), Layout(arena), len(tree.order)
     position, block_of = integers(arena.scratch, size), integers(arena.scratch, size)
+    starts = longs(arena, len(blocks.independent) + 1)
     for block in range(len(blocks.independent)):
+        starts[block + 1] = starts[block] + blocks.most_rows[block]
         for k in range(blocks.firsts[block], blocks.firsts[block + 1]):
             position[blocks.order[k]], block_of[k] = k, block
-    row_starts, rows = _find_rows(arena, graph, blocks, position, block_of)
-    _place_blocks(arena, blocks, row_starts, rows, layout)
+    rows = integers(arena, starts[len(blocks.independent)])
+    ends = _find_rows(arena.scratch, graph, blocks, starts, rows)
+    _place_blocks(arena, blocks, starts, ends, rows, layout)
     if layout.entries <= MAX_ENTRIES:
         _find_addresses(arena, graph, layout, position)
         _find_updates(arena, layout, block_of)
@@ -87,34 +90,27 @@ def lay_out(arena: Arena, graph: Graph, tree: Tree) -> Layout:
 
 
 @compiled
-def _find_rows(
-    arena: Arena, graph: Graph, blocks: Partition, position: Integers, block_of: Integers
-) -> tuple[Longs, Integers]:
-    """The rows below each block. The first pass counts them, and the second writes them."""
-    count = len(blocks.independent)
-    row_starts, rows = longs(arena, count + 2), block_of[:0]
-    parents, seen = integers(arena.scratch, count), integers(arena.scratch, count)
-    for writing in range(2):
-        ends = row_starts[1:] if writing else row_starts[2:]
-        for block in range(count):
-            parents[block] = seen[block] = NONE
-        for k in range(len(position)):
-            own = block_of[k]
-            seen[own] = k
-            for p in range(graph.starts[blocks.order[k]], graph.starts[blocks.order[k] + 1]):
-                block = min(block_of[position[graph.neighbours[p]]], own)
-                while seen[block] != k:
-                    seen[block] = k
-                    if writing:
-                        rows[ends[block]] = k
-                    ends[block] += 1
-                    if parents[block] == NONE:
-                        parents[block] = own
-                    block = parents[block]
-        if not writing:
-            _accumulate(row_starts)
-            rows = integers(arena, row_starts[count + 1])
-    return row_starts[: count + 1], rows
+def _find_rows(scratch: Arena, graph: Graph, blocks: Partition, starts: Longs, rows: Integers) -> Longs:
+    """Write the rows below each block from its start, and return where they end."""
+    count, order = len(blocks.independent), blocks.order
+    ends, parents, seen = longs(scratch, count), integers(scratch, count), integers(scratch, count)
+    of_node = integers(scratch, len(order))
+    for block in range(count):
+        ends[block], parents[block], seen[block] = starts[block], NONE, NONE
+        for node in order[blocks.firsts[block] : blocks.firsts[block + 1]]:
+            of_node[node] = block
+    for k in range(len(order)):
+        own = of_node[order[k]]
+        seen[own] = k
+        for neighbour in graph.neighbours[graph.starts[order[k]] : graph.starts[order[k] + 1]]:
+            block = min(of_node[neighbour], own)
+            while seen[block] != k:
+                seen[block], rows[ends[block]] = k, k
+                ends[block] += 1
+                if parents[block] == NONE:
+                    parents[block] = own
+                block = parents[block]
+    return ends
 
 
 @compiled
@@ -124,17 +120,17 @@ def _accumulate(counts: Longs) -> None:
 
 
 @compiled
-def _place_blocks(arena: Arena, blocks: Partition, row_starts: Longs, rows: Integers, layout: Layout) -> None:
-    thin = blocks.thin
-    layout.order, layout.thin_starts, layout.thin_rows = blocks.order, row_starts[: thin + 1], rows[: row_starts[thin]]
-    layout.panels, layout.entries = _new_panels(arena, len(blocks.independent) - thin), row_starts[thin] + thin
+def _place_blocks(arena: Arena, blocks: Partition, starts: Longs, ends: Longs, rows: Integers, layout: Layout) -> None:
+    thin, rows_before = blocks.thin, 0
+    layout.order, layout.thin_starts, layout.thin_rows = blocks.order, starts[: thin + 1], rows[: starts[thin]]
+    layout.panels, layout.entries = _new_panels(arena, len(blocks.independent) - thin), starts[thin] + thin
     for block in range(thin, len(blocks.independent)):
         panel = layout.panels[block - thin]
         panel.first, panel.width = blocks.firsts[block], blocks.firsts[block + 1] - blocks.firsts[block]
         panel.head = 1 if blocks.independent[block] else panel.width
-        panel.below, panel.offset = rows[row_starts[block] : row_starts[block + 1]], layout.entries
-        panel.rows_before = row_starts[block] - row_starts[thin]
+        panel.below, panel.offset, panel.rows_before = rows[starts[block] : ends[block]], layout.entries, rows_before
         layout.entries += panel.width * (panel.head + len(panel.below))
+        rows_before += len(panel.below)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""A double's bits, and the one operation that rounds once where two would."""
+"""A double's bits, and the operations that round once where two would."""
 
 from kernelqp.runtime.compiler import compiled, primitive
 
@@ -20,6 +20,12 @@ def from_bits(bits: int) -> float:
 
 @primitive("fma")
 def fused_multiply_add(a: float, b: float, c: float) -> float:
+    raise NotImplementedError
+
+
+@primitive("fmuladd")
+def multiply_add(a: float, b: float, c: float) -> float:
+    """Fused only where the processor can do that."""
     raise NotImplementedError
 
 
