@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import Flags, Floats
-from kernelqp.explain.sides import Sides, sides_of
-from kernelqp.explain.trials import PRECISE, Trials, is_usable
+from kernelqp.explain.sides import Sides, sides_of, with_limits
+from kernelqp.explain.trials import PRECISE, USUAL, Trials, is_usable
 from kernelqp.problem import Problem
-from kernelqp.result import Certificate, Conflict, Status
+from kernelqp.result import Certificate, Conflict, Result
 
 # A vertex is sought from several sets of random weights: as many as have this many entries in all, within these counts…
 ENTRIES = 60_000
@@ -30,6 +30,10 @@ CUTS = (1e-6, 1e-9, 0.0)
 SMALLEST = 2
 # The tests of single members add at most this many rows to the trace.
 SHOWN_TESTS = 50
+# A point shows sides to be feasible if it is inside each by this share of its terms, which is far above their rounding.
+CLEARANCE = 1e-11
+# For one that is not, each side is moved in by these shares in turn. The first is well above the search's tolerance.
+INSETS = (1e-6, 1e-3, 1e-3)
 
 
 class ConflictSearch:
@@ -40,7 +44,7 @@ class ConflictSearch:
         self._sides = self._all.only(_used(self._all, np.r_[certificate.s, certificate.y]))
 
     def conflict(self) -> Conflict:
-        members = [self._sides.member(k) for k in range(len(self._sides.nodes))]
+        members = [self._sides.member(k) for k in range(len(self._sides))]
         rows, bounds = ([member for member in members if member.kind == kind] for kind in ("row", "bound"))
         return Conflict(rows, bounds, self._is_irreducible)
 
@@ -49,7 +53,7 @@ class ConflictSearch:
         rng, problem, is_row = np.random.default_rng(0), self._all.problem, self._all.nodes >= self._all.problem.n
         starts = min(max(ENTRIES // (problem.A.nnz + problem.n), FEWEST_STARTS), MOST_STARTS)
         for start in range(starts):
-            if len(self._sides.nodes) > SMALLEST:
+            if len(self._sides) > SMALLEST:
                 weights = rng.lognormal(0, SPREADS[start % len(SPREADS)], len(is_row))
                 self._seek_vertex(weights * np.where(is_row, ROW_WEIGHTS[start % len(ROW_WEIGHTS)], 1.0))
 
@@ -65,57 +69,86 @@ class ConflictSearch:
             if (found := np.count_nonzero(shares > CUTS[0])) >= count:
                 return
             self._adopt(shares)
-            self._trials.show(len(self._sides.nodes))
+            self._trials.show(len(self._sides))
             count, weights = int(found), np.sqrt(weights) / (shares + LEAST_SHARE)
 
     def _adopt(self, shares: Floats) -> None:
         """The sides that have a share, if they are fewer than those in hand, and are proved infeasible."""
         for cut in CUTS:
             candidate = self._all.only(shares > cut)
-            if len(candidate.nodes) >= len(self._sides.nodes):
+            if len(candidate) >= len(self._sides):
                 return
-            part = _Part(candidate)
-            if (used := part.proof(self._trials, np.ones(len(candidate.nodes), bool))[1]) is not None:
+            part = _Part(candidate, self._trials)
+            if (used := part.used_by(part.solve(candidate))) is not None:
                 self._sides = candidate.only(used)
                 return
 
     def test_each_member(self) -> None:
         """A member without which the rest is feasible is needed in any part of the rest too."""
-        sides, is_shown = self._sides, True
-        part, kept = _Part(sides), np.ones(len(sides.nodes), bool)
-        for k in range(len(kept)):
-            if not kept[k]:
-                continue
-            is_feasible, used = part.proof(self._trials, kept & (np.arange(len(kept)) != k))
-            if used is not None:
-                kept, self._sides = used, sides.only(used)
-            is_shown = is_shown and (is_feasible or used is not None)
-            if k % (len(kept) // SHOWN_TESTS + 1) == 0:
-                self._trials.show(len(self._sides.nodes))
-        self._is_irreducible = is_shown
+        sides, part = self._sides, _Part(self._sides, self._trials)
+        is_kept, is_needed = np.ones(len(sides), bool), np.zeros(len(sides), bool)
+        # A test that showed nothing is made again if the conflict has shrunk since.
+        size_when_tested = np.zeros(len(sides), int)
+        while len(untested := np.flatnonzero(is_kept & ~is_needed & (size_when_tested != len(self._sides)))):
+            k = untested[0]
+            size_when_tested[k] = len(self._sides)
+            rest = sides.only(is_kept & (np.arange(len(sides)) != k))
+            result = part.solve(rest)
+            if (used := part.used_by(result)) is None:
+                is_needed[k] = part.has_point_inside(rest, result)
+            else:
+                is_kept, self._sides = used, sides.only(used)
+            if k % (len(sides) // SHOWN_TESTS + 1) == 0:
+                self._trials.show(len(self._sides))
+        self._is_irreducible = bool(is_needed[is_kept].all())
 
 
 class _Part:
     """The rows of some sides, and the variables in those, with no objective."""
 
-    def __init__(self, sides: Sides) -> None:
+    def __init__(self, sides: Sides, trials: Trials) -> None:
         n, nodes = sides.problem.n, sides.nodes
         rows = np.unique(nodes[nodes >= n]) - n
         A = sp.csr_array(sides.problem.A)[rows]
-        columns = np.unique(np.r_[A.indices, nodes[nodes < n], 0])
-        self._sides, self._nodes, self._is_warm = sides, np.r_[columns, n + rows], False
-        self._problem = Problem(c=np.zeros(len(columns)), A=A[:, columns], row_lower=-np.inf)
+        # A problem needs a variable, though its rows be empty.
+        self._columns = np.unique(np.r_[A.indices, nodes[nodes < n], 0])
+        self._sides, self._trials, self._nodes, self._is_warm = sides, trials, np.r_[self._columns, n + rows], False
+        self._problem = Problem(c=np.zeros(len(self._columns)), A=A[:, self._columns], row_lower=-np.inf)
 
-    def proof(self, trials: Trials, kept: Flags) -> tuple[bool, Flags | None]:
-        """Whether the kept sides are feasible; and if they are infeasible, those that the certificate uses."""
-        n, (lower, upper) = self._problem.n, (limit[self._nodes] for limit in self._sides.only(kept).limits())
-        problem = self._problem.replace(lower=lower[:n], upper=upper[:n], row_lower=lower[n:], row_upper=upper[n:])
-        result, self._is_warm = trials.solve(problem, warm=self._is_warm), True
+    def solve(self, some: Sides) -> Result:
+        """With only these of its sides."""
+        lower, upper = some.limits()
+        problem = with_limits(self._problem, lower[self._nodes], upper[self._nodes])
+        result, self._is_warm = self._trials.solve(problem, USUAL, warm=self._is_warm), True
+        return result
+
+    def used_by(self, result: Result) -> Flags | None:
+        """Those of its sides that the result's certificate uses, if it has one."""
         if result.certificate is None:
-            return result.status == Status.OPTIMAL, None
+            return None
         multipliers = np.zeros(self._sides.problem.n + self._sides.problem.m)
         multipliers[self._nodes] = np.r_[result.certificate.s, result.certificate.y]
-        return False, _used(self._sides, multipliers)
+        return _used(self._sides, multipliers)
+
+    def has_point_inside(self, rest: Sides, result: Result) -> bool:
+        """Whether a point meets these sides with no tolerance at all.
+
+        Any but one of an irreducible conflict's sides are linearly independent, so there is such a point.
+        """
+        if len(np.unique(rest.nodes)) < len(rest):
+            return False  # both sides of one node, which could not both be moved in
+        matrix, insets = rest.matrix()[:, self._columns], iter(INSETS)
+        while result.x is not None:
+            room = matrix @ result.x - rest.signs * rest.bounds
+            terms = abs(matrix) @ np.abs(result.x) + np.abs(rest.bounds)
+            if (room >= CLEARANCE * terms).all():
+                return True
+            if (inset := next(insets, None)) is None:
+                break
+            # A side whose terms are all 0 is given room too, in the units of its row.
+            depths = inset * (terms + abs(matrix).sum(axis=1))
+            result = self.solve(rest.at(rest.bounds + rest.signs * depths))
+        return False
 
 
 def _used(sides: Sides, multipliers: Floats) -> Flags:

@@ -4,39 +4,69 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
-from kernelqp.explain.sides import Sides, sides_of
+from kernelqp.explain.sides import Sides, limits_of, node_matrix, sides_of, with_limits
 from kernelqp.explain.trials import PRECISE, Trials, is_usable
 from kernelqp.problem import Problem
 from kernelqp.result import Change, Relaxation, Result, Status
 
-# A move this small beside its side's terms is the tolerance of the linear program, and is not made.
-SLIGHT = 1e-9
+# A total below this is too near the linear program's absolute tolerance to have six digits, so it is magnified…
+SMALL_TOTAL = 1e-2
+# …but not so far that the rounding of the point is magnified too: the unit is at least this share of its size.
+LEAST_UNIT = 1e-12
 # Among the least changes, one with few moves is sought, and may cost this share more.
 ROOM = 1e-9
-# The least change leaves no room at all, so new sides are first rounded to this many digits, which gives 3 for
+# A move of about that share is only that room being spent, or the program's tolerance, and is not made.
+SLIGHT = 2 * ROOM
+# A search for few moves that takes more iterations than this has stalled, and is not worth another attempt.
+FACE_ITERATIONS = 100
+# The least change leaves no room at all, so the moves are first rounded to this many digits, which gives 3 for
 # 2.9999999999. If that leaves the problem without an optimum, each move is made longer by these shares in turn.
 DIGITS = 9
 MARGINS = (1e-9, 3e-8, 5e-7)
+# A side is rounded to this many, which gives 0.3 for 0.1 + 0.2.
+SIDE_DIGITS = 15
+# With no room the method may stall. Its point is still given if it is this accurate, and its rows are met.
+NEARLY_OPTIMAL = 1e-5
+NEARLY_MET = 1e-8
+
+FEASIBLE = (Status.OPTIMAL, Status.UNBOUNDED)
+NOT_FOUND = "The least change of sides could not be found. Rescale the data."
 
 
-class Immovable(Exception):
-    """There is no relaxation to give. Its text says why."""
+class NoRelaxation(Exception):
+    """There is none to give. Its text says why."""
 
 
-def least_relaxation(problem: Problem, weights: Floats, trials: Trials) -> Relaxation:
-    """`weights` has the cost of moving each node's sides, which is infinite where they may not move."""
+def least_relaxation(problem: Problem, weights: Floats, trials: Trials) -> tuple[Relaxation, tuple[str, ...]]:
+    """With its warnings. `weights` has the cost of moving each node's sides, which is infinite where they may not."""
     sides = sides_of(problem)
     sides = sides.only(np.isfinite(weights[sides.nodes]))
     costs = weights[sides.nodes]
-    result = trials.solve(elastic := _elastic(sides, costs), PRECISE)
-    if result.status == Status.INFEASIBLE:
-        raise Immovable("No change of the sides that may move makes it feasible. Let more move, with relax_weights.")
-    if not is_usable(result):
-        raise Immovable("The least change of sides could not be found. Rescale the data.")
-    moves = _moves(sides, result)
-    if np.count_nonzero(moves) > 1 and is_usable(fewer := trials.solve(_on_least_face(elastic, moves, costs), PRECISE)):
-        moves = _moves(sides, fewer)
+    # In units of the cheapest, so that no cost is lost in a tolerance.
+    moves = _least_moves(sides, costs / min(costs[costs > 0], default=1.0), trials)
     return _applied(sides.only(moves > 0), moves[moves > 0], costs[moves > 0], trials)
+
+
+def _least_moves(sides: Sides, costs: Floats, trials: Trials) -> Floats:
+    result = trials.solve(_elastic(sides, costs), PRECISE)
+    if result.status == Status.INFEASIBLE:
+        raise NoRelaxation("No change of the sides that may move makes it feasible. Let more move, with relax_weights.")
+    if not is_usable(result):
+        raise NoRelaxation(NOT_FOUND)
+    point, unit = np.asarray(result.x), 1.0
+    x = point[: sides.problem.n]
+    terms = abs(sides.matrix()) @ np.abs(x) + np.abs(sides.bounds)
+    if 0 < (total := result.objective or 0.0) < SMALL_TOTAL:
+        finer = max(total, LEAST_UNIT * np.abs(point).max())
+        magnified = _magnified(sides, x, finer)
+        if is_usable(closer := trials.solve(_elastic(magnified, costs), PRECISE)):
+            sides, result, unit = magnified, closer, finer
+    moves = _moves(sides, result, costs, terms / unit)
+    if np.count_nonzero(moves) > 1:
+        fewer = trials.solve(_on_least_face(_elastic(sides, costs), moves), PRECISE, iterations=FACE_ITERATIONS)
+        if is_usable(fewer):
+            moves = _moves(sides, fewer, costs, terms / unit)
+    return unit * moves
 
 
 def _elastic(sides: Sides, costs: Floats) -> Problem:
@@ -44,11 +74,10 @@ def _elastic(sides: Sides, costs: Floats) -> Problem:
     problem, count = sides.problem, len(costs)
     n, is_movable = problem.n, np.isin(np.arange(problem.n), sides.nodes)
     nodes = np.r_[n + np.arange(problem.m), np.flatnonzero(is_movable)]
-    values = sp.vstack([sp.eye_array(n), problem.A], format="csr")
     moves = sp.csr_array((sides.signs, (sides.nodes, np.arange(count))), shape=(n + problem.m, count))
     return Problem(
         c=np.r_[np.zeros(n), costs],
-        A=sp.hstack([values, moves], format="csr")[nodes],
+        A=sp.hstack([node_matrix(problem), moves], format="csr")[nodes],
         row_lower=np.r_[problem.row_lower, problem.lower[is_movable]],
         row_upper=np.r_[problem.row_upper, problem.upper[is_movable]],
         lower=np.r_[np.where(is_movable, -np.inf, problem.lower), np.zeros(count)],
@@ -56,46 +85,86 @@ def _elastic(sides: Sides, costs: Floats) -> Problem:
     )
 
 
-def _on_least_face(elastic: Problem, moves: Floats, costs: Floats) -> Problem:
+def _magnified(sides: Sides, x: Floats, unit: float) -> Sides:
+    """With the origin at x, and with lengths in this unit."""
+    origin, (lower, upper) = node_matrix(sides.problem) @ x, limits_of(sides.problem)
+    problem = with_limits(sides.problem, (lower - origin) / unit, (upper - origin) / unit)
+    return Sides(problem, sides.nodes, sides.signs, (sides.bounds - origin[sides.nodes]) / unit)
+
+
+def _on_least_face(elastic: Problem, moves: Floats) -> Problem:
     """An interior point spreads a move over all the sides that would do. Uneven prices gather it on a few."""
     n, is_used = elastic.n - len(moves), moves > 0
-    prices = np.random.default_rng(0).uniform(1, 2, len(moves)) / np.where(is_used, moves + moves[is_used].mean(), 1)
+    prices = np.random.default_rng(0).uniform(1, 2, len(moves)) / (1 + moves / moves[is_used].mean())
     return Problem(
         c=np.r_[np.zeros(n), prices],
         A=sp.vstack([elastic.A, sp.csr_array(elastic.c[None])]),
         row_lower=np.r_[elastic.row_lower, -np.inf],
-        row_upper=np.r_[elastic.row_upper, (1 + ROOM) * (costs @ moves)],
+        row_upper=np.r_[elastic.row_upper, (1 + ROOM) * (elastic.c[n:] @ moves)],
         lower=elastic.lower,
         upper=np.r_[elastic.upper[:n], np.where(is_used, np.inf, 0)],
     )
 
 
-def _moves(sides: Sides, result: Result) -> Floats:
-    """By how much the result's point misses each side."""
-    x, matrix = np.asarray(result.x)[: sides.problem.n], sides.matrix()
-    misses = sides.signs * sides.bounds - matrix @ x
-    least = SLIGHT * np.minimum(abs(matrix) @ np.abs(x) + np.abs(sides.bounds) + misses.max(), 100 * misses.max())
-    return np.where(misses > least, misses, 0.0)
+def _moves(sides: Sides, result: Result, costs: Floats, terms: Floats) -> Floats:
+    """By how much the result's point misses each side, unless that is slight both in length and in cost."""
+    x, paid_for = np.split(np.asarray(result.x), [sides.problem.n])
+    misses = np.minimum(sides.signs * sides.bounds - sides.matrix() @ x, paid_for).clip(min=0.0)
+    is_long = misses > SLIGHT * (terms + misses.max(initial=0.0))
+    is_dear = costs * misses > SLIGHT * (costs @ misses)
+    return np.where(is_long | is_dear, misses, 0.0)
 
 
-def _applied(sides: Sides, moves: Floats, costs: Floats, trials: Trials) -> Relaxation:
-    rounded = np.array([float(f"{move:.{DIGITS}g}") for move in moves])
-    for lengths in (rounded, *(moves * (1 + margin) for margin in MARGINS)):
-        new = np.array([float(f"{side:.15g}") for side in sides.bounds - sides.signs * lengths])
-        best = trials.solve(_with_sides(sides._replace(bounds=new)))
-        if best.status in (Status.OPTIMAL, Status.UNBOUNDED):
-            break
-    members = (sides.member(k) for k in range(len(new)))
+def _applied(sides: Sides, moves: Floats, costs: Floats, trials: Trials) -> tuple[Relaxation, tuple[str, ...]]:
+    new, best = _new_sides(sides, moves, trials)
+    members = map(sides.member, range(len(sides)))
     changes = [
         Change(member.kind, member.index, member.name, member.side, member.value, float(side))
         for member, side in zip(members, new, strict=True)
+        if side != member.value
     ]
-    x, objective = (best.x, best.objective) if best.status == Status.OPTIMAL else (None, None)
-    return Relaxation(changes, float(costs @ np.abs(new - sides.bounds)), x, objective)
+    if best.status == Status.INFEASIBLE or not changes:
+        raise NoRelaxation(NOT_FOUND)
+    total = float(costs @ np.abs(new - sides.bounds))
+    if best.status in FEASIBLE:
+        return Relaxation(changes, total, best.x, best.objective), ()
+    if _is_nearly_optimal(best):
+        nearly = f"After the changes there is no verdict. The relaxation's x is optimal to within {best.accuracy:.0e}."
+        return Relaxation(changes, total, best.x, best.objective), (nearly,)
+    return Relaxation(changes, total), ("After the changes there is no verdict, so the relaxation has no x.",)
+
+
+def _new_sides(sides: Sides, moves: Floats, trials: Trials) -> tuple[Floats, Result]:
+    """The nearest with which the problem is solved, and that result."""
+    *nearer, widest = _tidily_moved(sides, moves), *(sides.bounds - sides.signs * moves * (1 + m) for m in MARGINS)
+    for new in nearer:
+        best = trials.solve_as_asked(_with_sides(sides.at(new)))
+        if best.status in FEASIBLE:
+            return new, best
+        if _is_nearly_optimal(best):
+            break  # a stall is slow, and only the most room is likely to end it
+    last = trials.solve_as_asked(_with_sides(sides.at(widest)))
+    return (new, best) if _is_nearly_optimal(best) and last.status not in FEASIBLE else (widest, last)
+
+
+def _is_nearly_optimal(result: Result) -> bool:
+    if result.accuracy is None or result.residuals is None:
+        return False
+    return result.accuracy <= NEARLY_OPTIMAL and result.residuals.primal <= NEARLY_MET
+
+
+def _tidily_moved(sides: Sides, moves: Floats) -> Floats:
+    """The new sides in round numbers, where that hardly changes the moves."""
+    plain = sides.bounds - sides.signs * _rounded(moves, DIGITS)
+    tidy = _rounded(plain, SIDE_DIGITS)
+    return np.where(np.abs(tidy - plain) <= 10.0**-DIGITS * moves, tidy, plain)
+
+
+def _rounded(values: Floats, digits: int) -> Floats:
+    return np.array([float(f"{value:.{digits}g}") for value in values])
 
 
 def _with_sides(sides: Sides) -> Problem:
-    problem, n, (lower, upper) = sides.problem, sides.problem.n, sides.limits()
-    lower = np.where(np.isfinite(lower), lower, np.r_[problem.lower, problem.row_lower])
-    upper = np.where(np.isfinite(upper), upper, np.r_[problem.upper, problem.row_upper])
-    return problem.replace(lower=lower[:n], upper=upper[:n], row_lower=lower[n:], row_upper=upper[n:])
+    """Their problem, with these in the place of its own."""
+    own_and_new = zip(limits_of(sides.problem), sides.limits(), strict=True)
+    return with_limits(sides.problem, *(np.where(np.isfinite(new), new, own) for own, new in own_and_new))

@@ -1,6 +1,7 @@
 """A problem's finite sides as one list of inequalities, the variables' bounds first."""
 
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,7 +11,8 @@ from kernelqp.problem import Problem
 from kernelqp.result import Member
 
 
-class Sides(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Sides:
     """Side k says that sign · (its node's value − bound) ≥ 0. Variable j is node j, and row i is node n + i."""
 
     problem: Problem
@@ -18,13 +20,18 @@ class Sides(NamedTuple):
     signs: Floats
     bounds: Floats
 
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def at(self, bounds: Floats) -> "Sides":
+        return replace(self, bounds=bounds)
+
     def only(self, kept: Any) -> "Sides":
         return Sides(self.problem, self.nodes[kept], self.signs[kept], self.bounds[kept])
 
     def matrix(self) -> Any:
         """By rows, one for each side, with its sign."""
-        values = sp.vstack([sp.eye_array(self.problem.n), self.problem.A], format="csr")
-        return sp.csr_array(sp.diags_array(self.signs) @ values[self.nodes])
+        return sp.csr_array(sp.diags_array(self.signs) @ node_matrix(self.problem)[self.nodes])
 
     def limits(self) -> tuple[Floats, Floats]:
         """Every node's lower and upper bound, infinite but for these sides."""
@@ -43,7 +50,22 @@ class Sides(NamedTuple):
         )
 
 
+def node_matrix(problem: Problem) -> Any:
+    """Times x, it gives every node's value."""
+    return sp.vstack([sp.eye_array(problem.n), problem.A], format="csr")
+
+
+def limits_of(problem: Problem) -> tuple[Floats, Floats]:
+    """Every node's lower and upper bound."""
+    return np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
+
+
+def with_limits(problem: Problem, lower: Floats, upper: Floats) -> Problem:
+    n = problem.n
+    return problem.replace(lower=lower[:n], upper=upper[:n], row_lower=lower[n:], row_upper=upper[n:])
+
+
 def sides_of(problem: Problem) -> Sides:
-    bounds = np.c_[np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]]
+    bounds = np.column_stack(limits_of(problem))
     nodes, is_upper = np.nonzero(np.isfinite(bounds))
     return Sides(problem, nodes, np.where(is_upper, -1.0, 1.0), bounds[nodes, is_upper])

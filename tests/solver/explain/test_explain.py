@@ -1,11 +1,16 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.optimize as so
 import scipy.sparse as sp
 
-from kernelqp import InvalidProblem, Problem, Solver, solve
+from kernelqp import InvalidProblem, Problem, Solver, Status, solve
+from kernelqp.errors import ProblemTooLarge
+from kernelqp.options import Options
+from kernelqp.runtime.supervision import Supervision
+from kernelqp.solving import driver
 from tests.support.checks import assert_infeasible
 from tests.support.generators import infeasible
 from tests.support.problems import INFEASIBLE, SMALL
@@ -75,6 +80,72 @@ def test_the_conflict_is_irreducible_and_the_relaxation_is_the_least_and_works(s
     after = solve(relaxed(problem, result.relaxation.changes))
     assert after.status in ("optimal", "unbounded")
     assert result.relaxation.objective == after.objective
+
+
+def explained_with(problem, change, monkeypatch):
+    """Each solve that the explanation makes has its result changed."""
+    run = driver.run
+    monkeypatch.setattr(driver, "run", lambda trial, *rest: change(trial, run(trial, *rest)))
+    return run(problem, Options(explain=True), Supervision())
+
+
+def test_a_point_that_meets_the_others_only_within_a_tolerance_shows_no_member_to_be_needed(monkeypatch):
+    def run_far_out(problem, result):
+        is_a_test = result.status == "optimal" and not problem.c.any()
+        return replace(result, x=np.full(problem.n, 3e9)) if is_a_test else result
+
+    problem = Problem(c=[1, 1], A=[[1, -1], [1, 0], [0, 1]], row_lower=[1, None, 0], row_upper=[None, 0, None])
+    assert solve(problem, explain=True).conflict.irreducible
+    assert not explained_with(problem, run_far_out, monkeypatch).conflict.irreducible
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-30])
+def test_the_conflict_does_not_depend_on_the_users_tolerances(tolerance):
+    problem = infeasible(3).problem
+    conflict = solve(problem, explain=True, eps_abs=tolerance, eps_rel=tolerance).conflict
+    members = conflict.rows + conflict.bounds
+    assert conflict.irreducible
+    assert all(is_feasible_by_highs(problem, members[:k] + members[k + 1 :]) for k in range(len(members)))
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_the_total_has_six_digits_in_any_units_of_the_weights(seed):
+    problem = infeasible(seed, size=25).problem
+    least = least_total_by_highs(problem, np.r_[np.full(problem.n, np.inf), np.ones(problem.m)])
+    for unit in (1e-12, 1e12):
+        total = solve(problem, explain=True, relax_weights={"rows": unit}).relaxation.total
+        assert total / unit == pytest.approx(least, rel=1e-6)
+
+
+def test_a_large_move_hides_no_small_one():
+    problem = Problem(A=np.eye(2), row_lower=[1e8, 1e-3], upper=0)
+    changes = solve(problem, explain=True, relax_weights={"rows": [0, 1]}).relaxation.changes
+    assert [change.new for change in changes] == [0, 0]
+
+
+def test_where_the_mended_problem_stalls_its_best_point_is_given_with_a_warning(monkeypatch):
+    def stall(problem, result):
+        return replace(result, status=Status.STALLED, accuracy=1e-6) if problem.row_names else result
+
+    result = explained_with(Problem(**PLAN), stall, monkeypatch)
+    assert (result.relaxation.total, result.relaxation.x) == (3, pytest.approx([4, 3, 0]))
+    assert "optimal to within 1e-06" in result.warnings[0]
+
+
+def test_moves_that_leave_it_infeasible_are_not_offered(monkeypatch):
+    def refute(problem, result):
+        return replace(result, status=Status.INFEASIBLE) if problem.row_names else result
+
+    result = explained_with(Problem(**PLAN), refute, monkeypatch)
+    assert (result.relaxation, "could not be found" in result.warnings[0]) == (None, True)
+
+
+def test_the_verdict_stands_where_explaining_would_take_too_much_memory(monkeypatch):
+    def refuse(problem, result):
+        raise ProblemTooLarge
+
+    result = explained_with(Problem(**PLAN), refuse, monkeypatch)
+    assert (result.status, result.conflict.irreducible, "memory" in result.warnings[0]) == ("infeasible", False, True)
 
 
 def test_it_is_told_by_name_in_round_numbers():
