@@ -10,6 +10,7 @@ export class Refusal extends Error {
 }
 
 const EVENT = /^id: (.*)\nevent: .*\ndata: (.*)$/;
+const RECONNECT_MILLISECONDS = 1000;
 
 let asking = null;
 
@@ -81,7 +82,7 @@ export async function follow(id, rows, signal, onChange) {
       }
     } catch (error) {
       if (signal.aborted || error.status < 500) throw error;
-      await pause(1000);
     }
+    if (!hasEnded(state)) await pause(RECONNECT_MILLISECONDS);
   }
 }

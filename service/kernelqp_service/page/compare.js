@@ -1,7 +1,7 @@
 // One problem under several kernels: the traces overlaid, and the kernels' own curves.
 import { follow, get, jobPath } from "./api.js";
 import { curveChart, traceChart } from "./charts.js";
-import { el, quiet, redraw } from "./dom.js";
+import { el, quiet, redraw, refusal } from "./dom.js";
 import { plainTable } from "./table.js";
 import { kernelName, methodName } from "./words.js";
 
@@ -15,14 +15,17 @@ function curveOf({ options, sizes }, signal) {
 
 export async function showComparison(view, ids, signal) {
   const jobs = await Promise.all(ids.map((id) => get(jobPath(id), signal)));
-  const curves = await Promise.all(jobs.map((job) => curveOf(job, signal)));
+  // An operator's kernel may have no curve, which is no reason to hide the others.
+  const curves = await Promise.all(jobs.map((job) => curveOf(job, signal).catch((error) => ({ error }))));
+  signal.throwIfAborted();
+  const [faults, t] = [curves.filter(({ error }) => error).map(({ error }) => refusal(error)), curves.find((curve) => curve.t)?.t ?? []];
   const [labels, traces] = [jobs.map((job) => job.options.kernel.name), jobs.map(() => [])];
   const charts = Object.entries(FIELDS).map(([field, title]) =>
     traceChart(title, labels.map((label, i) => [label, traces[i], field]), signal),
   );
   const shapes = [["psi", "The kernel ψ(t)", [0, 10]], ["dpsi", "Its slope ψ′(t)", [-20, 10]]].map(([field, title, range]) => {
     const { figure, draw } = curveChart(title, labels, range, signal);
-    draw(curves[0].t, curves.map((curve) => curve[field]));
+    draw(t, curves.map((curve) => curve[field] ?? t.map(() => null)));
     return figure;
   });
   const summary = el("div");
@@ -32,7 +35,7 @@ export async function showComparison(view, ids, signal) {
   summarise();
   const figures = el("div", { className: "grid" }, ...charts.map(({ figure }) => figure), ...shapes);
   const title = el("h1", {}, `Kernels compared: ${jobs[0].name || "one problem"}`);
-  view.replaceChildren(title, quiet(methodName(jobs[0].options)), summary, el("h2", {}, "Traces and curves"), figures);
+  view.replaceChildren(title, quiet(methodName(jobs[0].options)), summary, el("h2", {}, "Traces and curves"), ...faults, figures);
 
   // A browser opens only six connections to a host, so three streams are followed at a time.
   const waiting = [...ids.keys()];

@@ -12,6 +12,9 @@ export const button = (text, onclick) => el("button", { type: "button", onclick 
 
 export const shown = (value) => (typeof value === "number" ? String(Number(value.toPrecision(8))) : (value ?? ""));
 
+// With all its digits, if it would otherwise look like the other.
+export const shownBeside = (value, other) => (shown(value) === shown(other) ? String(value) : shown(value));
+
 export const signed = (value) => (value > 0 ? "+" : "") + shown(value);
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;

@@ -1,6 +1,6 @@
 // How a job differs from the one that it was solved again from.
 import { get, jobPath } from "./api.js";
-import { counted, el, indices, shown, signed } from "./dom.js";
+import { counted, el, indices, quiet, shown, shownBeside, signed } from "./dom.js";
 import { FIELDS, entryName, loadProblem } from "./problem.js";
 
 const NAMED_EDITS = 5;
@@ -30,7 +30,7 @@ export async function loadEarlier({ from_job, sizes }, withProblem, signal) {
 }
 
 export function comparison(result, problem, earlier) {
-  if (!earlier.job) return el("p", { className: "quiet" }, "The job that this was solved again from has expired or been deleted.");
+  if (!earlier.job) return quiet("The job that this was solved again from has expired or been deleted.");
   const link = el("a", { href: `#/jobs/${earlier.job.id}` }, "an earlier job");
   const edits = problem && earlier.problem ? editsInWords(problem, earlier.problem) : "";
   return el("p", {}, "From ", link, `${edits}. `, outcomeInWords(result, earlier));
@@ -40,10 +40,10 @@ function editsInWords(problem, before) {
   const edits = Object.keys(FIELDS).flatMap((field) =>
     indices(problem[field].length).filter((k) => problem[field][k] !== before[field][k]).map((k) => [field, k]),
   );
-  const limit = (value) => shown(value ?? "none");
-  const named = edits
-    .slice(0, NAMED_EDITS)
-    .map(([field, k]) => `the ${entryName(problem, field, k)} from ${limit(before[field][k])} to ${limit(problem[field][k])}`);
+  const named = edits.slice(0, NAMED_EDITS).map(([field, k]) => {
+    const [old, now] = [before[field][k] ?? "none", problem[field][k] ?? "none"];
+    return `the ${entryName(problem, field, k)} from ${shownBeside(old, now)} to ${shownBeside(now, old)}`;
+  });
   if (edits.length > NAMED_EDITS) named.push(`and ${edits.length - NAMED_EDITS} more`);
   return edits.length ? `, with ${named.join("; ")}` : "";
 }

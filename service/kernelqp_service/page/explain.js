@@ -1,5 +1,5 @@
 // Why a problem is infeasible and what to change. Without an `editor`, that can be read but not acted on.
-import { button, el, quiet, shown } from "./dom.js";
+import { button, el, quiet, shown, shownBeside } from "./dom.js";
 import { MOVABLE, recalled } from "./freedom.js";
 import { listTable } from "./table.js";
 import { nameOf, sideName } from "./words.js";
@@ -36,14 +36,14 @@ function conflict(result) {
     Limit: sideName,
     Asks: ({ side, value }) => `${side === "lower" ? "≥" : "≤"} ${shown(value)}`,
   });
-  const spare = irreducible ? "though any but one of them can" : "though some of them may play no part";
-  table.append(quiet(`These cannot all be met, ${spare}.`));
+  const spare = irreducible ? "Without any one, the rest can." : "Some of them may play no part.";
+  table.append(quiet(`These cannot all be met. ${spare}`));
   return table;
 }
 
 function moves(result, editor, hold) {
   if (!result.relaxation) {
-    return el("section", { ariaLabel: "Moves" }, el("h2", {}, "Moves"), quiet("None were found among what may move. Let more move."));
+    return el("section", { ariaLabel: "Moves" }, el("h2", {}, "Moves"), quiet("None were found, for the reason above."));
   }
   const { changes, total, objective } = result.relaxation;
   const name = ({ kind, index }) => nameOf(result, kind, index);
@@ -51,8 +51,13 @@ function moves(result, editor, hold) {
     const title = `Hold ${name(changes[k])} where it is, and find other moves`;
     return Object.assign(button("Hold", () => hold(changes[k])), { title, ariaLabel: title });
   }
-  const columns = { Name: name, Limit: sideName, From: (move) => move.old, To: (move) => move.new };
-  const table = listTable("Moves", changes, columns, ...(editor ? [{ heading: "Or", cell: holdButton }] : []));
+  const end = (heading, own, other) => ({
+    heading,
+    value: (k) => changes[k][own],
+    cell: (k) => shownBeside(changes[k][own], changes[k][other]),
+  });
+  const more = [end("From", "old", "new"), end("To", "new", "old"), ...(editor ? [{ heading: "Or", cell: holdButton }] : [])];
+  const table = listTable("Moves", changes, { Name: name, Limit: sideName }, ...more);
   const then = objective === null ? "" : ` The objective is then ${shown(objective)}.`;
   table.append(quiet(`Of what may move, this is the least change that makes it feasible: ${shown(total)} in all.${then}`));
   if (editor) {

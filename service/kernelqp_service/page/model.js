@@ -1,5 +1,5 @@
 // The tables of variables and of rows: what the result says of each, beside its numbers, which can be edited.
-import { standing } from "./binding.js";
+import { nearness, standing } from "./binding.js";
 import { el, signed } from "./dom.js";
 import { difference } from "./earlier.js";
 import { FIELDS, entryName, fieldOf, parsed } from "./problem.js";
@@ -37,7 +37,8 @@ function modelTable({ title, kind, ...vectors }, { result, before, problem, edit
   }
   if (problem && values) {
     const [lower, upper] = ["lower", "upper"].map((side) => problem[fieldOf({ kind, side })]);
-    const at = (k) => standing(values[k], lower[k], upper[k], prices?.[k] ?? 0, result.status === "optimal");
+    const [near, isOptimal] = [nearness(result.x), result.status === "optimal"];
+    const at = (k) => standing({ value: values[k], lower: lower[k], upper: upper[k], price: prices?.[k] ?? 0 }, near, isOptimal);
     columns.push({ heading: "Binds", value: (k) => at(k).binds ?? "no" });
     if (kind === "row") columns.push({ heading: "Slack", value: (k) => at(k).slack });
     views.Binding = (all) => all.filter((k) => at(k).binds);

@@ -6,8 +6,13 @@ import { labelsOf } from "./words.js";
 
 const [MOST, REFRESH_MILLISECONDS] = [1000, 1500];
 
+function when(time) {
+  const date = new Date(time);
+  return date.toDateString() === new Date().toDateString() ? date.toLocaleTimeString() : date.toLocaleDateString();
+}
+
 function entry(href, title, tone, facts, time) {
-  const small = el("small", { className: tone }, [...facts, new Date(time).toLocaleTimeString()].join(" · "));
+  const small = el("small", { className: tone }, [...facts, when(time)].join(" · "));
   return el("li", {}, el("a", { href }, title, small));
 }
 

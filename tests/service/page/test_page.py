@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 
 import numpy as np
 from playwright.sync_api import expect
@@ -88,6 +89,32 @@ def test_kernels_are_compared_with_their_curves(page, service):
     expect(page.locator("figure", has_text="The kernel")).to_have_attribute("data-points", "121")
     expect(page.locator("figure").first).to_contain_text("trigonometric")
     keep_picture(page, "compare")
+
+
+def test_a_kernel_that_raises_is_named_and_hides_no_other(page, service, client):
+    answer = service.http.get("/v1/kernels/broken/curve")
+    assert (answer.status_code, answer.json()["errors"][0]["field"]) == (422, "kernel")
+    ids = [client.submit(SMALL, kernel=kernel).id for kernel in ("broken", "logarithmic")]
+    page.goto(f"{service.url}/#/compare/{','.join(ids)}")
+    expect(page.get_by_role("alert")).to_contain_text("The broken kernel has no curve: it raised ZeroDivisionError.")
+    expect(page.locator(".data td:nth-child(2)")).to_have_text(["failed", "optimal"])
+    expect(page.locator("figure", has_text="The kernel")).to_have_attribute("data-points", "121")
+
+
+def test_a_job_of_another_day_is_listed_with_its_date(page, service, client):
+    client.solve(SMALL)
+    page.clock.set_fixed_time("2100-01-01")
+    page.goto(service.url)
+    expect(page.locator("#jobs small").first).to_have_text(re.compile(r"\d+/\d+/\d{4}$"))
+
+
+def test_a_stream_that_ends_early_is_not_asked_for_again_at_once(page, service, client):
+    job, asked = client.submit(SMALL), []
+    page.route("**/events", lambda route: (asked.append(time.monotonic()), route.fulfill(body="")))
+    page.goto(f"{service.url}/#/jobs/{job.id}")
+    while len(asked) < 2:
+        page.wait_for_event("requestfinished")
+    assert asked[1] - asked[0] > 0.5
 
 
 def test_a_hundred_thousand_names_can_be_searched_and_stay_text(page, service, client):

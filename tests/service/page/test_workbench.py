@@ -160,3 +160,16 @@ def test_a_problem_with_large_matrices_is_fetched_only_on_request(page, service)
     expect(page.locator(".data input")).to_have_count(0)
     fetch.click()
     expect(page.get_by_role("textbox", name="Lower side of row 9")).to_have_value("1")
+
+
+def test_a_tiny_value_is_not_taken_to_be_at_its_bound(page, service):
+    open_kept(page, service, Problem(c=[1, 2], A=[[1, 1]], row_lower=[1e-9], lower=0, upper=5e-9))
+    expect(cells(page, "Variables", "x[0]")).to_have_text(["1e-9", "", "", "", "no", "0"])
+    expect(cells(page, "Variables", "x[1]")).to_have_text(["0", "", "", "", "lower", "1"])
+
+
+def test_a_slight_move_is_shown_with_the_digits_that_tell_it(page, service):
+    open_kept(page, service, Problem(c=[1], A=[[1]], row_lower=[5e8 + 1], upper=5e8), options={"explain": True})
+    expect(cells(page, "Moves", "row 0")).to_have_text(["lower side", "500000001", "500000000", "Hold"])
+    press(page, "Apply and solve")
+    expect(page.locator(".verdict")).to_contain_text("from 500000001 to 500000000")
