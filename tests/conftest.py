@@ -14,7 +14,7 @@ from kernelqp_client import Client
 from kernelqp_protocol.jobs import State
 from tests.support.http import metrics_of
 
-PLUGINS = Path(__file__).parent / "support" / "plugins"
+PLUGINS = os.pathsep.join(filter(None, (str(Path(__file__).parent / "support" / "plugins"), os.getenv("PYTHONPATH"))))
 TEAMS = ("ann", "bob", "capped", "thrifty", "root")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

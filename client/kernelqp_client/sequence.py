@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from kernelqp.errors import InvalidProblem
 from kernelqp.options import vectors_of
-from kernelqp.problem import Problem, updated
+from kernelqp.problem import Problem, require_problem, updated
 from kernelqp.result import Result
 from kernelqp_client.bodies import Extras, Kept
 from kernelqp_client.changes import snapshot
@@ -15,9 +14,7 @@ class Sequence:
     """The first job keeps the problem. Each later one brings what differs from that, and the last solution."""
 
     def __init__(self, problem: Problem, extras: Extras) -> None:
-        if not isinstance(problem, Problem):
-            raise InvalidProblem(f"problem must be a kernelqp.Problem, not a {type(problem).__name__}.", "problem")
-        self._problem, self._extras = problem, extras
+        self._problem, self._extras = require_problem(problem), extras
         self._last = _guess(extras.options.get("warm_start"))
         self._kept: Kept | None = None
 

@@ -12,7 +12,7 @@ from kernelqp.inputs.labels import warn_of_later_fields
 from kernelqp.inputs.qpsolvers import own_options, qpsolvers_fields, solution_or_none
 from kernelqp.options import parse_options
 from kernelqp.prepare.given_start import as_guess, guessed_point
-from kernelqp.problem import Problem, updated
+from kernelqp.problem import Problem, require_problem, updated
 from kernelqp.result import Result, TraceRow
 from kernelqp.runtime.supervision import Supervision
 
@@ -44,9 +44,7 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, **options: Any) -> None:
-        if not isinstance(problem, Problem):
-            raise InvalidProblem(f"problem must be a kernelqp.Problem, not a {type(problem).__name__}.", "problem")
-        self._problem, self._given, self._options = problem, options, parse_options(options)
+        self._problem, self._given, self._options = require_problem(problem), options, parse_options(options)
         self._last = guessed_point(problem, self._options)
         if self._options.relax_weights:
             warn_of_later_fields(problem, relax_weights=options["relax_weights"])

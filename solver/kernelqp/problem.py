@@ -155,6 +155,12 @@ class Problem:
         return f"<Problem {name}{self.n} variables, {self.m} rows, {self.Q.nnz} entries in Q, {self.A.nnz} in A>"
 
 
+def require_problem(given: object) -> Problem:
+    if not isinstance(given, Problem):
+        raise InvalidProblem(f"problem must be a kernelqp.Problem, not a {type(given).__name__}.", "problem")
+    return given
+
+
 def compressed(problem: Problem) -> tuple[Compressed, Compressed]:
     """The arrays of Q and of A."""
     return problem._Q, problem._A

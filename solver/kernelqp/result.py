@@ -78,12 +78,13 @@ class Change(_Side):
 
     def __str__(self) -> str:
         what = "side" if self.kind == "row" else "bound"
-        return f"the {self.side} {what} of {self.label} from {self.old:.9g} to {self.new:.9g}"
+        new = repr(self.new) if f"{self.new:.9g}" == f"{self.old:.9g}" else f"{self.new:.9g}"
+        return f"the {self.side} {what} of {self.label} from {self.old:.9g} to {new}"
 
 
 @dataclass(frozen=True, slots=True)
 class Conflict:
-    """Sides that cannot all be met. It is `irreducible` once it has been shown that any but one of them can."""
+    """Sides that cannot all be met. It is `irreducible` once the rest is shown feasible without each one."""
 
     rows: list[Member]
     bounds: list[Member]

@@ -1,4 +1,4 @@
-"""An irreducible conflict: sides that cannot all be met, though any but one of them can.
+"""An irreducible conflict: sides that cannot all be met, though without any one of them the rest can.
 
 The certificates of infeasibility form a polytope whose vertices are the irreducible conflicts, as Gleeson and Ryan
 (1990) show. An interior point lies between many vertices. So weights steer it towards one with few members, and only

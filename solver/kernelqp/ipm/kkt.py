@@ -16,6 +16,7 @@ from kernelqp.ipm.regularisation import (
 from kernelqp.linalg.extended import ExtendedLdl, extend, factor_extended, solve_extended
 from kernelqp.linalg.ldl import Ldl, begin_factor, resume_factor, solve_factored
 from kernelqp.prepare.model import Coefficients
+from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import compiled, vectorised
 from kernelqp.runtime.memory import Arena, floats
 from kernelqp.runtime.structs import Struct, struct
@@ -118,19 +119,26 @@ def refine(kkt: Kkt, b: Floats, solution: Floats) -> bool:
 @compiled
 def _check(kkt: Kkt, b: Floats, x: Floats) -> None:
     """Write b − Kx in units of what is allowed, which grows by the rounding of Kx."""
-    matrix, largest, primal_harm, dual_harm = kkt.matrix, 0.0, 0.0, 0.0
+    matrix, n, seen = kkt.matrix, len(kkt.matrix.splits), kkt.seen
     for node in range(len(b)):
+        kkt.residual[node], terms = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
+        kkt.allowed[node] += ROUNDING * terms
+    of_variables, seen.primal_harm = _weigh(kkt, b, x, 0, n)
+    of_rows, seen.dual_harm = _weigh(kkt, b, x, n, len(b))
+    seen.before = max(of_variables, of_rows)
+
+
+@vectorised
+def _weigh(kkt: Kkt, b: Floats, x: Floats, first: int, end: int) -> tuple[float, float]:
+    """Complete these residuals with the diagonal's part. Returns the largest of them, and of x, in their units."""
+    largest = harm = ZERO
+    for node in range(first, end):
         own = kkt.diagonal[node] * x[node]
-        value, terms = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
-        kkt.allowed[node] += ROUNDING * (terms + 2 * abs(own))
+        kkt.allowed[node] += 2 * ROUNDING * abs(own)
         weight = 1 / kkt.allowed[node]
-        kkt.residual[node] = residual = (b[node] - own - value) * weight
-        largest = max(largest, abs(residual))
-        if node < len(matrix.splits):
-            primal_harm = max(primal_harm, abs(x[node]) * weight)
-        else:
-            dual_harm = max(dual_harm, abs(x[node]) * weight)
-    kkt.seen.before, kkt.seen.primal_harm, kkt.seen.dual_harm = largest, primal_harm, dual_harm
+        kkt.residual[node] = residual = (b[node] - own - kkt.residual[node]) * weight
+        largest, harm = larger(largest, abs(residual)), larger(harm, abs(x[node]) * weight)
+    return from_bits(largest), from_bits(harm)
 
 
 @compiled

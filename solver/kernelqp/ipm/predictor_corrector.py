@@ -23,9 +23,8 @@ def from_cold(
     A cautious run takes equal primal and dual steps, cuts the residuals no faster than μ, and factors in twice the
     precision. That is slower, and keeps the iterates bounded where the problem has no interior.
     """
-    while not find_start(system, cautious):
+    while not _begin(system, table, cautious):
         checkpoint()
-    report(system, table, 0)
     yield
     yield from follow_path(system, table, checkpoint, cautious, patience)
 
@@ -41,6 +40,15 @@ def follow_path(
         if progress.has_ended:
             return
         yield
+
+
+@entry
+def _begin(system: System, table: Table, cautious: bool) -> bool:
+    """False if its factorisation has paused."""
+    if not find_start(system, cautious):
+        return False
+    _report(system, table, 0)
+    return True
 
 
 @entry
@@ -62,7 +70,7 @@ def _iterate(system: System, table: Table, progress: Progress, cautious: bool) -
     primal, dual = step_lengths(system, cautious)
     take_step(system, primal, dual)
     note_step(progress, system)
-    report(system, table, progress.steps)
+    _report(system, table, progress.steps)
     return True
 
 
@@ -98,8 +106,8 @@ def _reach(direction: Direction) -> float:
     return min(1.0, direction.primal_limit) * min(1.0, direction.dual_limit)
 
 
-@entry
-def report(system: System, table: Table, steps: int) -> None:
+@compiled
+def _report(system: System, table: Table, steps: int) -> None:
     """Fill in what the trace tells of the point."""
     step, mu = system.step, system.residuals.mu
     step.proximity, step.delta = proximity(table, system.point, mu)

@@ -74,11 +74,21 @@ def new_system(arena: Arena, model: Model, ldl: Ldl, asked: Tolerances) -> Syste
     system.model, system.pairs, system.kkt = model, pairs, new_kkt(arena, model.matrix, ldl)
     system.gauge, system.step, system.best = new_gauge(arena, model, pairs, asked), Step(arena), Best(arena)
     system.point, system.residuals = new_iterate(arena, model, count), new_residuals(arena, model, count)
-    system.polished, system.polished_residuals = new_iterate(arena, model, count), new_residuals(arena, model, count)
     system.direction, system.trial = new_direction(arena, model, count), new_direction(arena, model, count)
     system.inverse_t, system.inverse_z = floats(arena, count), floats(arena, count)
     system.best.point, system.held_at = new_iterate(arena, model, 0), floats(arena, len(model.lower))
+    _make_room_for_polish(arena, system)
     return system
+
+
+@compiled
+def _make_room_for_polish(arena: Arena, system: System) -> None:
+    """It comes between two steps, so it borrows arrays that each step writes afresh."""
+    point, found = new_iterate(arena, system.model, 0), Residuals(arena)
+    point.t, point.z, found.slacks = system.inverse_t, system.inverse_z, system.direction.change
+    found.linear, found.terms = system.kkt.residual, system.kkt.allowed
+    found.values = floats(arena, len(system.held_at))
+    system.polished, system.polished_residuals = point, found
 
 
 @entry

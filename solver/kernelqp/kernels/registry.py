@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import entry_points
 from typing import Any, TypeAlias
 
@@ -60,6 +60,16 @@ def choice_from_text(text: str) -> Choice:
 
 def resolve(choice: Choice, n: int) -> tuple[Kernel, tuple[str, ...]]:
     """The kernel for a problem of n variables, with a warning for each "log_n" that had to be brought into range."""
+    return _built_in(n, **choice) if choice["name"] in _BUILT_IN else _made(choice, n)
+
+
+@lru_cache(maxsize=64)
+def _built_in(n: int, /, **choice: Any) -> tuple[Kernel, tuple[str, ...]]:
+    """These cannot change, so solves may share one."""
+    return _made(choice, n)
+
+
+def _made(choice: Choice, n: int) -> tuple[Kernel, tuple[str, ...]]:
     kind, warnings = _kind(choice["name"]), []
     values = {parameter.name: choice[parameter.name] for parameter in kind.parameters}
     for parameter in kind.parameters:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from kernelqp.arrays import Integers
 from kernelqp.linalg.graph import Graph
-from kernelqp.linalg.minimum_degree import minimum_degree
+from kernelqp.linalg.minimum_fill import minimum_fill
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, clear, integers
 from kernelqp.runtime.structs import Struct, struct
@@ -30,22 +30,23 @@ class Tree(Struct):
     counts: Integers
     entries: int
     flops: float
+    is_worth_dissecting: bool
 
 
 def choose_order(arena: Arena, graph: Graph) -> Tree:
-    """Minimum degree, or nested dissection where there is enough work to save and it does save some.
+    """Minimum fill, or nested dissection where there is enough work to save and it does save some.
 
     The second needs pymetis, which some platforms have no wheel for.
     """
-    tree = _minimum_degree_tree(arena, graph)
-    if not _is_worth_dissecting(graph, tree) or find_spec("pymetis") is None:
+    tree = _minimum_fill_tree(arena, graph)
+    if not tree.is_worth_dissecting or find_spec("pymetis") is None:
         return tree
     return min(
         tree, elimination_tree(arena, graph, _nested_dissection(graph, tree)), key=lambda candidate: candidate.flops
     )
 
 
-@entry
+@compiled
 def _is_worth_dissecting(graph: Graph, tree: Tree) -> bool:
     size, neighbours = len(tree.order), len(graph.neighbours)
     has_fill = tree.entries > neighbours
@@ -68,8 +69,10 @@ def _nested_dissection(graph: Graph, tree: Tree) -> Integers:
 
 
 @entry
-def _minimum_degree_tree(arena: Arena, graph: Graph) -> Tree:
-    return elimination_tree(arena, graph, minimum_degree(arena.scratch, graph))
+def _minimum_fill_tree(arena: Arena, graph: Graph) -> Tree:
+    tree = elimination_tree(arena, graph, minimum_fill(arena.scratch, graph))
+    tree.is_worth_dissecting = _is_worth_dissecting(graph, tree)
+    return tree
 
 
 @entry

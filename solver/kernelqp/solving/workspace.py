@@ -103,7 +103,7 @@ class Workspace:
                 return Proof(Status.INFEASIBLE, certificate)
             reduction = presolve(arena, original, math.inf, minimal)
         model = scaled_model(arena, reduction, other_scaling)
-        graph, n = model.graph, len(model.c)
+        graph, n = model.graph, model.c_length
         if self._ldl is None or self._ldl.positive != n or not is_same_graph(self._ldl.graph, graph):
             self._ldl = None  # freed before the next is made
             self._ldl = analyse(graph, n, journal.memory_limit)

@@ -3,6 +3,7 @@ import threading
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from kernelqp.linalg import helpers, ldl, ordering
 from kernelqp.linalg.extended import extend, factor_extended, solve_extended
@@ -80,6 +81,17 @@ def test_a_pivot_of_the_wrong_sign_is_replaced_and_counted():
 def test_a_tree_is_ordered_without_fill(name):
     matrix, graph = off_diagonal(PATTERNS[name])
     assert ordering.choose_order(OwnedArena(), graph).counts.sum() == matrix.nnz // 2
+
+
+def test_a_chain_is_eliminated_from_both_ends_in_turn():
+    order = ldl.analyse(off_diagonal(sp.eye_array(9001, k=1))[1], 9001).layout.order
+    assert np.minimum(order, 9000 - order).tolist() == sorted(np.minimum(order, 9000 - order))
+
+
+def test_a_grid_is_ordered_with_less_work_than_by_least_degree():
+    matrix, graph = off_diagonal(grid(100))
+    peer = splu(sp.csc_array(5 * sp.eye_array(10_000) - matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    assert ordering.choose_order(OwnedArena(), graph).flops < 0.95 * ((np.diff(peer.L.indptr) - 1) ** 2).sum()
 
 
 def test_the_predicted_counts_are_those_of_a_dense_factor():

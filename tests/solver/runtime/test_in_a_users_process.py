@@ -3,9 +3,12 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from benchmarks.problems import FAMILIES
+from kernelqp import solve
 from kernelqp.runtime import library
 
 PRELUDE = "import kernelqp; from benchmarks.problems import *; from kernelqp.runtime import library\n"
@@ -102,3 +105,10 @@ except MemoryError:
 print({str(kernelqp.solve(small).status) for _ in range(20)})
 """
     assert printed(code) == "refused\n{'optimal'}"
+
+
+def test_solves_that_overlap_reuse_memory_and_never_see_each_others_numbers():
+    problems = [make(size) for make in FAMILIES.values() for size in (30, 300)]
+    alone = [solve(problem).x.tobytes() for problem in problems]
+    with ThreadPoolExecutor(4) as pool:
+        assert [result.x.tobytes() for result in pool.map(solve, 10 * problems)] == 10 * alone

@@ -53,7 +53,7 @@ def _new_nodes(arena: Arena, count: int) -> list[_Node]:
 
 
 @compiled
-def minimum_degree(scratch: Arena, graph: Graph) -> Integers:
+def minimum_fill(scratch: Arena, graph: Graph) -> Integers:
     """The nodes in an order of elimination that makes little fill."""
     # Among the dense nodes, lowest degree first condenses a dense block of constraints to its smaller side.
     order = _by_degree(scratch, graph)
