@@ -31,6 +31,7 @@ class Assessment(Struct):
     primal: float
     dual: float
     gap: float
+    signed_gap: float
     primal_error: float
     error: float
 
@@ -57,13 +58,31 @@ def point_of(found: Assessment) -> Point:
 def is_optimal(model: Model, point: Iterate, eps: Tolerances, found: Assessment) -> bool:
     """Whether the point of the original that this one stands for passes."""
     assess(model, point, eps, found)
+    allowed, rounding = tolerance(eps, abs(found.objective)), NEAR_ROUNDING * abs(found.objective)
+    if not allowed < rounding:
+        return found.error <= 1
+    original = model.reduction.original
+    if allowed < found.gap < rounding and found.primal_error <= 1:
+        _close_gap(original, found, allowed)
+        _assess_restored(original, eps, found)
     if not found.error <= 1:
         return False
-    allowed = tolerance(eps, abs(found.objective))
-    if allowed < NEAR_ROUNDING * abs(found.objective):
-        # Here the order of summation matters, so the gap must also pass as a user would compute it.
-        found.gap = max(found.gap, _plain_gap(model.reduction.original, found))
+    # Here the order of summation matters, so the gap must also pass as a user would compute it.
+    found.gap = max(found.gap, _plain_gap(original, found))
     return found.gap <= allowed
+
+
+@np.errstate(all="ignore")
+def _close_gap(original: Original, found: Assessment, allowed: float) -> None:
+    """The gap that is left is rounding. Move it into the dual residual, by the multiplier that harms that least."""
+    n, multipliers = len(original.c), found.multipliers
+    bounds = np.where(multipliers > 0, original.lower, original.upper)
+    changes, largest = found.signed_gap / bounds, np.where(np.arange(len(bounds)) < n, 1.0, 0.0)
+    np.maximum.at(largest[n:], original.A.rows, np.abs(original.A.values))
+    is_fine_enough = np.abs(np.spacing(multipliers) * bounds) < allowed
+    harms = np.where(is_fine_enough & (np.abs(changes) < np.abs(multipliers)), np.abs(changes) * largest, np.inf)
+    if harms[node := harms.argmin()] < np.inf:
+        multipliers[node] += changes[node]
 
 
 @np.errstate(all="ignore")
@@ -77,16 +96,21 @@ def _plain_gap(original: Original, found: Assessment) -> float:
 
 @entry
 def assess(model: Model, point: Iterate, eps: Tolerances, found: Assessment) -> None:
-    """Restore the point, and recompute everything from its x, y and s.
-
-    The gap is summed as x'(Qx + c − A'y − s) plus each multiplier times its value's distance from its bound. That
-    equals x'Qx + c'x − support, and does not lose its digits to the size of the objective.
-    """
+    """Restore the point, and recompute everything from its x, y and s."""
     original = model.reduction.original
     restore(model, point.x, point.multipliers, found.values[: len(original.c)], found.multipliers)
+    _assess_restored(original, eps, found)
+
+
+@entry
+def _assess_restored(original: Original, eps: Tolerances, found: Assessment) -> None:
+    """The gap is summed as x'(Qx + c − A'y − s) plus each multiplier times its value's distance from its bound.
+
+    That equals x'Qx + c'x − support, and does not lose its digits to the size of the objective.
+    """
     _assess_columns(original, eps, found)
     _assess_values(original, eps, found)
-    found.gap = abs(found.gap)
+    found.signed_gap, found.gap = found.gap, abs(found.gap)
     found.error = worse(max(found.error, found.primal_error), found.gap, tolerance(eps, abs(found.objective)))
     if not math.isfinite(found.objective + found.gap + found.dual + found.primal):
         found.error = found.primal_error = math.inf

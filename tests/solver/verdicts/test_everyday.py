@@ -110,3 +110,15 @@ def test_the_best_point_only_gets_better_where_the_optimum_is_zero():
     assert objectives == sorted(objectives, reverse=True)
     assert objectives[-1] < 1e-9 * objectives[0]
     assert solve(problem).accuracy is None
+
+
+def test_an_absolute_tolerance_below_the_last_place_of_the_objective_is_mostly_met_and_never_falsely():
+    solved = 0
+    for rng in map(np.random.default_rng, range(100)):
+        A, x = rng.random((10, 40)), 2e3 * rng.random(40)
+        problem = Problem(Q=np.diag(10 * rng.random(40)), c=1e3 * rng.normal(size=40), A=A, b=A @ x, lower=1, upper=4e3)
+        if (result := solve(problem, eps_abs=1e-9, eps_rel=0)).status != "stalled":
+            assert_optimal(problem, result, 1e-9, 0)
+            assert max(result.residuals.gap, result.residuals.dual) <= 1e-9 < np.spacing(result.objective)
+            solved += 1
+    assert solved >= 80
