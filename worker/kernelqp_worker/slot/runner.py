@@ -50,7 +50,7 @@ class Runner:
                 return
             self._reports = {claim.id: Report(claim.id) for claim in share.claims}
             self._charged_until = time.monotonic()
-            if share.claims[0].readable:
+            if share.readable:
                 self._run_share(share)
             else:
                 outcome = failed("internal", "A newer release stored it. Upgrade the workers.")
@@ -83,7 +83,7 @@ class Runner:
                     report.rows += message["rows"]
                     if "outcome" in message:
                         return message["outcome"], message["last"]
-                elif time.monotonic() > started + claim.time_limit + OVERRUN_SECONDS:
+                elif time.monotonic() > started + share.time_limit + OVERRUN_SECONDS:
                     self._solver.replace()
                     return completed(_out_of_time(time.monotonic() - started)), True
                 if time.monotonic() >= self._next_tick:

@@ -30,7 +30,7 @@ import msgpack
 
 FORMAT = 2
 PREFIX = "kqp:"
-# Celery's queue, and the channel that names each job or batch as it ends, or after a + as it goes on.
+# Celery's queue, and the channel whose words name jobs and batches as they end, or after a + as they go on.
 WAKEUPS = PREFIX + "bells"
 CHANGES = PREFIX + "changes"
 SWEEP_SECONDS = 1.0
@@ -60,9 +60,9 @@ def script(name: str) -> str:
     folder = files(__package__) / "scripts"
     flags, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
     guards = ([] if "no-writes" in flags else ["rights"]) + ([] if name in ("migrate", "probe") else ["migrated"])
-    parts = ("basics", *guards, "accounts", "turns", "states", "search")
+    parts = ("basics", *guards, "records", "accounts", "turns", "states", "search")
     shared = [(folder / "shared" / f"{part}.lua").read_text("utf-8") for part in parts]
-    return "\n".join((flags, *shared, "local reply = (function()", body, "end)()", "write_tallies()", "return reply"))
+    return "\n".join((flags, *shared, "local reply = (function()", body, "end)()", "write_back()", "return reply"))
 
 
 def arguments(**fields: Any) -> list[bytes]:

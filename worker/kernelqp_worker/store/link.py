@@ -93,8 +93,8 @@ class Link:
                 elif message["type"] == "subscribe":
                     yield None
                 elif message["type"] == "message":
-                    text = message["data"].decode()
-                    yield Change(text.removeprefix("+"), not text.startswith("+"))
+                    for word in message["data"].decode().split():
+                        yield Change(word.removeprefix("+"), not word.startswith("+"))
 
     async def close(self) -> None:
         with suppress(StoreError):

@@ -49,9 +49,7 @@ class Claim(NamedTuple):
 
     id: str
     attempt: int
-    time_limit: float
     payload: bytes
-    readable: bool
 
 
 class Share(NamedTuple):
@@ -62,6 +60,8 @@ class Share(NamedTuple):
     name: str
     batch: str
     batch_payload: bytes | None
+    time_limit: float
+    readable: bool
     claims: list[Claim]
 
 

@@ -57,12 +57,10 @@ class Work:
         if not reply:
             return None
         owner, name, batch = (text.decode() for text in reply[:3])
-        claims = [
-            Claim(job.decode(), attempt, float(limit), payload or self._payload(job.decode()), int(version) <= FORMAT)
-            for job, attempt, limit, payload, version in reply[3]
-        ]
+        time_limit, version, leased = reply[3:]
+        claims = [Claim(job.decode(), attempt, payload or self._payload(job.decode())) for job, attempt, payload in leased]
         shared = self._payload(batch) if batch and batch != held_batch else None
-        return Share(lease, owner, name, batch, shared, claims)
+        return Share(lease, owner, name, batch, shared, float(time_limit), int(version) <= FORMAT, claims)
 
     def _payload(self, name: str) -> bytes:
         """Empty if it has been cancelled since, in which case no outcome is taken for it either."""

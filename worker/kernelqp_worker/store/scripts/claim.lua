@@ -11,21 +11,22 @@ end
 local owner = take_turn()
 if not owner then return {} end
 local share = math.min(math.ceil(call('ZCARD', queue_of(owner)) / math.max(live_workers(), 1)), MAX_SHARE)
-local claims, bytes, first = {}, 0, nil
+local ids = call('ZRANGE', queue_of(owner), 0, share - 1)
+local first, claims, leases, bytes = read('job', ids[1]), {}, {}, 0
+local lease_end = whole(now + args.duration)
 
-for _, id in ipairs(call('ZRANGE', queue_of(owner), 0, share - 1)) do
-  local job = read('job', id)
+for place, id in ipairs(ids) do
+  local batch, failures, attempts = unpack(call('HMGET', key('job', id), 'batch', 'failures', 'attempts'))
   -- A job that has lost a worker runs alone, so that it can take no other down with it.
-  if first and (job.batch ~= first.batch or job.failures) then break end
-  first = first or job
-  dequeue(job)
-  call('HSET', job.key, 'lease', args.lease)
-  call('ZADD', LEASES, now + args.duration, id)
+  if place > 1 and (batch ~= first.batch or failures) then break end
+  call('HSET', key('job', id), 'lease', args.lease)
   local payload = payload_of(id)
-  claims[#claims + 1] = { id, (job.attempts or 0) + 1, job.time_limit, payload, job.format }
+  claims[place], leases[2 * place - 1], leases[2 * place] = { id, (attempts or 0) + 1, payload }, lease_end, id
   bytes = bytes + #payload
-  if not job.batch or job.failures or payload == '' or bytes > SHARE_BYTES then break end
+  if not batch or failures or payload == '' or bytes > SHARE_BYTES then break end
 end
 
+dequeue(owner, { unpack(ids, 1, #claims) })
+call_with_all('ZADD', LEASES, leases)
 begin(first, now)
-return { owner, call('HGET', account(owner), 'name') or '', first.batch or '', claims }
+return { owner, call('HGET', account(owner), 'name') or '', first.batch or '', first.time_limit, first.format, claims }

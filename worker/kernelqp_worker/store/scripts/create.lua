@@ -68,19 +68,25 @@ local function store()
     call('HSET', record.key, 'format', args.format, 'owner', args.owner, 'priority', args.priority, 'keep', args.keep,
       'number', record.number, 'created', now, 'description', record.description, 'time_limit', args.time_limit,
       'kept', record.kept, 'reserved', whole(record.reserved), 'row_room', record.row_room)
+    if record.batch then set(record, 'batch', record.batch) end
     if args.payloads then call('SET', key('payload', record.id), args.payloads[place]) end
   end
-  local record = records[1]
-  record.labels = table.concat(args.labels, ' ')
+  local record = remember(records[1])
+  set(record, 'labels', table.concat(args.labels, ' '))
   add_to_indexes(record)
-  if args.kept_payload > 0 then call('HSET', record.key, 'kept_payload', args.kept_payload) end
+  if args.kept_payload > 0 then set(record, 'kept_payload', args.kept_payload) end
   if once then
     call('SET', once, args.fingerprint .. ' ' .. args.id)
-    call('HSET', record.key, 'once', once)
+    set(record, 'once', once)
   end
-  if kind == 'job' then return enter(record, 'queued', 'labels', record.labels) end
-  set_state(record, 'queued', 'labels', record.labels, 'ending', 'completed', 'size', #items, 'left', #items)
-  for place = 2, #records do enter(records[place], 'queued', 'batch', args.id) end
+  if kind == 'batch' then
+    set(record, 'ending', 'completed')
+    set(record, 'size', #items)
+    set(record, 'left', #items)
+    set_state(table.remove(records, 1), 'queued')
+  end
+  for _, job in ipairs(records) do enter(job, 'queued') end
+  enqueue(args.owner, records)
 end
 
 -- The reply to this very call may have been lost.

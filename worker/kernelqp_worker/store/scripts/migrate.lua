@@ -8,15 +8,12 @@ local AT_ONCE = 1000
 
 -- A problem's payload is at least as large as its result, which is all that is known of it here.
 local function charge(record, labels, shared_payload)
-  local description, failure = unpack(call('HMGET', record.key, 'description', 'error'))
-  record.kept = record_bytes(description, labels) + #(failure or '') + call('STRLEN', key('result', record.id))
-    + rows_bytes(call('LRANGE', key('events', record.id), 0, -1))
-  record.reserved, record.row_room = call('STRLEN', key('payload', record.id)), 0
-  if record.kind == 'job' and is_live(record) then
-    record.reserved, record.row_room = 2 * record.reserved + shared_payload, ROW_ROOM
-  end
-  call('HSET', record.key, 'format', args.format, 'kept', whole(record.kept), 'reserved', whole(record.reserved),
-    'row_room', record.row_room)
+  local is_to_run, payload = record.kind == 'job' and is_live(record), call('STRLEN', key('payload', record.id))
+  set(record, 'format', args.format)
+  set(record, 'kept', record_bytes(record.description, labels) + #(record.error or '')
+    + call('STRLEN', key('result', record.id)) + rows_bytes(call('LRANGE', key('events', record.id), 0, -1)))
+  set(record, 'reserved', is_to_run and 2 * payload + shared_payload or payload)
+  set(record, 'row_room', is_to_run and ROW_ROOM or 0)
   count(record.owner, 'bytes', charge_of(record))
 end
 
@@ -27,12 +24,12 @@ local function adopt_job(job, labels, shared_payload)
   call('ZREM', OLD_QUEUE, job.id)
   call('ZREM', OLD_LEASES, job.id)
   count(job.owner, job.state, 1)
-  if job.state == 'running' then release(job) else enqueue(job) end
+  if job.state == 'running' then release(job) else enqueue(job.owner, { job }) end
 end
 
 local function adopt_batch(batch, labels)
-  batch.labels = table.concat(labels, ' ')
-  set_state(batch, batch.state, 'labels', batch.labels)
+  set(batch, 'labels', table.concat(labels, ' '))
+  set_state(batch, batch.state)
   add_to_indexes(batch)
   charge(batch, labels, 0)
   for place = 0, batch.size - 1 do adopt_job(read('job', item_id(batch.id, place)), {}, batch.reserved) end
@@ -47,7 +44,7 @@ local function adopt(record)
     adopt_job(record, labels, 0)
   end
   call('SADD', OWNERS, record.owner)
-  if call('ZREM', OLD_EXPIRY, record.id) == 1 then schedule_deletion(record, call('HGET', record.key, 'finished')) end
+  if call('ZREM', OLD_EXPIRY, record.id) == 1 then schedule_deletion(record, record.finished) end
 end
 
 local budget, seen, unlabelled = AT_ONCE, {}, {}
@@ -59,7 +56,7 @@ for _, set in ipairs(FORMAT_1_SETS) do
       local record = read('job', id) or read('batch', id)
       budget = budget - (record.size or 1)
       if record.kind == 'batch' and not args.labels[id] then
-        unlabelled[#unlabelled + 1] = { id, call('HGET', record.key, 'description') }
+        unlabelled[#unlabelled + 1] = { id, record.description }
       else
         adopt(record)
       end

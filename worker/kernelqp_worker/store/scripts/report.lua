@@ -1,19 +1,17 @@
 #!lua flags=allow-oom
 -- Take rows and outcomes from a slot, and renew its leases. Nothing is taken from an attempt that has lost its lease.
 
--- Lua's `unpack` takes only so many.
-local PUSHED_AT_ONCE = 1000
-
 -- The first of these rows that there is room for, which the job is charged.
 local function affordable(job, rows)
   local bytes = rows_bytes(rows)
   if bytes > tonumber(job.row_room) then
     local room = job.row_room + math.max(math.min(free_in(TOTALS), free_in(account(job.owner))), 0)
-    if bytes > room then call('HSET', job.key, 'trace_cut', 1) end
+    if bytes > room then set(job, 'trace_cut', 1) end
     while bytes > room do bytes = bytes - rows_bytes({ table.remove(rows) }) end
   end
   local covered = math.min(bytes, job.row_room)
-  job.kept, job.row_room = job.kept + bytes, job.row_room - covered
+  set(job, 'kept', job.kept + bytes)
+  set(job, 'row_room', job.row_room - covered)
   count(job.owner, 'bytes', bytes - covered)
   return rows
 end
@@ -23,13 +21,10 @@ local function add_rows(job, report)
   local new = {}
   for place = job.rows - report.stored + 1, #report.rows do new[#new + 1] = report.rows[place] end
   if #new == 0 then return end
-  local rows = job.trace_cut and {} or affordable(job, new)
-  for from = 1, #rows, PUSHED_AT_ONCE do
-    call('RPUSH', key('events', job.id), unpack(rows, from, math.min(from + PUSHED_AT_ONCE - 1, #rows)))
-  end
-  call('HSET', job.key, 'rows', report.stored + #report.rows, 'progress', report.rows[#report.rows],
-    'kept', whole(job.kept), 'row_room', job.row_room)
-  if not report.outcome then announce_progress(job) end
+  set(job, 'rows', report.stored + #report.rows)
+  set(job, 'progress', new[#new])
+  for _, row in ipairs(job.trace_cut and {} or affordable(job, new)) do add_event(job, row) end
+  announce_progress(job)
 end
 
 local function conclude(job, outcome)

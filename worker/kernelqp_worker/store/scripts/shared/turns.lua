@@ -10,15 +10,19 @@ local PRIORITY_STEP = 1e13
 
 local function queue_of(owner) return key('waiting', owner) end
 
-local function enqueue(job)
-  call('ZADD', queue_of(job.owner), (9 - job.priority) * PRIORITY_STEP + job.number, job.id)
-  call('SADD', CONTENDERS, job.owner)
+local function enqueue(owner, jobs)
+  local entries = {}
+  for i, job in ipairs(jobs) do
+    entries[2 * i - 1], entries[2 * i] = whole((9 - job.priority) * PRIORITY_STEP + job.number), job.id
+  end
+  call_with_all('ZADD', queue_of(owner), entries)
+  call('SADD', CONTENDERS, owner)
 end
 
-local function dequeue(job)
-  call('ZREM', queue_of(job.owner), job.id)
-  if call('EXISTS', queue_of(job.owner)) == 1 then return end
-  call('SREM', CONTENDERS, job.owner)
+local function dequeue(owner, ids)
+  call_with_all('ZREM', queue_of(owner), ids)
+  if call('EXISTS', queue_of(owner)) == 1 then return end
+  call('SREM', CONTENDERS, owner)
   if call('EXISTS', CONTENDERS) == 0 then call('UNLINK', TURNS) end
 end
 
