@@ -21,16 +21,25 @@ from kernelqp.result import (
 )
 from kernelqp_protocol.replies import Measured, Reply
 
-# The fields, at any depth, that hold an object or a list of objects.
-_PARTS: dict[str, Any] = {
-    "residuals": Residuals,
-    "certificate": Certificate,
-    "timings": Timings,
-    "conflict": Conflict,
-    "relaxation": Relaxation,
+# Of a result and of its parts, the fields that hold a further part or a list of them.
+_PARTS: dict[type, dict[str, type]] = {
+    Result: {
+        "residuals": Residuals,
+        "certificate": Certificate,
+        "timings": Timings,
+        "conflict": Conflict,
+        "relaxation": Relaxation,
+    },
+    Conflict: {"rows": Member, "bounds": Member},
+    Relaxation: {"changes": Change},
 }
-_LISTS: dict[str, Any] = {"rows": Member, "bounds": Member, "changes": Change}
-RESULT_FIELDS = [field.name for field in dataclass_fields(Result) if field.name != "trace"]
+_FIELDS = {
+    kind: [field.name for field in dataclass_fields(kind) if field.name != "trace"]
+    for kind in (Result, *_PARTS[Result].values(), Member, Change)
+}
+RESULT_FIELDS = _FIELDS[Result]
+# A row's own constructor takes twice as long.
+_new_row = tuple.__new__
 
 
 class ResidualsDocument(Reply):
@@ -150,43 +159,45 @@ class TraceRowDocument(Reply):
 
 def result_fields(result: Result) -> dict[str, Any]:
     """The document's fields as plain data with NumPy's arrays."""
-    fields = {name: _plain(name, getattr(result, name)) for name in RESULT_FIELDS}
-    return fields | {"status": result.status.value}
+    return _plain(result) | {"status": result.status.value}
 
 
-def _plain(name: str, value: Any) -> Any:
-    if value is None:
-        return None
-    if name in _LISTS:
-        return list(map(_plain_part, value))
-    return _plain_part(value) if name in _PARTS else value
-
-
-def _plain_part(part: Any) -> dict[str, Any]:
-    return {name: _plain(name, getattr(part, name)) for name in part.__match_args__}
+def _plain(part: Any) -> Any:
+    if isinstance(part, list):
+        return list(map(_plain, part))
+    fields = {name: getattr(part, name) for name in _FIELDS[type(part)]}
+    for name in _PARTS.get(type(part), ()):
+        if fields[name] is not None:
+            fields[name] = _plain(fields[name])
+    return fields
 
 
 def result_from(fields: dict[str, Any]) -> Result:
     """The result of these fields, with the rows under "trace" if there are any. Unknown fields are ignored."""
-    known = {name: _restored(name, fields[name]) for name in RESULT_FIELDS if fields.get(name) is not None}
-    trace = Trace(TraceRow._make(row[: len(TraceRow._fields)]) for row in fields.get("trace", ()))
-    return Result(**known | {"status": Status(fields["status"])}, trace=trace)
+    width = len(TraceRow._fields)
+    trace = Trace([_new_row(TraceRow, row[:width]) for row in fields.get("trace", ())])
+    return Result(**_arguments(Result, fields) | {"status": Status(fields["status"])}, trace=trace)
 
 
-def _restored(name: str, value: Any) -> Any:
-    if name in _LISTS:
-        return [_restored_part(_LISTS[name], entry) for entry in value]
-    return _restored_part(_PARTS[name], value) if name in _PARTS else _owned(value)
+def _arguments(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
+    """Arrays are copied, as they may be views of a whole answer."""
+    parts, arguments = _PARTS.get(kind, {}), {}
+    for name in _FIELDS[kind]:
+        value = fields.get(name)
+        if value is not None and name in parts:
+            value = _restored(parts[name], value)
+        elif type(value) is np.ndarray:
+            value = value.copy()
+        elif type(value) is list:
+            value = tuple(value)
+        arguments[name] = value
+    return arguments
 
 
-def _restored_part(kind: Any, fields: dict[str, Any]) -> Any:
-    return kind(*(_restored(name, fields[name]) for name in kind.__match_args__))
+def _restored(kind: type, value: Any) -> Any:
+    return [_restored(kind, entry) for entry in value] if isinstance(value, list) else kind(**_arguments(kind, value))
 
 
 def row_from(fields: dict[str, Any]) -> TraceRow:
     """The row of a document's fields."""
     return TraceRow._make(math.inf if fields[name] is None else fields[name] for name in TraceRow._fields)
-
-
-def _owned(value: Any) -> Any:
-    return value.copy() if isinstance(value, np.ndarray) else tuple(value) if isinstance(value, list) else value

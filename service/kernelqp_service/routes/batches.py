@@ -63,8 +63,8 @@ async def get_batch(caller: Caller, batch_id: str, prefer: Prefer = None) -> Res
 @router.get("/{batch_id}/items", response_model=ItemPage, responses=documented(404))
 async def list_items(caller: Caller, batch_id: str, after: After = "", limit: Limit = 200) -> Response:
     """The items in their order, each with its result or its error once it has one."""
-    record, first, trace = await caller.find("batch", batch_id), int(after or 0), wants_binary(caller.request)
-    stored = await caller.backend.jobs.items(record, first, limit, traces=trace)
+    record, first, binary = await caller.find("batch", batch_id), int(after or 0), wants_binary(caller.request)
+    stored = await caller.backend.jobs.items(record, first, limit, traces=binary)
 
     def page() -> dict[str, Any]:
         items = [
@@ -73,7 +73,7 @@ async def list_items(caller: Caller, batch_id: str, after: After = "", limit: Li
                 "job": item_id(batch_id, index),
                 "state": item.state,
                 "error": failure_view(item.error),
-                "result": result_view(record, item.result, trace=trace),
+                "result": result_view(record, item.result, binary=binary),
             }
             for index, item in enumerate(stored, start=first)
         ]

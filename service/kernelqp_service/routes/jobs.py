@@ -28,14 +28,14 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 
 async def _job_reply(caller: Visit, job_id: str, prefer: str | None, *, created: bool = False) -> Response:
-    wait, trace = caller.backend.wait_in(prefer), wants_binary(caller.request)
+    wait, binary = caller.backend.wait_in(prefer), wants_binary(caller.request)
     record = await caller.find("job", job_id, wait)
     awaited = wait is not None and record.ended
-    stored = await caller.backend.jobs.result(record, trace=trace) if awaited else None
+    stored = await caller.backend.jobs.result(record, trace=binary) if awaited else None
     job = job_view(caller, record)
 
     def with_result() -> dict[str, Any]:
-        return job | {"result": result_view(record, stored, trace=trace)}
+        return job | {"result": result_view(record, stored, binary=binary)}
 
     status, headers = 202 if created and not awaited else 200, {"Location": job["links"]["self"]} if created else {}
     return await sized_reply(caller.request, with_result, stored.size if stored else 0, status, **headers)
@@ -87,12 +87,12 @@ async def get_job(caller: Caller, job_id: str, prefer: Prefer = None) -> Respons
 @router.get("/{job_id}/result", response_model=ResultDocument, responses=documented(404, 409))
 async def get_result(caller: Caller, job_id: str) -> Response:
     """The result of a completed job."""
-    record, trace = await caller.find("job", job_id), wants_binary(caller.request)
-    stored = await caller.backend.jobs.result(record, trace=trace)
+    record, binary = await caller.find("job", job_id), wants_binary(caller.request)
+    stored = await caller.backend.jobs.result(record, trace=binary)
     if stored is None:
         advice = "and will have none" if record.ended else "so far. Ask for the job with 'Prefer: wait=60'"
         raise Refusal(409, f"The job is {record.text('state')}, and has no result {advice}.", kind="no-result")
-    return await sized_reply(caller.request, lambda: result_view(record, stored, trace=trace), stored.size)
+    return await sized_reply(caller.request, lambda: result_view(record, stored, binary=binary), stored.size)
 
 
 @router.get("/{job_id}/problem", responses=PROBLEM_ANSWER | documented(404, 409))

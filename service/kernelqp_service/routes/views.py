@@ -19,6 +19,8 @@ from kernelqp_worker.store.records import Record, StoredResult, event_fields
 
 # A reply with more stored bytes than this is made off the event loop.
 INLINE_BYTES = 100_000
+# An earlier release stored fewer of a result's fields.
+_NO_FIELDS: dict[str, Any] = dict.fromkeys(RESULT_FIELDS)
 TRACE_CUT = "The trace lacks its last rows, as the store or this name's quota had no room for them."
 
 
@@ -95,15 +97,12 @@ def wants_binary(request: Request) -> bool:
     return "msgpack" in request.headers.get("accept", "")
 
 
-def result_view(record: Record, stored: StoredResult | None, *, trace: bool) -> dict[str, Any] | None:
+def result_view(record: Record, stored: StoredResult | None, *, binary: bool) -> dict[str, Any] | None:
     """`record` is the job's, or its batch's. In MessagePack the trace comes along, which saves the requests for it."""
     if stored is None:
         return None
-    # An earlier release stored fewer fields.
-    fields: dict[str, Any] = dict.fromkeys(RESULT_FIELDS) | stored.fields()
+    fields: dict[str, Any] = _NO_FIELDS | (stored.binary_fields() if binary else stored.fields())
     fields["warnings"] += _time_limit_warnings(record, fields["status"]) + ([TRACE_CUT] if stored.trace_cut else [])
-    if not trace:
-        del fields["trace"]
     return fields
 
 

@@ -53,7 +53,9 @@ class _Shared:
         # A solve that raises may leave its workspace half made.
         workspace, self._workspace = self._workspace, driver.Workspace()
         result = driver.run(problem, self.options, supervision, workspace, guess)
-        self._workspace, self._last = workspace, as_guess(result) or self._last if follows else None
+        self._workspace = workspace
+        if follows:
+            self._last = as_guess(result) or self._last
         return result
 
     def _problem_of(self, item: dict[str, Any]) -> Problem:
@@ -73,10 +75,11 @@ def _problem(fields: dict[str, Any]) -> Problem:
 class _Solver:
     def __init__(self, channel: Channel, settings: WorkerSettings) -> None:
         self._channel, self._settings = channel, settings
-        self._memory_limit = min(settings.max_job_memory_bytes, machine.memory_bytes())
+        memory_limit = min(settings.max_job_memory_bytes, machine.memory_bytes())
         self._shared_payload: bytes | None = None
         self._batch: _Shared | None = None
-        self._rows: list[bytes] = []
+        self._rows: list[TraceRow] = []
+        self._supervision = Supervision(self._rows.append, self._checkpoint, memory_limit)
         self._attempt, self._sent_at = 0, 0.0
         self._begun = self._abandoned = 0
         signal.signal(signal.SIGUSR1, self._abandon)
@@ -97,11 +100,11 @@ class _Solver:
         if share["shared"] is not None or not share["batch"]:
             self._shared_payload, self._batch = share["shared"], None
         for order in share["orders"]:
-            self._attempt, self._sent_at, self._rows = order["attempt"], time.monotonic(), []
+            self._attempt, self._sent_at = order["attempt"], time.monotonic()
             outcome = self._outcome(order)
             late = time.monotonic() > share["deadline"]
             last = order is share["orders"][-1] or self._abandoned == self._begun or late
-            self._channel.send({"rows": self._rows, "outcome": outcome, "last": last})
+            self._send_rows(outcome=outcome, last=last)
             if last:
                 return
 
@@ -124,18 +127,20 @@ class _Solver:
         if self._shared_payload and not self._batch:
             self._batch = _Shared(unpack(self._shared_payload))
         shared = self._batch or _Shared({"options": item["options"]})
-        return shared.solve(item, Supervision(self._on_row, self._checkpoint, self._memory_limit))
+        return shared.solve(item, self._supervision)
 
-    def _on_row(self, row: TraceRow) -> None:
-        if row.iteration < self._settings.max_trace_rows:
-            self._rows.append(row_event(self._attempt, row))
+    def _send_rows(self, **more: Any) -> None:
+        limit = self._settings.max_trace_rows
+        events = [row_event(self._attempt, row) for row in self._rows if row.iteration < limit]
+        self._channel.send({"rows": events, **more})
+        self._rows.clear()
+        self._sent_at = time.monotonic()
 
     def _checkpoint(self) -> None:
         if self._abandoned == self._begun:
             raise _Abandoned
         if self._rows and time.monotonic() > self._sent_at + ROW_SECONDS:
-            self._channel.send({"rows": self._rows})
-            self._rows, self._sent_at = [], time.monotonic()
+            self._send_rows()
 
     def _within_trace_limit(self, result: Result) -> Result:
         limit = self._settings.max_trace_rows

@@ -1,6 +1,6 @@
 """What goes into the store and what comes out, as Python sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -15,6 +15,8 @@ from kernelqp_protocol.results import result_fields
 # How an attempt ended: `end` is completed, failed, crashed or released.
 Outcome: TypeAlias = dict[str, Any]
 RELEASED: Outcome = {"end": "released"}
+# Making a packer takes longer than packing a row.
+_pack_row: Callable[[Any], bytes] = msgpack.Packer().pack
 
 
 def completed(result: Result) -> Outcome:
@@ -28,7 +30,7 @@ def failed(kind: str, detail: str, errors: Sequence[FieldError] = ()) -> Outcome
 
 
 def row_event(attempt: int, row: TraceRow) -> bytes:
-    return b"R" + bytes(msgpack.packb((attempt, *row)))
+    return b"R" + _pack_row((attempt, *row))
 
 
 def event_fields(event: bytes) -> dict[str, Any]:
@@ -100,8 +102,15 @@ class StoredResult(NamedTuple):
         return len(self.data) + sum(map(len, self.events))
 
     def fields(self) -> dict[str, Any]:
+        """With NumPy's arrays, and without the trace."""
+        fields: dict[str, Any] = unpack(self.data)
+        fields.pop("trace", None)
+        return fields
+
+    def binary_fields(self) -> dict[str, Any]:
+        """With the trace, and with its arrays left as MessagePack holds them."""
         rows = [msgpack.unpackb(event[1:])[1:] for event in self.events if event.startswith(b"R")]
-        return {"trace": rows, **unpack(self.data)}
+        return {"trace": rows, **msgpack.unpackb(self.data)}
 
 
 class Item(NamedTuple):
