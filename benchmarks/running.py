@@ -24,6 +24,7 @@ from kernelqp_worker.processes import spawn
 COMMAND = str(Path(sys.executable).with_name("kernelqp"))
 # The first start compiles the solver.
 START_SECONDS = 240
+_COMMAND_WORDS = {"redis": "-server", "api": "service.app", "slot": "worker.slot", "solver": "worker.solving"}
 
 
 def until(condition: Callable[[], Any], seconds: float = 40, pause: float = 0.02) -> Any:
@@ -42,9 +43,15 @@ def free_port() -> int:
 
 
 def clean_environment(**settings: Any) -> dict[str, str]:
-    """This process's environment with these settings and no others. A name in capitals is taken as it is."""
+    """This process's environment with these settings and no others. A name in capitals is taken as it is.
+
+    A PYTHONPATH is added to this process's own, so that the child runs the same checkout.
+    """
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("KERNELQP_")}
-    return inherited | {name if name.isupper() else f"KERNELQP_{name.upper()}": str(v) for name, v in settings.items()}
+    given = {name if name.isupper() else f"KERNELQP_{name.upper()}": str(value) for name, value in settings.items()}
+    if "PYTHONPATH" in given and inherited.get("PYTHONPATH"):
+        given["PYTHONPATH"] += os.pathsep + inherited["PYTHONPATH"]
+    return inherited | given
 
 
 def has_ended(process: psutil.Process) -> bool:
@@ -74,14 +81,13 @@ class Program:
 
     def children(self, kind: str = "") -> list[psutil.Process]:
         """Its live descendants of a kind: redis, api, slot or solver."""
-        word = {"redis": "-server", "api": "service.app", "slot": "worker.slot", "solver": "worker.solving", "": ""}[
-            kind
-        ]
+        word = _COMMAND_WORDS[kind] if kind else ""
         found = []
         with suppress(psutil.Error):
             for child in psutil.Process(self.process.pid).children(recursive=True):
                 with suppress(psutil.Error):
-                    found += [child] if child.cmdline() and word in " ".join(child.cmdline()) else []
+                    if (command := " ".join(child.cmdline())) and word in command:
+                        found.append(child)
         return found
 
     def stop(self, how: int = signal.SIGTERM) -> int:
@@ -135,17 +141,9 @@ class Redis(Program):
         self.port, self.password = free_port(), secrets.token_hex(8)
         self.url = f"redis://:{self.password}@127.0.0.1:{self.port}/0"
         self.client = redis.Redis.from_url(self.url)
-        options = [
-            "--bind",
-            "127.0.0.1",
-            "--port",
-            str(self.port),
-            "--requirepass",
-            self.password,
-            "--appendonly",
-            "yes",
-        ]
-        super().__init__([server_binary(), *options, "--appendfsync", "always", "--save", "", *more], folder)
+        access = ["--bind", "127.0.0.1", "--port", str(self.port), "--requirepass", self.password]
+        durability = ["--appendonly", "yes", "--appendfsync", "always", "--save", ""]
+        super().__init__([server_binary(), *access, *durability, *more], folder)
 
     def start(self) -> None:
         super().start()

@@ -113,14 +113,7 @@ def run(parts: Sequence[str]) -> None:
     with tempfile.TemporaryDirectory() as name, Redis(Path(name) / "redis") as redis:
         folder, port, os.environ["BASELINE_REDIS_URL"] = Path(name), str(free_port()), redis.url
         python, root = [sys.executable, "-m"], Path(__file__).parent.parent
-        worker = [
-            "celery",
-            "-A",
-            "benchmarks.baseline:celery",
-            "worker",
-            f"--concurrency={SLOTS}",
-            "--loglevel=warning",
-        ]
+        worker = ["celery", "-A", "benchmarks.baseline:celery", "worker", f"-c{SLOTS}", "--loglevel=warning"]
         api = ["uvicorn", "benchmarks.baseline:api", "--port", port, "--no-access-log"]
         with (
             Service(folder / "service", redis_url=redis.url, workers=SLOTS) as service,
