@@ -1,12 +1,13 @@
 """The caller's problems and options as the body of a submission."""
 
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kernelqp.errors import InvalidProblem
-from kernelqp.formats.problem_document import problem_fields
+from kernelqp.formats.problem_document import Variation, problem_fields
 from kernelqp.formats.structured import pack
 from kernelqp.inputs.labels import order_warnings, warn_of_later_fields
 from kernelqp.kernels import Kernel
@@ -16,7 +17,8 @@ from kernelqp.options import vectors_of
 from kernelqp.problem import FREE_VARIABLES, Problem, compressed
 from kernelqp.result import Result
 
-_VECTORS = ("c", "lower", "upper", "row_lower", "row_upper")
+# A problem holds `b` as its two sides.
+_VARYING = [field for field in Variation.model_fields if field != "b"]
 _DESCRIPTIVE = ("sense", "variable_names", "row_names")
 
 
@@ -52,19 +54,30 @@ def batch_body(problems: Any, variations: Iterable[Mapping[str, Any]] | None, ex
     if isinstance(problems, Problem | Mapping) != (variations is not None):
         raise InvalidProblem("Give a list of problems, or one problem and its variations.", "variations")
     if variations is None:
-        listed = list(problems)
-        for problem in listed:
-            warnings_of(problem)
-        # A start is checked against the problem of a batch of variations, and might suit only some of the items.
-        if not _differ_only_in_vectors(listed) or extras.options.get("start") is not None:
-            return _encoded({"problems": list(map(_problem_body, listed))}, extras)
-        problems = listed[0].replace(name=None)
-        variations = [_variation(problems, problem) for problem in listed]
-    warnings_of(problems)
-    for variation in (variations := list(variations)):
+        return _encoded(_list_body(list(problems), extras), extras)
+    variations = list(variations)
+    _warn_of_order(problems, extras)
+    for variation in variations:
         warn_of_later_fields(problems, variation)
-    warn_of_later_fields(problems, relax_weights=extras.options.get("relax_weights"))
     return _encoded({"problem": _problem_body(problems), "variations": list(map(_problem_body, variations))}, extras)
+
+
+def _list_body(problems: list[Any], extras: Extras) -> dict[str, Any]:
+    for problem in problems:
+        _warn_of_order(problem, extras)
+    # A start is checked against the problem of a batch of variations, and might suit only some of the items.
+    if extras.options.get("start") is not None or not _differ_only_in_vectors(problems):
+        return {"problems": list(map(_problem_body, problems))}
+    base = problems[0].replace(name=None)
+    return {"problem": _problem_body(base), "variations": [_variation(base, problem) for problem in problems]}
+
+
+def _warn_of_order(problem: object, extras: Extras) -> None:
+    """A `Problem` has warned of its own labels when it was made."""
+    if isinstance(problem, Mapping):
+        order_warnings(problem)
+    if (weights := extras.options.get("relax_weights")) is not None:
+        warn_of_later_fields(problem, relax_weights=weights)
 
 
 def warnings_of(problem: object) -> tuple[str, ...]:
@@ -78,10 +91,9 @@ def _differ_only_in_vectors(problems: list[Any]) -> bool:
     """Such a list is sent as variations, so that its matrices travel and are checked once."""
     if len(problems) < 2 or not all(isinstance(problem, Problem) for problem in problems):
         return False
-    first = problems[0]
+    first, shared = problems[0], attrgetter(*_DESCRIPTIVE, "warnings")
     return all(
-        all(getattr(problem, field) == getattr(first, field) for field in (*_DESCRIPTIVE, "warnings"))
-        and all(map(_is_same, compressed(problem), compressed(first)))
+        shared(problem) == shared(first) and all(map(_is_same, compressed(problem), compressed(first)))
         for problem in problems
     )
 
@@ -94,8 +106,12 @@ def _is_same(one: Compressed, other: Compressed) -> bool:
 
 
 def _variation(base: Problem, problem: Problem) -> dict[str, Any]:
-    changed = [field for field in _VECTORS if getattr(problem, field).tobytes() != getattr(base, field).tobytes()]
-    return {field: getattr(problem, field) for field in (*changed, "c0", "name")}
+    fields = {field: getattr(problem, field) for field in _VARYING}
+    return {field: value for field, value in fields.items() if _exact(value) != _exact(getattr(base, field))}
+
+
+def _exact(value: Any) -> Any:
+    return value.tobytes() if isinstance(value, np.ndarray) else value
 
 
 def _changes(base: Problem, problem: Problem) -> dict[str, Any]:

@@ -1,6 +1,8 @@
+import pandas as pd
 import pytest
 
 from benchmarks.running import until
+from kernelqp import Problem
 from tests.support.http import WAIT, ended, refusal
 from tests.support.problems import ENDLESS, INFEASIBLE, SMALL, SMALL_X, slow
 
@@ -37,6 +39,13 @@ def test_variations_replace_only_what_they_name(service):
 @pytest.mark.parametrize("body", [{}, {"problems": []}, {"problem": SMALL}, {"problems": [SMALL], "variations": [{}]}])
 def test_a_batch_needs_one_of_its_two_forms(service, body):
     assert "either" in refusal(service.http.post("/v1/batches", json=body), 422)["detail"]
+
+
+@pytest.mark.parametrize("changes", [{"c": [1, 1]}, {"A": [[1, 2]]}], ids=["as variations", "as a list"])
+def test_a_list_warns_of_weights_in_another_order(client, changes):
+    first = Problem(**SMALL, variable_names=["a", "b"])
+    with pytest.warns(UserWarning, match="relax_weights.bounds"):
+        client.submit_batch([first, first.replace(**changes)], relax_weights={"bounds": pd.Series({"b": 1, "a": 2})})
 
 
 def test_a_batch_is_cancelled_and_deleted_as_one(service):
