@@ -65,7 +65,7 @@ class Job(Stored):
     started_at: datetime | None
     sizes: Sizes | None
     options: dict[str, Any]
-    """The options in force, without `start`, `relax_weights` and the vectors of `warm_start`."""
+    """The options in force, without the vectors of `start` and `warm_start`. Over 200 `relax_weights` are "omitted"."""
     progress: TraceRowDocument | None
     """The latest row of the trace."""
     error: Failure | None

@@ -159,7 +159,7 @@ class TraceRowDocument(Reply):
 
 def result_fields(result: Result) -> dict[str, Any]:
     """The document's fields as plain data with NumPy's arrays."""
-    return _plain(result) | {"status": result.status.value}
+    return dict(_plain(result), status=result.status.value)
 
 
 def _plain(part: Any) -> Any:

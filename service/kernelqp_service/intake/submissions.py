@@ -10,11 +10,12 @@ import sys
 from typing import Any, NamedTuple
 
 import msgpack
+import numpy as np
 
 from kernelqp.errors import InvalidProblem
 from kernelqp.formats.files import parse
 from kernelqp.formats.packing import unpacked
-from kernelqp.formats.problem_document import apparent_sizes, entry_count, problem_fields, problem_from
+from kernelqp.formats.problem_document import ProblemDocument, apparent_sizes, entry_count, problem_fields, problem_from
 from kernelqp.formats.request_document import JobRequest
 from kernelqp.formats.request_document import Submission as RequestDocument
 from kernelqp.formats.structured import pack
@@ -34,6 +35,7 @@ from kernelqp_worker.store.sizes import result_bytes
 
 # No worker reads this limit, but it is part of a batch's fingerprint, which must be the same after an upgrade.
 STORED_BODY_LIMIT = 2_000_000
+MOST_SHOWN_WEIGHTS = 200
 
 
 class Terms(NamedTuple):
@@ -64,6 +66,8 @@ def checked(fields: dict[str, Any], warnings: tuple[str, ...], terms: Terms, ori
     is_bare = not fields.keys() & {"problem", "from_job", "changes"}
     if is_bare and (beside := sorted(fields.keys() & JobRequest.model_fields.keys())):
         raise InvalidProblem(f'Beside {" and ".join(beside)}, the problem goes under "problem".', "problem")
+    if "from_job" in fields and (stray := sorted(fields.keys() & ProblemDocument.model_fields.keys())):
+        raise InvalidProblem(f'Beside from_job, put {" and ".join(stray)} under "changes".', stray[0])
     job = validated(JobRequest, {"problem": fields} if is_bare else fields)
     intake = _Intake(job, terms, warnings, keep_problem=bool(job.keep_problem))
     if job.from_job is not None:
@@ -84,7 +88,7 @@ class _Intake:
             update={"time_limit": time_limit, "threads": min(asked.threads, terms.max_threads)}
         )
         self._stored_options = self._options.model_dump(exclude_none=True)
-        self._shown_options = {name: value for name, value in self._stored_options.items() if _is_short(name, value)}
+        self._shown_options = _shown(self._stored_options)
         self._fingerprint = hashlib.sha256(
             json.dumps([self._priority, sorted(self._labels.items()), terms.batch]).encode()
         )
@@ -177,9 +181,18 @@ class _Intake:
         )
 
 
-def _is_short(option: str, value: Any) -> bool:
-    """The others hold vectors."""
-    return option == "kernel" or not isinstance(value, dict)
+def _shown(options: dict[str, Any]) -> dict[str, Any]:
+    """Without what grows with the problem, as every record of a batch holds them."""
+    shown = {name: value for name, value in options.items() if name == "kernel" or not isinstance(value, dict)}
+    if weights := options.get("relax_weights"):
+        shown["relax_weights"] = {name: _shown_weights(value) for name, value in weights.items()}
+    return shown
+
+
+def _shown_weights(weights: Any) -> Any:
+    if np.size(weights) > MOST_SHOWN_WEIGHTS:
+        return "omitted"
+    return np.where(np.isinf(weights), np.array(None), weights).tolist()
 
 
 def _text_bytes(item: Any) -> int:

@@ -65,6 +65,9 @@ async def list_items(caller: Caller, batch_id: str, after: After = "", limit: Li
     """The items in their order, each with its result or its error once it has one."""
     record, first, binary = await caller.find("batch", batch_id), int(after or 0), wants_binary(caller.request)
     stored = await caller.backend.jobs.items(record, first, limit, traces=binary)
+    if not stored:
+        # It may have been deleted since, and an empty page would then pass for its end.
+        await caller.find("batch", batch_id)
 
     def page() -> dict[str, Any]:
         items = [

@@ -37,7 +37,8 @@ async def _job_reply(caller: Visit, job_id: str, prefer: str | None, *, created:
     def with_result() -> dict[str, Any]:
         return job | {"result": result_view(record, stored, binary=binary)}
 
-    status, headers = 202 if created and not awaited else 200, {"Location": job["links"]["self"]} if created else {}
+    status = 202 if created and not awaited else 200
+    headers = {"Location": job["links"]["self"]} if created else {}
     return await sized_reply(caller.request, with_result, stored.size if stored else 0, status, **headers)
 
 

@@ -48,16 +48,9 @@ _FORM = {
 
 
 def _body(model: str, examples: dict[str, Any], **others: Any) -> dict[str, Any]:
-    schema, named = (
-        {"$ref": f"#/components/schemas/{model}"},
-        {name: {"value": value} for name, value in examples.items()},
-    )
-    return {
-        "requestBody": {
-            "required": True,
-            "content": {"application/json": {"schema": schema, "examples": named}, **others},
-        }
-    }
+    named = {name: {"value": value} for name, value in examples.items()}
+    as_json = {"schema": {"$ref": f"#/components/schemas/{model}"}, "examples": named}
+    return {"requestBody": {"required": True, "content": {"application/json": as_json, **others}}}
 
 
 JOB_BODY = _body("JobRequest", _JOBS, **{"multipart/form-data": {"schema": _FORM}})

@@ -82,6 +82,24 @@ def test_a_bad_change_is_refused_by_its_field(service, kept, body, field):
     assert answer["errors"][0]["field"] == field
 
 
+def test_a_change_beside_from_job_is_told_where_it_goes(service, kept):
+    answer = refusal(service.http.post("/v1/jobs", json={"from_job": kept["id"], "b": [1]}), 422)
+    assert answer["errors"] == [{"field": "b", "message": 'Beside from_job, put b under "changes".'}]
+
+
+@pytest.mark.parametrize(
+    ("n", "weights", "shown"),
+    [
+        (2, {"bounds": [2, None]}, {"rows": 1, "bounds": [2, None]}),
+        (2, {"rows": 3}, {"rows": 3, "bounds": None}),
+        (201, {"rows": None, "bounds": [1] * 201}, {"rows": None, "bounds": "omitted"}),
+    ],
+)
+def test_a_job_shows_its_weights_unless_they_are_many(service, n, weights, shown):
+    job = solved(service, problem={"c": [1] * n, "lower": 0}, options={"explain": True, "relax_weights": weights})
+    assert job["options"]["relax_weights"] == shown
+
+
 def test_a_changed_job_and_its_repeat_outlive_the_job_that_they_came_from(service):
     blocker, first = submit(service, ENDLESS), submit(service, keep_problem=True)
     body, once = {"from_job": first.split("/")[-1], "changes": {"row_upper": [1]}}, {"Idempotency-Key": first}

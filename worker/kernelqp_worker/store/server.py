@@ -18,10 +18,8 @@ class Server(NamedTuple):
 
 def server_from(memory: dict[str, Any]) -> Server:
     """From INFO's section on memory. Raises `Unfit` for a server that would throw jobs away."""
-    server, policy = (
-        Server(memory.get("maxmemory", 0), memory.get("used_memory", 0)),
-        memory.get("maxmemory_policy", ""),
-    )
+    server = Server(memory.get("maxmemory", 0), memory.get("used_memory", 0))
+    policy = memory.get("maxmemory_policy", "")
     if server.limit and policy.startswith("allkeys"):
         raise Unfit(f"its maxmemory-policy is {policy}, and must be noeviction")
     return server

@@ -58,7 +58,9 @@ class Work:
             return None
         owner, name, batch = (text.decode() for text in reply[:3])
         time_limit, version, leased = reply[3:]
-        claims = [Claim(job.decode(), attempt, payload or self._payload(job.decode())) for job, attempt, payload in leased]
+        claims = [
+            Claim(job.decode(), attempt, payload or self._payload(job.decode())) for job, attempt, payload in leased
+        ]
         shared = self._payload(batch) if batch and batch != held_batch else None
         return Share(lease, owner, name, batch, shared, float(time_limit), int(version) <= FORMAT, claims)
 
