@@ -13,7 +13,7 @@ from kernelqp_worker.store.jobs import Selection
 from kernelqp_worker.store.records import RELEASED, Report
 from kernelqp_worker.store.work import Work
 from tests.support.problems import SMALL
-from tests.support.store import create, field, finish, with_jobs
+from tests.support.store import DONE, create, field, finish, with_jobs
 
 LASTING = re.compile(rb"kqp:(number|metrics|totals|sweep|owners|account:\w+)")
 
@@ -128,3 +128,25 @@ def test_a_user_who_lacks_any_command_of_a_script_is_refused_before_its_first_wr
         with closing(Work(f"redis://few:pw@127.0.0.1:{server.port}", 0)) as limited, pytest.raises(NoPermissionError):
             limited.claim()
     assert (field(server, job, "state"), field(server, job, "lease")) == ("queued", "")
+
+
+def test_one_message_tells_of_a_whole_share_and_an_end_outranks_progress(server, work):
+    batch, share = create(server, {"problems": [SMALL] * 3}).id, work.claim()
+    reports = [Report(f"{batch}-{k}", time.monotonic(), rows=[b"R"], outcome=DONE if k else None) for k in range(3)]
+    with server.client.pubsub() as subscription:
+        subscription.subscribe("kqp:changes")
+        subscription.get_message(timeout=10)
+        work.report(share, reports, 0)
+        words = subscription.get_message(timeout=10)["data"].decode().split()
+    assert sorted(words) == [f"+{batch}-0", f"{batch}-1", f"{batch}-2"]
+
+
+def test_a_new_attempt_shows_its_own_rows_and_never_those_of_the_last(server, work):
+    batch = create(server, {"problems": [SMALL] * 2}).id
+    finish(work, work.claim(), outcome=RELEASED, rows=[b"old"])
+    begun = time.monotonic()
+    work.report(work.claim(), [Report(f"{batch}-0", begun), Report(f"{batch}-1", begun, rows=[b"new"])], 0)
+    assert [field(server, f"{batch}-{k}", "progress") for k in range(2)] == ["", "new"]
+    events = server.client.lrange(f"kqp:events:{batch}-1", 0, -1)
+    assert events == [b"Squeued 0", b"Srunning 1", b"old", b"Squeued 1", b"Srunning 2", b"new"]
+    assert field(server, f"{batch}-1", "trace_start") == "4"

@@ -61,17 +61,8 @@ local function objection()
   end
 end
 
-local function store()
-  local last_number = call('INCRBY', 'kqp:number', #records)
-  for place, record in ipairs(records) do
-    record.number = last_number - #records + place
-    call('HSET', record.key, 'format', args.format, 'owner', args.owner, 'priority', args.priority, 'keep', args.keep,
-      'number', record.number, 'created', now, 'description', record.description, 'time_limit', args.time_limit,
-      'kept', record.kept, 'reserved', whole(record.reserved), 'row_room', record.row_room)
-    if record.batch then set(record, 'batch', record.batch) end
-    if args.payloads then call('SET', key('payload', record.id), args.payloads[place]) end
-  end
-  local record = remember(records[1])
+-- What a job or a batch has, and an item has not.
+local function describe(record)
   set(record, 'labels', table.concat(args.labels, ' '))
   add_to_indexes(record)
   if args.kept_payload > 0 then set(record, 'kept_payload', args.kept_payload) end
@@ -83,10 +74,26 @@ local function store()
     set(record, 'ending', 'completed')
     set(record, 'size', #items)
     set(record, 'left', #items)
-    set_state(table.remove(records, 1), 'queued')
+    set_state(record, 'queued')
   end
-  for _, job in ipairs(records) do enter(job, 'queued') end
-  enqueue(args.owner, records)
+end
+
+local function store()
+  local last_number, jobs = call('INCRBY', 'kqp:number', #records), {}
+  for place, record in ipairs(records) do
+    record.number = last_number - #records + place
+    call('HSET', record.key, 'format', args.format, 'owner', args.owner, 'priority', args.priority, 'keep', args.keep,
+      'number', record.number, 'created', now, 'description', record.description, 'time_limit', args.time_limit,
+      'kept', record.kept, 'reserved', whole(record.reserved), 'row_room', record.row_room)
+    if args.payloads then call('SET', key('payload', record.id), args.payloads[place]) end
+    if record.batch then set(record, 'batch', record.batch) else describe(record) end
+    if record.kind == 'job' then
+      enter(record, 'queued')
+      jobs[#jobs + 1] = record
+    end
+    write(record)
+  end
+  enqueue(args.owner, jobs)
 end
 
 -- The reply to this very call may have been lost.

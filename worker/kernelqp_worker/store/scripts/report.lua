@@ -23,7 +23,7 @@ local function add_rows(job, report)
   if #new == 0 then return end
   set(job, 'rows', report.stored + #report.rows)
   set(job, 'progress', new[#new])
-  for _, row in ipairs(job.trace_cut and {} or affordable(job, new)) do add_event(job, row) end
+  if not job.trace_cut then add_events(job, affordable(job, new)) end
   announce_progress(job)
 end
 

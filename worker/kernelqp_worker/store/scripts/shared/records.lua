@@ -1,29 +1,58 @@
--- Records and counters. A script may change each many times over, and a call to Redis is most of what a change costs.
--- So a record is read once, and `write_back` stores all that has changed when the script ends.
-local known, changed, tallies = {}, {}, {}
+-- Records, counters and news. A script may change each many times over, and a call to Redis is most of what a change
+-- costs. So changes are gathered, and `write_back` stores them when the script ends.
+local unwritten, batches, tallies = {}, {}, {}
 
-local function remember(record)
-  known[record.key] = record
+-- A script reads each job once. A batch is read for each of its items, and is the same table each time.
+local function read(kind, id)
+  if kind == 'batch' and batches[id] then return batches[id] end
+  local record = { kind = kind, id = id, key = key(kind, id) }
+  local stored = call('HGETALL', record.key)
+  if #stored == 0 then return nil end
+  for i = 1, #stored, 2 do record[stored[i]] = stored[i + 1] end
+  if kind == 'batch' then batches[id] = record end
   return record
 end
 
-local function read(kind, id)
-  local its_key = key(kind, id)
-  if known[its_key] then return known[its_key] end
-  local record, stored = { kind = kind, id = id, key = its_key }, call('HGETALL', its_key)
-  for i = 1, #stored, 2 do record[stored[i]] = stored[i + 1] end
-  return record.state and remember(record)
+local function changes_of(record)
+  unwritten[record] = unwritten[record] or { fields = {}, events = {} }
+  return unwritten[record]
 end
 
 -- A number must be whole, and false deletes the field.
-local function set(record, field, value)
-  if not record.changes then record.changes, record.events, changed[#changed + 1] = {}, {}, record end
-  record[field], record.changes[field] = value, value
+local function set(record, field, value) record[field], changes_of(record).fields[field] = value, value end
+
+local function add_events(job, events)
+  local pending = changes_of(job).events
+  for _, event in ipairs(events) do pending[#pending + 1] = event end
 end
 
--- An event comes after a change of some field.
-local function add_event(job, event) job.events[#job.events + 1] = event end
-local function event_count(job) return call('LLEN', key('events', job.id)) + #job.events end
+local function event_count(job) return call('LLEN', key('events', job.id)) + #changes_of(job).events end
+
+local function discard_changes(record) unwritten[record] = nil end
+
+local function write(record)
+  local changes, entries = changes_of(record), {}
+  for field, value in pairs(changes.fields) do
+    if value then
+      entries[#entries + 1] = field
+      entries[#entries + 1] = type(value) == 'number' and whole(value) or value
+    else
+      call('HDEL', record.key, field)
+    end
+  end
+  call_with_all('HSET', record.key, entries)
+  call_with_all('RPUSH', key('events', record.id), changes.events)
+  discard_changes(record)
+end
+
+local function tally(hash, field, amount)
+  tallies[hash] = tallies[hash] or {}
+  tallies[hash][field] = (tallies[hash][field] or 0) + amount
+end
+
+local function counted(hash, field)
+  return (call('HGET', hash, field) or 0) + (tallies[hash] and tallies[hash][field] or 0)
+end
 
 -- By id, the word that tells the APIs of a record's end, or of a job's progress.
 local news = {}
@@ -31,32 +60,8 @@ local news = {}
 local function announce_end(record) news[record.id] = record.id end
 local function announce_progress(job) news[job.id] = '+' .. job.id end
 
-local function tally(hash, field, amount)
-  local amounts = tallies[hash]
-  if amounts then amounts[field] = (amounts[field] or 0) + amount else tallies[hash] = { [field] = amount } end
-end
-
-local function counted(hash, field)
-  return (call('HGET', hash, field) or 0) + (tallies[hash] and tallies[hash][field] or 0)
-end
-
-local function write_record(record)
-  local fields, count = {}, 0
-  for field, value in pairs(record.changes) do
-    if value then
-      fields[count + 1], fields[count + 2], count = field, type(value) == 'number' and whole(value) or value, count + 2
-    else
-      call('HDEL', record.key, field)
-    end
-  end
-  call_with_all('HSET', record.key, fields)
-  call_with_all('RPUSH', key('events', record.id), record.events)
-end
-
 local function write_back()
-  for _, record in ipairs(changed) do
-    if not record.is_removed then write_record(record) end
-  end
+  for record in pairs(unwritten) do write(record) end
   for hash, amounts in pairs(tallies) do
     for field, amount in pairs(amounts) do
       if amount ~= 0 then call('HINCRBY', hash, field, whole(amount)) end

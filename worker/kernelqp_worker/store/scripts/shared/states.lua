@@ -37,7 +37,8 @@ local function schedule_deletion(record, finished)
   call('ZADD', ENDED, finished, record.id)
 end
 
--- The record gives back what was reserved for it, and is charged for its outcome.
+-- The record gives back what was reserved for it, and is charged for its outcome. It changes no more, so it is
+-- written at once, and a script that ends thousands does not hold them all.
 local function finish(record, outcome_bytes)
   count(record.owner, 'bytes', outcome_bytes - record.reserved - record.row_room)
   set(record, 'finished', now)
@@ -47,6 +48,7 @@ local function finish(record, outcome_bytes)
   if not record.kept_payload then call('UNLINK', key('payload', record.id)) end
   if not record.batch then schedule_deletion(record, now) end
   announce_end(record)
+  write(record)
 end
 
 local function count_in_batch(job, state)
@@ -82,7 +84,7 @@ local function enter(job, state)
   if job.batch then count_in_batch(job, state) end
   set_state(job, state)
   if is_live(job) then count(job.owner, state, 1) end
-  add_event(job, 'S' .. state .. ' ' .. (job.attempts or '0'))
+  add_events(job, { 'S' .. state .. ' ' .. (job.attempts or '0') })
 end
 
 local function begin(job, started)
@@ -156,7 +158,7 @@ local function remove(record)
     count(record.owner, record.state, -1)
   end
   count(record.owner, 'bytes', -charge_of(record))
-  record.is_removed = true
+  discard_changes(record)
   call('UNLINK', record.key, key('payload', record.id), key('result', record.id), key('events', record.id))
   if not record.batch then
     for facet in facets_of(record) do call('ZREM', index(record.kind, record.owner, facet), record.id) end
