@@ -48,6 +48,12 @@ def test_items_of_a_share_run_only_once_they_begin(server, work):
     assert [(claim.id, claim.attempt) for claim in work.claim().claims] == [(f"{batch}-2", 1)]
 
 
+def test_a_slot_sizes_its_share_only_of_the_batch_that_it_knows(server, work):
+    batch = create(server, {"problem": SMALL, "variations": [{}] * 400}).id
+    shares = [work.claim(held, most) for held, most in (("another", 3), (batch, 3), (batch, 1000))]
+    assert [len(share.claims) for share in shares] == [50, 3, 200]
+
+
 def test_an_item_that_loses_its_worker_runs_alone_and_those_behind_it_are_not_blamed(server, work):
     batch = create(server, {"problems": [SMALL] * 3}).id
     assert len(work.claim().claims) == 3

@@ -15,6 +15,8 @@ from kernelqp_worker.store.work import Work
 TICK_SECONDS = 0.2
 # Items of a batch that have not begun by now go back, for other slots and for other names' jobs.
 SHARE_SECONDS = 0.1
+# A slot asks for as many items as it solves in this time, so that few go back.
+PLANNED_SECONDS = 0.05
 # A solve that is this far past its time limit is inside native code, and is killed.
 OVERRUN_SECONDS = 1.5
 
@@ -27,6 +29,7 @@ class Runner:
         self._reports: dict[str, Report] = {}
         self._next_tick = self._charged_until = 0.0
         self._stop_at = math.inf
+        self._wanted = 1
 
     def stop_within(self, seconds: float) -> None:
         """Claim nothing more, and hand back the job that has not ended by then."""
@@ -45,7 +48,7 @@ class Runner:
         while not self.stopping:
             if not self._solver.is_ready(TICK_SECONDS):
                 continue
-            share = self._work.claim(self._solver.batch)
+            share = self._work.claim(self._solver.batch, self._wanted)
             if share is None:
                 return
             self._reports = {claim.id: Report(claim.id) for claim in share.claims}
@@ -59,9 +62,10 @@ class Runner:
                 time.sleep(TICK_SECONDS)
 
     def _run_share(self, share: Share) -> None:
-        self._next_tick = time.monotonic() + SHARE_SECONDS
+        started = time.monotonic()
+        self._next_tick = started + SHARE_SECONDS
         self._solver.begin(share, self._next_tick)
-        for claim in share.claims:
+        for count, claim in enumerate(share.claims, start=1):
             outcome, last = self._await(share, claim)
             if report := self._reports.get(claim.id):
                 report.outcome = outcome
@@ -70,6 +74,7 @@ class Runner:
                 facts = {"job": claim.id, "owner": share.name, "attempt": claim.attempt, "state": outcome["end"]}
                 log.info("attempt ended", extra=facts)
             if last:
+                self._wanted = math.ceil(count * PLANNED_SECONDS / (time.monotonic() - started))
                 return
 
     def _await(self, share: Share, claim: Claim) -> tuple[Outcome, bool]:

@@ -50,10 +50,15 @@ class Work:
         except exceptions.NoPermissionError:
             return Server()
 
-    def claim(self, held_batch: str = "") -> Share | None:
-        """Lease the next job, and a share of its batch. The batch's own payload comes too, unless it is held."""
+    def claim(self, held_batch: str = "", wanted: int = 1) -> Share | None:
+        """Lease the next job, and a share of its batch, with the batch's own payload.
+
+        Of the batch that the slot holds already, it gets at most `wanted` items, and not that payload again.
+        """
         lease = secrets.token_hex(8)
-        reply = self._run("claim", lease=lease, duration=self._lease, large=LARGE_PAYLOAD)
+        reply = self._run(
+            "claim", lease=lease, duration=self._lease, large=LARGE_PAYLOAD, held_batch=held_batch, wanted=wanted
+        )
         if not reply:
             return None
         owner, name, batch = (text.decode() for text in reply[:3])

@@ -1,7 +1,7 @@
 #!lua flags=allow-oom
 -- Lease the most urgent job of the owner whose turn it is. Small items that follow it in the same batch come along,
 -- up to a fair share, and stay queued until the slot reports that they have begun.
-local MAX_SHARE, SHARE_BYTES = 50, 1000000
+local FIRST_SHARE, MAX_SHARE, SHARE_BYTES = 50, 200, 1000000
 
 -- Empty for one that the slot must fetch itself.
 local function payload_of(id)
@@ -10,9 +10,11 @@ end
 
 local owner = take_turn()
 if not owner then return {} end
-local share = math.min(math.ceil(call('ZCARD', queue_of(owner)) / math.max(live_workers(), 1)), MAX_SHARE)
-local ids = call('ZRANGE', queue_of(owner), 0, share - 1)
-local first, claims, leases, bytes = read('job', ids[1]), {}, {}, 0
+local first = read('job', call('ZRANGE', queue_of(owner), 0, 0)[1])
+local wanted = first.batch == args.held_batch and math.min(args.wanted, MAX_SHARE) or FIRST_SHARE
+local fair = math.ceil(call('ZCARD', queue_of(owner)) / math.max(live_workers(), 1))
+local ids = first.batch and call('ZRANGE', queue_of(owner), 0, math.min(wanted, fair) - 1) or { first.id }
+local claims, leases, bytes = {}, {}, 0
 local lease_end = whole(now + args.duration)
 
 for place, id in ipairs(ids) do
@@ -23,7 +25,7 @@ for place, id in ipairs(ids) do
   local payload = payload_of(id)
   claims[place], leases[2 * place - 1], leases[2 * place] = { id, (attempts or 0) + 1, payload }, lease_end, id
   bytes = bytes + #payload
-  if not batch or failures or payload == '' or bytes > SHARE_BYTES then break end
+  if failures or payload == '' or bytes > SHARE_BYTES then break end
 end
 
 dequeue(owner, { unpack(ids, 1, #claims) })
