@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from kernelqp_protocol.batches import Batch, BatchPage, ItemPage
 from kernelqp_protocol.operations import Affected
-from kernelqp_service.errors import documented
+from kernelqp_service.errors import Refusal, documented
 from kernelqp_service.routes.openapi import BATCH_BODY
 from kernelqp_service.routes.parameters import NO_LABELS, After, Caller, InState, Labels, Limit, Once, Prefer, Submitter
 from kernelqp_service.routes.views import batch_view, failure_view, reply, result_view, sized_reply, wants_binary
@@ -65,9 +65,8 @@ async def list_items(caller: Caller, batch_id: str, after: After = "", limit: Li
     """The items in their order, each with its result or its error once it has one."""
     record, first, binary = await caller.find("batch", batch_id), int(after or 0), wants_binary(caller.request)
     stored = await caller.backend.jobs.items(record, first, limit, traces=binary)
-    if not stored:
-        # It may have been deleted since, and an empty page would then pass for its end.
-        await caller.find("batch", batch_id)
+    if not stored and first < record.number("size"):
+        raise Refusal(404, "The batch has just been deleted.")
 
     def page() -> dict[str, Any]:
         items = [

@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+import redis
 
 from benchmarks.running import until
 from kernelqp import Problem
@@ -57,6 +58,17 @@ def test_a_batch_is_cancelled_and_deleted_as_one(service):
     assert (cancelled["state"], cancelled["counts"]["cancelled"]) == ("cancelled", 5)
     assert service.http.delete(batch["links"]["self"]).status_code == 204
     refusal(service.http.get(item), 404)
+
+
+def test_a_batch_that_is_deleted_while_its_page_is_read_does_not_seem_to_end_there(service):
+    batch = service.http.post("/v1/batches", json={"problems": [SMALL] * 2}, headers=WAIT).json()
+    assert service.http.get(batch["links"]["items"], params={"after": 2}).json() == {"items": [], "next": None}
+    with redis.Redis.from_url(service.redis_url()) as store:
+        # As the route finds it when the deletion falls between its two reads.
+        store.rename(f"kqp:job:{batch['id']}-1", "kqp:aside")
+        response = service.http.get(batch["links"]["items"], params={"after": 1})
+        store.rename("kqp:aside", f"kqp:job:{batch['id']}-1")
+    refusal(response, 404)
 
 
 def test_slow_items_make_way_for_an_urgent_job(service):
