@@ -1,6 +1,9 @@
+import pandas as pd
 import pytest
+import redis
 
 from benchmarks.running import until
+from kernelqp import Problem
 from tests.support.http import WAIT, ended, refusal
 from tests.support.problems import ENDLESS, INFEASIBLE, SMALL, SMALL_X, slow
 
@@ -39,6 +42,13 @@ def test_a_batch_needs_one_of_its_two_forms(service, body):
     assert "either" in refusal(service.http.post("/v1/batches", json=body), 422)["detail"]
 
 
+@pytest.mark.parametrize("changes", [{"c": [1, 1]}, {"A": [[1, 2]]}], ids=["as variations", "as a list"])
+def test_a_list_warns_of_weights_in_another_order(client, changes):
+    first = Problem(**SMALL, variable_names=["a", "b"])
+    with pytest.warns(UserWarning, match="relax_weights.bounds"):
+        client.submit_batch([first, first.replace(**changes)], relax_weights={"bounds": pd.Series({"b": 1, "a": 2})})
+
+
 def test_a_batch_is_cancelled_and_deleted_as_one(service):
     batch = service.http.post("/v1/batches", json={"problems": [SMALL] * 5, "options": ENDLESS}).json()
     item = f"/v1/jobs/{batch['id']}-0"
@@ -48,6 +58,17 @@ def test_a_batch_is_cancelled_and_deleted_as_one(service):
     assert (cancelled["state"], cancelled["counts"]["cancelled"]) == ("cancelled", 5)
     assert service.http.delete(batch["links"]["self"]).status_code == 204
     refusal(service.http.get(item), 404)
+
+
+def test_a_batch_that_is_deleted_while_its_page_is_read_does_not_seem_to_end_there(service):
+    batch = service.http.post("/v1/batches", json={"problems": [SMALL] * 2}, headers=WAIT).json()
+    assert service.http.get(batch["links"]["items"], params={"after": 2}).json() == {"items": [], "next": None}
+    with redis.Redis.from_url(service.redis_url()) as store:
+        # As the route finds it when the deletion falls between its two reads.
+        store.rename(f"kqp:job:{batch['id']}-1", "kqp:aside")
+        response = service.http.get(batch["links"]["items"], params={"after": 1})
+        store.rename("kqp:aside", f"kqp:job:{batch['id']}-1")
+    refusal(response, 404)
 
 
 def test_slow_items_make_way_for_an_urgent_job(service):

@@ -50,19 +50,24 @@ class Work:
         except exceptions.NoPermissionError:
             return Server()
 
-    def claim(self, held_batch: str = "") -> Share | None:
-        """Lease the next job, and a share of its batch. The batch's own payload comes too, unless it is held."""
+    def claim(self, held_batch: str = "", wanted: int = 1) -> Share | None:
+        """Lease the next job, and a share of its batch, with the batch's own payload.
+
+        Of the batch that the slot holds already, it gets at most `wanted` items, and not that payload again.
+        """
         lease = secrets.token_hex(8)
-        reply = self._run("claim", lease=lease, duration=self._lease, large=LARGE_PAYLOAD)
+        reply = self._run(
+            "claim", lease=lease, duration=self._lease, large=LARGE_PAYLOAD, held_batch=held_batch, wanted=wanted
+        )
         if not reply:
             return None
         owner, name, batch = (text.decode() for text in reply[:3])
+        time_limit, version, leased = reply[3:]
         claims = [
-            Claim(job.decode(), attempt, float(limit), payload or self._payload(job.decode()), int(version) <= FORMAT)
-            for job, attempt, limit, payload, version in reply[3]
+            Claim(job.decode(), attempt, payload or self._payload(job.decode())) for job, attempt, payload in leased
         ]
         shared = self._payload(batch) if batch and batch != held_batch else None
-        return Share(lease, owner, name, batch, shared, claims)
+        return Share(lease, owner, name, batch, shared, float(time_limit), int(version) <= FORMAT, claims)
 
     def _payload(self, name: str) -> bytes:
         """Empty if it has been cancelled since, in which case no outcome is taken for it either."""

@@ -61,26 +61,39 @@ local function objection()
   end
 end
 
+-- What a job or a batch has, and an item has not.
+local function describe(record)
+  set(record, 'labels', table.concat(args.labels, ' '))
+  add_to_indexes(record)
+  if args.kept_payload > 0 then set(record, 'kept_payload', args.kept_payload) end
+  if once then
+    call('SET', once, args.fingerprint .. ' ' .. args.id)
+    set(record, 'once', once)
+  end
+  if kind == 'batch' then
+    set(record, 'ending', 'completed')
+    set(record, 'size', #items)
+    set(record, 'left', #items)
+    set_state(record, 'queued')
+  end
+end
+
 local function store()
-  local last_number = call('INCRBY', 'kqp:number', #records)
+  local last_number, jobs = call('INCRBY', 'kqp:number', #records), {}
   for place, record in ipairs(records) do
     record.number = last_number - #records + place
     call('HSET', record.key, 'format', args.format, 'owner', args.owner, 'priority', args.priority, 'keep', args.keep,
       'number', record.number, 'created', now, 'description', record.description, 'time_limit', args.time_limit,
       'kept', record.kept, 'reserved', whole(record.reserved), 'row_room', record.row_room)
     if args.payloads then call('SET', key('payload', record.id), args.payloads[place]) end
+    if record.batch then set(record, 'batch', record.batch) else describe(record) end
+    if record.kind == 'job' then
+      enter(record, 'queued')
+      jobs[#jobs + 1] = record
+    end
+    write(record)
   end
-  local record = records[1]
-  record.labels = table.concat(args.labels, ' ')
-  add_to_indexes(record)
-  if args.kept_payload > 0 then call('HSET', record.key, 'kept_payload', args.kept_payload) end
-  if once then
-    call('SET', once, args.fingerprint .. ' ' .. args.id)
-    call('HSET', record.key, 'once', once)
-  end
-  if kind == 'job' then return enter(record, 'queued', 'labels', record.labels) end
-  set_state(record, 'queued', 'labels', record.labels, 'ending', 'completed', 'size', #items, 'left', #items)
-  for place = 2, #records do enter(records[place], 'queued', 'batch', args.id) end
+  enqueue(args.owner, jobs)
 end
 
 -- The reply to this very call may have been lost.
