@@ -12,10 +12,10 @@ from kernelqp.formats.structured import pack
 from kernelqp.inputs.labels import order_warnings, warn_of_later_fields
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.registry import choice_of
-from kernelqp.matrices import Compressed
 from kernelqp.options import vectors_of
-from kernelqp.problem import FREE_VARIABLES, Problem, compressed
+from kernelqp.problem import FREE_VARIABLES, Problem, compressed, require_problem
 from kernelqp.result import Result
+from kernelqp_client.changes import is_same
 
 # A problem holds `b` as its two sides.
 _VARYING = [field for field in Variation.model_fields if field != "b"]
@@ -93,16 +93,9 @@ def _differ_only_in_vectors(problems: list[Any]) -> bool:
         return False
     first, shared = problems[0], attrgetter(*_DESCRIPTIVE, "warnings")
     return all(
-        shared(problem) == shared(first) and all(map(_is_same, compressed(problem), compressed(first)))
+        shared(problem) == shared(first) and all(map(is_same, compressed(problem), compressed(first)))
         for problem in problems
     )
-
-
-def _is_same(one: Compressed, other: Compressed) -> bool:
-    if one is other:
-        return True
-    arrays = zip((one.indptr, one.indices, one.data), (other.indptr, other.indices, other.data), strict=True)
-    return one.shape == other.shape and all(np.array_equal(*pair) for pair in arrays)
 
 
 def _variation(base: Problem, problem: Problem) -> dict[str, Any]:
@@ -116,7 +109,7 @@ def _exact(value: Any) -> Any:
 
 def _changes(base: Problem, problem: Problem) -> dict[str, Any]:
     pairs = zip("QA", compressed(base), compressed(problem), strict=True)
-    changed = [field for field, *matrices in pairs if not _is_same(*matrices)]
+    changed = [field for field, *matrices in pairs if not is_same(*matrices)]
     changed += [field for field in _DESCRIPTIVE if getattr(problem, field) != getattr(base, field)]
     fields = problem_fields(problem)
     return _variation(base, problem) | {field: fields.get(field) for field in changed}
@@ -133,9 +126,7 @@ def _encoded(body: dict[str, Any], extras: Extras) -> bytes:
 def _problem_body(problem: Problem | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(problem, Mapping):
         return dict(_plain(problem))
-    if not isinstance(problem, Problem):
-        raise InvalidProblem(f"problem must be a kernelqp.Problem, not a {type(problem).__name__}.", "problem")
-    fields = problem_fields(problem)
+    fields = problem_fields(require_problem(problem))
     if FREE_VARIABLES in problem.warnings and problem.m:
         # Sent as it was given, so that the service warns as the library does.
         omitted = ("lower", "upper", "row_lower", "row_upper")

@@ -142,17 +142,25 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with these fields changed."""
         fields = {field: getattr(self, field) for field in _STORED + _NAMES} | {"Q": self._Q, "A": self._A}
-        if changes.get("b") is not None:
-            del fields["row_lower"], fields["row_upper"]
-        changed = Problem(**(fields | changes))
-        bounded = "lower" in changes or "upper" in changes
-        kept = [text for text in self.warnings if not (bounded and text == FREE_VARIABLES)]
-        changed.warnings = tuple(dict.fromkeys((*kept, *changed.warnings)))
+        changed = Problem(**with_changes(fields, changes))
+        changed.warnings = tuple(dict.fromkeys((*still_true(self.warnings, changes), *changed.warnings)))
         return changed
 
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
         return f"<Problem {name}{self.n} variables, {self.m} rows, {self.Q.nnz} entries in Q, {self.A.nnz} in A>"
+
+
+def with_changes(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A new `b` takes the place of both sides."""
+    sides = dict.fromkeys(("row_lower", "row_upper")) if changes.get("b") is not None else {}
+    return fields | sides | changes
+
+
+def still_true(warnings: Iterable[str], changes: dict[str, Any]) -> tuple[str, ...]:
+    """A problem's warnings, after these changes."""
+    is_bounded = "lower" in changes or "upper" in changes
+    return tuple(text for text in warnings if not (is_bounded and text == FREE_VARIABLES))
 
 
 def require_problem(given: object) -> Problem:
@@ -286,5 +294,5 @@ def _with_plain_numbers(problem: Problem, changes: dict[str, Any]) -> Problem | 
     for low, high in (("lower", "upper"), ("row_lower", "row_upper")):
         if (low in changes or high in changes) and np.count_nonzero(fields[low] > fields[high]):
             return None
-    is_now_bounded = problem.warnings and ("lower" in changes or "upper" in changes)
-    return None if is_now_bounded else changed
+    changed.warnings = still_true(problem.warnings, changes) if problem.warnings else ()
+    return changed

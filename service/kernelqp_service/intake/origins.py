@@ -8,7 +8,7 @@ from kernelqp.formats.structured import unpack
 from kernelqp.inputs.boxing import is_empty
 from kernelqp.inputs.limits import Limits
 from kernelqp.options import Options, WarmStart
-from kernelqp.problem import FREE_VARIABLES, Problem
+from kernelqp.problem import Problem, still_true, with_changes
 
 
 class OriginNeeded(Exception):
@@ -34,10 +34,8 @@ class Origin(NamedTuple):
             raise InvalidProblem('changes must be an object, such as {"c": [1, 2]}.', "changes")
         changes = {field: value for field, value in changes.items() if not is_empty(value)}
         kept = unpack(self.payload)
-        sides = dict.fromkeys(("row_lower", "row_upper")) if changes.get("b") is not None else {}
-        problem = problem_from(kept["problem"] | sides | changes, limits, "changes")
-        is_bounded = "lower" in changes or "upper" in changes
-        problem.warnings = tuple(text for text in kept["warnings"] if not (is_bounded and text == FREE_VARIABLES))
+        problem = problem_from(with_changes(kept["problem"], changes), limits, "changes")
+        problem.warnings = still_true(kept["warnings"], changes)
         return problem
 
     def warm_start(self, problem: Problem, options: Options) -> WarmStart | None:

@@ -1,5 +1,5 @@
 // What an explanation may move: a `choice` from MOVABLE, less the rows and variables that are `held`.
-// A job does not tell its relax_weights, so the tab remembers this for the jobs that it made.
+// A job omits long lists of relax_weights, so the tab remembers this for the jobs that it made.
 
 export const MOVABLE = {
   "the sides of rows": { rows: 1, bounds: null },

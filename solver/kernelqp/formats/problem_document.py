@@ -11,7 +11,7 @@ from kernelqp.inputs.boxing import unboxed
 from kernelqp.inputs.limits import LimitExceeded, Limits
 from kernelqp.inputs.validation import Number, Request, Whole, validated, within
 from kernelqp.matrices import Compressed
-from kernelqp.problem import Problem, compressed
+from kernelqp.problem import Problem, compressed, updated
 
 # A shape may exceed the numbers that came with it by this much, so that a few bytes cannot ask for gigabytes.
 UNBACKED_SIZE = 10_000
@@ -118,7 +118,7 @@ def problem_from(given: Any, limits: Limits, prefix: str = "") -> Problem:
 def varied(problem: Problem, given: Any, prefix: str) -> Problem:
     """The problem under the variation that this plain data describes."""
     try:
-        return problem.replace(**_with_sides_unboxed(validated(Variation, given).given()))
+        return updated(problem, _with_sides_unboxed(validated(Variation, given).given()))
     except InvalidProblem as error:
         raise within(prefix, error) from None
 
