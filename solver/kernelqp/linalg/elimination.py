@@ -25,9 +25,9 @@ def load_pivots(layout: Layout, values: Floats, pivots: Pivots, diagonal: Floats
 
 
 @vectorised
-def eliminate_thin(layout: Layout, values: Floats, pivots: Pivots) -> None:
-    update = 0
-    for k in range(len(layout.thin_starts) - 1):
+def eliminate_thin(layout: Layout, values: Floats, pivots: Pivots, first: int, last: int, update: int) -> int:
+    """The columns from `first` to before `last`, whose updates start at this one. Returns where the next's start."""
+    for k in range(first, last):
         inverse, end = accept_pivot(pivots, k, values[layout.pivots[k]]), layout.thin_starts[k + 1]
         for entry in range(layout.thin_starts[k], end):
             multiplier = values[entry] * inverse
@@ -36,6 +36,7 @@ def eliminate_thin(layout: Layout, values: Floats, pivots: Pivots) -> None:
                 values[layout.thin_updates[update]] -= multiplier * values[other]
                 update += 1
             values[entry] = multiplier
+    return update
 
 
 @vectorised

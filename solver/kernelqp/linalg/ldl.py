@@ -3,11 +3,11 @@
 from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.linalg.dense import Desk, new_desk
-from kernelqp.linalg.elimination import eliminate_thin, load_entries, load_pivots
+from kernelqp.linalg.elimination import load_entries, load_pivots
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ordering import Tree, choose_order
 from kernelqp.linalg.pivots import Pivots, new_pivots
-from kernelqp.linalg.substitution import begin_substitution, end_substitution, through_panels
+from kernelqp.linalg.substitution import permute, substitute_alone
 from kernelqp.linalg.symbolic import MAX_ENTRIES, Layout, lay_out
 from kernelqp.linalg.teamwork import ELIMINATING, Team, load_together, new_team, share_out, substitute_together
 from kernelqp.runtime.compiler import entry
@@ -87,7 +87,6 @@ def begin_factor(ldl: Ldl, off_diagonal: Floats, diagonal: Floats, up: float, do
         fill(ldl.values, 0.0)
         load_entries(ldl.layout, ldl.values, off_diagonal, 0, len(ldl.layout.sources))
     load_pivots(ldl.layout, ldl.values, ldl.pivots, diagonal, up, down)
-    eliminate_thin(ldl.layout, ldl.values, ldl.pivots)
     ldl.next_task = 0
     ldl.team.turn += 1
 
@@ -105,9 +104,8 @@ def resume_factor(ldl: Ldl) -> bool:
 @entry
 def solve_factored(ldl: Ldl, b: Floats, solution: Floats) -> None:
     x, dense = ldl.work[: len(b)], ldl.work[len(b) :]
-    begin_substitution(ldl.layout, ldl.values, b, x)
+    permute(ldl.layout, b, x)
     if ldl.team.has_helpers:
-        substitute_together(ldl.team, ldl.desk, x)
+        substitute_together(ldl.team, ldl.desk, x, solution)
     else:
-        through_panels(ldl.layout, ldl.values, ldl.pivots.inverses, x, dense)
-    end_substitution(ldl.layout, ldl.values, ldl.pivots.inverses, x, solution)
+        substitute_alone(ldl.layout, ldl.values, ldl.pivots.inverses, x, dense, solution)

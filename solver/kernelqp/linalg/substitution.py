@@ -7,48 +7,52 @@ from kernelqp.runtime.compiler import compiled, vectorised
 
 
 @vectorised
-def begin_substitution(layout: Layout, values: Floats, b: Floats, x: Floats) -> None:
-    """Put the right side in the factor's order, and go forward through the thin columns."""
+def permute(layout: Layout, b: Floats, x: Floats) -> None:
+    """Put the right side in the factor's order."""
     for k in range(len(b)):
         x[k] = b[layout.order[k]]
-    _thin_forward(layout, values, x)
 
 
 @vectorised
-def through_panels(layout: Layout, values: Floats, inverse_pivots: Floats, x: Floats, dense: Floats) -> None:
-    """Forward and back again, on one thread."""
-    panels = layout.panels
+def substitute_alone(
+    layout: Layout, values: Floats, inverses: Floats, x: Floats, dense: Floats, result: Floats
+) -> None:
+    """Forward and back again."""
+    panels, thin = layout.panels, len(layout.thin_starts) - 1
+    thin_forward(layout, values, x, 0, thin)
     for panel in panels:
         forward(values, panel, x, dense)
         for i in range(len(panel.below)):
             x[panel.below[i]] -= dense[i]
     for place in range(len(panels) - 1, -1, -1):
-        backward(values, panels[place], inverse_pivots, x, dense)
+        backward(values, panels[place], inverses, x, dense)
+    unpermute_panels(layout, x, result)
+    thin_backward(layout, values, inverses, x, result, 0, thin)
 
 
 @vectorised
-def end_substitution(layout: Layout, values: Floats, inverse_pivots: Floats, x: Floats, result: Floats) -> None:
-    """Go back through the thin columns, and write the solution in the matrix's order."""
+def unpermute_panels(layout: Layout, x: Floats, result: Floats) -> None:
     for k in range(len(layout.thin_starts) - 1, len(x)):
         result[layout.order[k]] = x[k]
-    _thin_backward(layout, values, inverse_pivots, x, result)
 
 
 @compiled
-def _thin_forward(layout: Layout, values: Floats, x: Floats) -> None:
+def thin_forward(layout: Layout, values: Floats, x: Floats, first: int, end: int) -> None:
     starts, rows = layout.thin_starts, layout.thin_rows
-    for k in range(len(starts) - 1):
+    for k in range(first, end):
         own = x[k]
         for entry in range(starts[k], starts[k + 1]):
             x[rows[entry]] = multiply_add(-values[entry], own, x[rows[entry]])
 
 
 @compiled
-def _thin_backward(layout: Layout, values: Floats, inverse_pivots: Floats, x: Floats, result: Floats) -> None:
-    """The nearest row, whose result came last, is taken last."""
+def thin_backward(
+    layout: Layout, values: Floats, inverses: Floats, x: Floats, result: Floats, first: int, end: int
+) -> None:
+    """Also writes the result, in the matrix's order. The nearest row, whose value came last, is taken last."""
     starts, rows = layout.thin_starts, layout.thin_rows
-    for k in range(len(starts) - 2, -1, -1):
-        own = x[k] * inverse_pivots[k]
+    for k in range(end - 1, first - 1, -1):
+        own = x[k] * inverses[k]
         for entry in range(starts[k + 1] - 1, starts[k] - 1, -1):
             own = multiply_add(-values[entry], x[rows[entry]], own)
         x[k] = result[layout.order[k]] = own

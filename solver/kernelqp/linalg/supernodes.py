@@ -75,7 +75,7 @@ def partition(arena: Arena, tree: Tree) -> Partition:
         else:
             thin_columns[column] = k
             column += 1
-    _interleave(scratch, tree, thin_columns, renumbered)
+    _interleave(scratch, tree, widths, thin_columns, renumbered)
     for k in range(thin):
         firsts[k], most_rows[k], renumbered[k] = k, counts[renumbered[k]], order[renumbered[k]]
     found = Partition(scratch)
@@ -85,7 +85,7 @@ def partition(arena: Arena, tree: Tree) -> Partition:
 
 
 @compiled
-def _interleave(scratch: Arena, tree: Tree, columns: Integers, order: Integers) -> None:
+def _interleave(scratch: Arena, tree: Tree, widths: Integers, columns: Integers, order: Integers) -> None:
     """Write the thin columns, each window's by their height in the tree and then by their length.
 
     Neighbours then seldom wait for each other's results, and the processor can foresee where their loops end.
@@ -93,9 +93,10 @@ def _interleave(scratch: Arena, tree: Tree, columns: Integers, order: Integers) 
     heights = integers(scratch, len(tree.order))
     tallest = _greatest_height(tree, columns, heights)
     width = len(columns) if tallest > TALL else WINDOW
-    keys, places = integers(scratch, min(len(columns), width)), integers(scratch, (tallest + 1) * (THIN_COUNT + 1) + 1)
-    for first in range(0, len(columns), width):
-        window, end = columns[first : first + width], 0
+    keys = integers(scratch, min(len(columns), 2 * width))
+    places, first = integers(scratch, (tallest + 1) * (THIN_COUNT + 1) + 1), 0
+    while first < len(columns):
+        window, end = _window(tree, widths, columns[first:], width), 0
         for i in range(len(window)):
             k, parent = window[i], tree.parents[window[i]]
             if parent != NONE and parent <= window[len(window) - 1]:
@@ -110,6 +111,19 @@ def _interleave(scratch: Arena, tree: Tree, columns: Integers, order: Integers) 
             places[keys[i]] += 1
         for key in range(end):
             places[key] = 0
+        first += len(window)
+
+
+@compiled
+def _window(tree: Tree, widths: Integers, columns: Integers, width: int) -> Integers:
+    """Up to the end of a tree of thin columns, if that is near. Threads can then take it apart from the next."""
+    reach = NONE
+    for i in range(min(len(columns) - 1, 2 * width)):
+        parent = tree.parents[columns[i]]
+        reach = max(reach, parent if parent != NONE and not widths[parent] else NONE)
+        if i + 1 >= width and reach <= columns[i]:
+            return columns[: i + 1]
+    return columns[:width]
 
 
 @compiled

@@ -40,6 +40,7 @@ class Panel(Struct):
     offset: int  # its address in L
     updates: list[Update]
     parent: int  # the first panel that it updates, or NONE
+    thin_entries: int  # no later thin entry changes it
     flops: float
     rows_before: int  # the sum of the earlier panels' lengths of `below`
 
@@ -182,6 +183,7 @@ def _find_addresses(arena: Arena, graph: Graph, layout: Layout, position: Intege
         note_depths(panel, depths)
         for j in range(panel.width):
             top = panel.offset + j * (panel.head + len(panel.below))
+            panel.thin_entries = max(panel.thin_entries, by_row.latest[panel.first + j] + 1)
             layout.pivots[panel.first + j] = top + min(j, panel.head - 1)
             placed = _address_column(graph, layout, position, by_row, depths, panel.first + j, top, placed)
     layout.sources, layout.targets = layout.sources[:half], layout.targets[:half]
