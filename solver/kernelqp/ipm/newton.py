@@ -10,7 +10,7 @@ from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Direction, move
 from kernelqp.ipm.kkt import factor_kkt, refine, solve_kkt
 from kernelqp.ipm.system import System, arrive
-from kernelqp.runtime.bits import bits_of, from_bits, larger
+from kernelqp.runtime.bits import ZERO, bits_of, from_bits, larger
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import copy, fill
 
@@ -85,6 +85,10 @@ def _linearise(system: System) -> None:
     fill(of_rows, 0.0)
     for k in range(len(t)):
         system.inverse_t[k], system.inverse_z[k] = 1 / t[k], 1 / z[k]
+    most = ZERO
+    for k in range(system.pairs.of_variables, len(t)):
+        most = larger(most, abs(system.residuals.slacks[k]) * system.inverse_t[k])
+    system.may_cancel = from_bits(most) > CANCELLING
     for k in range(len(t)):
         diagonal[system.pairs.nodes[k]] += z[k] * system.inverse_t[k]
     for i in range(len(of_rows)):
@@ -120,7 +124,7 @@ def _complete(system: System, direction: Direction) -> None:
     for k in range(len(t)):
         t[k] = change = pairs.signs[k] * t[k] + share * slacks[k]
         z[k] = (direction.change[k] - system.point.z[k] * change) * inverse_t[k]
-    for k in range(pairs.of_variables, len(t)):
+    for k in range(pairs.of_variables, len(t) if system.may_cancel else 0):
         if share * abs(slacks[k]) * inverse_t[k] > CANCELLING:
             _from_multiplier(system, direction, k)
     direction.primal_limit, direction.dual_limit = _limit(t, inverse_t), _limit(z, system.inverse_z)

@@ -60,6 +60,7 @@ class System(Struct):
     inverse_t: Floats
     inverse_z: Floats
     removed_share: float
+    may_cancel: bool  # some row's residual dwarfs its slack
     # A point on the boundary, and the bound at which it holds each node, or NaN.
     polished: Iterate
     polished_residuals: Residuals

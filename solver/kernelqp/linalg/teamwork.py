@@ -17,7 +17,7 @@ from kernelqp.runtime.memory import Arena, fill, floats, longs
 from kernelqp.runtime.structs import Struct, struct
 
 CLEARING, LOADING, ELIMINATING, FORWARD, BACKWARD, THIN_BACKWARD = range(6)
-# The first two stages have this many tasks, each an equal part of an array.
+# The first two stages and the last have this many tasks at most, each an equal part of an array.
 PARTS = 8
 # Progress through the thin columns is told after each run of this many.
 THIN_RUN = 1024
@@ -95,7 +95,7 @@ def _whole_trees(arena: Arena, layout: Layout) -> Longs:
 def share_out(team: Team, desk: Desk, stage: int, first: int, end: int) -> None:
     """Have these tasks of the stage done."""
     team.stage, team.first_ticket = stage, read(team.tickets, OFFERED) - first
-    begins_with_thin = first == 0 and ELIMINATING <= stage <= FORWARD
+    begins_with_thin = first == 0 and stage in (ELIMINATING, FORWARD)
     if begins_with_thin:
         team.thin_entries[0] = 0
     advance(team.tickets, OFFERED, end - first)
