@@ -24,6 +24,7 @@ from kernelqp.matrices import Compressed, Matrix
 
 _STORED = ("c", "c0", "row_lower", "row_upper", "lower", "upper", "sense")
 _VECTORS = frozenset(("c", "row_lower", "row_upper", "lower", "upper"))
+_SIDES = ("row_lower", "row_upper")
 _NAMES = ("name", "variable_names", "row_names")
 FIELDS = ("Q", "A", *_STORED, "b", "Q_triangle", *_NAMES)
 
@@ -153,7 +154,7 @@ class Problem:
 
 def with_changes(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """A new `b` takes the place of both sides."""
-    sides = dict.fromkeys(("row_lower", "row_upper")) if changes.get("b") is not None else {}
+    sides = dict.fromkeys(_SIDES) if changes.get("b") is not None else {}
     return fields | sides | changes
 
 
@@ -284,15 +285,26 @@ def _with_plain_numbers(problem: Problem, changes: dict[str, Any]) -> Problem | 
     """The short way, which looks only at what changes. Anything unusual, a fault included, is left to `replace`."""
     changed = object.__new__(Problem)
     (fields := vars(changed)).update(vars(problem))
+    changes = _with_equal_sides_as_b(changes)
     for field, value in changes.items():
-        if field in _VECTORS and is_plain_vector(value, fields[field].shape):
+        if field == "b" and changes.keys().isdisjoint(_SIDES) and is_plain_vector(value, problem.row_lower.shape):
+            changed.row_lower = changed.row_upper = value.copy()
+        elif field in _VECTORS and is_plain_vector(value, fields[field].shape):
             fields[field] = value.copy()
         elif field in ("Q", "A") and (matrix := on_same_pattern(value, fields[f"_{field}"])):
             fields[f"_{field}"] = symmetric(matrix, None) if field == "Q" else matrix
         else:
             return None
-    for low, high in (("lower", "upper"), ("row_lower", "row_upper")):
+    for low, high in (("lower", "upper"), _SIDES):
         if (low in changes or high in changes) and np.count_nonzero(fields[low] > fields[high]):
             return None
     changed.warnings = still_true(problem.warnings, changes) if problem.warnings else ()
     return changed
+
+
+def _with_equal_sides_as_b(changes: dict[str, Any]) -> dict[str, Any]:
+    """One array that is given as both sides needs one look."""
+    side = changes.get("row_lower")
+    if side is None or side is not changes.get("row_upper") or "b" in changes:
+        return changes
+    return {field: value for field, value in changes.items() if field not in _SIDES} | {"b": side}

@@ -159,6 +159,8 @@ def test_a_warm_start_that_is_no_point_is_refused(options, words):
         ({"c": np.zeros(2), "upper": np.array([1.0, -1.0])}, "above"),
         ({"Q": sp.csc_array([[1.0, 1.0], [0.0, 1.0]])}, "Q_triangle"),
         ({"A": np.ones((2, 2)), "row_lower": None, "row_upper": 1}, "sizes must stay"),
+        ({"b": np.ones(1), "row_upper": np.ones(1)}, "not both"),
+        ({"b": np.array([np.inf])}, "infinite"),
         ({"q": [1, 1]}, "Did you mean 'c'"),
     ],
 )
@@ -168,6 +170,16 @@ def test_a_refused_update_changes_nothing(change, words):
         solver.update(**change)
     assert solver.problem is problem
     assert solver.solve().x == pytest.approx(SMALL_X)
+
+
+@pytest.mark.parametrize("fields", [["b"], ["row_lower", "row_upper"]])
+def test_one_array_sets_both_sides_and_each_can_change_again(fields):
+    solver, b = Solver(Problem(**SMALL)), np.array([4.5])
+    solver.update(**dict.fromkeys(fields, b))
+    b[:] = 0
+    assert solver.solve().x == pytest.approx([1.5, 3])
+    solver.update(row_lower=b)
+    assert (solver.problem.row_upper, solver.solve().x) == ([4.5], pytest.approx([1, 2.5]))
 
 
 def test_the_callers_arrays_and_results_are_not_shared_with_the_solver():
