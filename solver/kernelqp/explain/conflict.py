@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.sides import Sides, sides_of, with_limits
 from kernelqp.explain.trials import PRECISE, USUAL, Trials, is_usable
+from kernelqp.inputs.vectors import INFINITE_BOUND
 from kernelqp.problem import Problem
 from kernelqp.result import Certificate, Conflict, Result
 
@@ -147,6 +148,8 @@ class _Part:
                 break
             # A side whose terms are all 0 is given room too, in the units of its row.
             depths = inset * (terms + abs(matrix).sum(axis=1))
+            if not (np.abs(rest.bounds) + depths < INFINITE_BOUND).all():
+                break
             result = self.solve(rest.at(rest.bounds + rest.signs * depths))
         return False
 

@@ -1,5 +1,7 @@
 """The least change of sides that makes a problem feasible, and the best point after it."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -43,7 +45,10 @@ def least_relaxation(problem: Problem, weights: Floats, trials: Trials) -> tuple
     sides = sides.only(np.isfinite(weights[sides.nodes]))
     costs = weights[sides.nodes]
     # In units of the cheapest, so that no cost is lost in a tolerance.
-    moves = _least_moves(sides, costs / min(costs[costs > 0], default=1.0), trials)
+    cheapest = float(min(costs[costs > 0], default=1.0))
+    if math.isinf(float(costs.max(initial=0.0)) / cheapest):
+        raise NoRelaxation("The relax_weights are too far apart to be compared. Use null for a side that may not move.")
+    moves = _least_moves(sides, costs / cheapest, trials)
     return _applied(sides.only(moves > 0), moves[moves > 0], costs[moves > 0], trials)
 
 

@@ -227,3 +227,14 @@ def test_when_time_runs_out_the_verdict_stands_with_a_true_conflict_that_claims_
 def test_bad_weights_are_refused(weights, words):
     with pytest.raises(InvalidProblem, match=words):
         solve(Problem(**PLAN), explain=True, relax_weights=weights)
+
+
+def test_a_side_that_could_be_moved_in_only_past_infinity_leaves_the_verdict_and_no_claim(monkeypatch):
+    monkeypatch.setattr("kernelqp.explain.conflict.CLEARANCE", 2.0)  # so that every point needs that
+    result = solve(Problem(A=[[1, 1]], row_lower=9.9999999e19, upper=1), explain=True)
+    assert (result.status, len(result.conflict.bounds), result.conflict.irreducible) == ("infeasible", 2, False)
+
+
+def test_weights_whose_ratio_overflows_leave_the_verdict_and_the_conflict():
+    result = solve(Problem(**PLAN), explain=True, relax_weights={"rows": [1e-300, 1, 1e300]})
+    assert (result.conflict.irreducible, result.relaxation, "too far apart" in result.warnings[0]) == (True, None, True)
