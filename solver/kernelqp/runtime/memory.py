@@ -17,11 +17,10 @@ _FIRST_BLOCK, _BLOCK_SIZES = 1 << 16, 5
 # The process keeps this many freed blocks of each size, 90 MB at most. Fresh pages would cost a solve 5% of its time.
 _SPARES = 4
 SPARE_PLACES = _SPARES * _BLOCK_SIZES
-# An array this large gets a block of its own, whose pages cost nothing until they are used.
-_ALONE = 1 << 22
-# A block of two huge pages or more is laid on such pages, which are far quicker to fault in and to look up.
-_HUGE_PAGE = 1 << 21
-_MADV_HUGEPAGE = 14
+# A block this large is made of pages of its own, which cost nothing until they are used. So is an array.
+_LARGE = 1 << 22
+# Linux's flags.
+_MADV_HUGEPAGE, _READ_WRITE, _PRIVATE_ZEROS = 14, 0x3, 0x22
 
 
 @struct
@@ -56,6 +55,7 @@ class _Block(Struct):
     """How each begins."""
 
     earlier: int
+    size: int  # of its room
     size_number: int  # or NONE, for one that holds a single array
 
 
@@ -98,26 +98,47 @@ def _fail() -> None:
 if sys.platform == "linux":
 
     @primitive("external")
+    def mmap(address: int, size: int, protection: int, flags: int, file: int, offset: int) -> int:
+        raise NotImplementedError
+
+    @primitive("external")
+    def munmap(address: int, size: int) -> None:
+        raise NotImplementedError
+
+    @primitive("external")
     def madvise(address: int, size: int, advice: int) -> None:
         raise NotImplementedError
 
     @compiled
-    def _ask_for_huge_pages(address: int, size: int) -> None:
-        madvise(address, size, _MADV_HUGEPAGE)
+    def _new_pages(size: int) -> int:
+        """Straight from the system, as the C library would keep hundreds of megabytes once they were freed."""
+        address = mmap(0, size, _READ_WRITE, _PRIVATE_ZEROS, -1, 0)
+        if address == -1:
+            return 0
+        madvise(address, size, _MADV_HUGEPAGE)  # such pages are far quicker to fault in and to look up
+        return address
+
+    @compiled
+    def _free_pages(address: int, size: int) -> None:
+        munmap(address, size)
 
 else:
 
     @compiled
-    def _ask_for_huge_pages(address: int, size: int) -> None:
-        """Only Linux can be asked."""
+    def _new_pages(size: int) -> int:
+        return calloc(1, size)
+
+    @compiled
+    def _free_pages(address: int, size: int) -> None:
+        free(address)
 
 
 @compiled
 def allocate(arena: Arena, size: int) -> int:
     """The address of this many bytes."""
     size = (size + _LINE - 1) & -_LINE
-    if size >= _ALONE:
-        return _linked(arena, calloc(1, size + _margin(size)), size, NONE)
+    if size >= _LARGE:
+        return _linked(arena, _new_block(size, NONE))
     if arena.free + size > arena.end:
         _take_block(arena, size)
     arena.free += size
@@ -134,7 +155,7 @@ def _take_block(arena: Arena, wanted: int) -> None:
     size, block, place = _FIRST_BLOCK << 2 * number, 0, number * _SPARES
     while not block and place < (number + 1) * _SPARES:
         block, place = swap(_spare_blocks(), place, 0), place + 1
-    arena.free = _linked(arena, block or malloc(size + _margin(size)), size, number)
+    arena.free = _linked(arena, block or _new_block(size, number))
     arena.end, arena.next_size = arena.free + size, number + 1
 
 
@@ -145,29 +166,26 @@ def _give_back(block: int) -> None:
     place = number * _SPARES
     while block and number != NONE and place < (number + 1) * _SPARES:
         block, place = swap(_spare_blocks(), place, block), place + 1
-    free(block)
+    if block and _block_at(block).size >= _LARGE:
+        _free_pages(block, _block_at(block).size + 2 * _LINE)
+    else:
+        free(block)
 
 
 @compiled
-def _alignment(size: int) -> int:
-    return _HUGE_PAGE if size >= 2 * _HUGE_PAGE else _LINE
-
-
-@compiled
-def _margin(size: int) -> int:
-    return _LINE + _alignment(size)
-
-
-@compiled
-def _linked(arena: Arena, block: int, size: int, size_number: int) -> int:
-    """Returns where its room starts."""
+def _new_block(size: int, size_number: int) -> int:
+    block = _new_pages(size + 2 * _LINE) if size >= _LARGE else malloc(size + 2 * _LINE)
     if not block:
         _fail()
-    _block_at(block).earlier, _block_at(block).size_number, arena.last = arena.last, size_number, block
-    start = (block + _margin(size)) & -_alignment(size)
-    if _alignment(size) == _HUGE_PAGE:
-        _ask_for_huge_pages(start, size & -_HUGE_PAGE)
-    return start
+    _block_at(block).size, _block_at(block).size_number = size, size_number
+    return block
+
+
+@compiled
+def _linked(arena: Arena, block: int) -> int:
+    """Returns where its room starts."""
+    _block_at(block).earlier, arena.last = arena.last, block
+    return (block + 2 * _LINE - 1) & -_LINE
 
 
 @compiled
