@@ -195,4 +195,4 @@ def _amalgamate(
 def _nanoseconds(width: int, rows: int) -> float:
     """A model of one iteration's time in a supernode: overhead, scattering its update, flops, and the solves."""
     w, r = float(width), float(rows)
-    return 150 + 15 * r + 0.5 * r * r + 0.04 * w * (r * r + w * r + w * w / 3) + 2.5 * w * (r + w / 2)
+    return 150 + 15 * r + 0.5 * r * r + 0.05 * w * (r * r + w * r + w * w / 3) + 6.0 * w * (r + w / 2)

@@ -25,7 +25,7 @@ def printed(code, **environment):
 def test_first_solves_from_four_threads_leave_the_callers_blas_as_it_was():
     code = """
 from concurrent.futures import ThreadPoolExecutor
-import threadpoolctl
+import scipy.linalg, threadpoolctl  # compiling would load that BLAS too, after the limit is set
 threadpoolctl.threadpool_limits(3)
 results = list(ThreadPoolExecutor(4).map(kernelqp.solve, [dense_portfolio(200 + k) for k in range(8)]))
 print({str(result.status) for result in results}, {pool["num_threads"] for pool in threadpoolctl.threadpool_info()})
