@@ -18,6 +18,7 @@ from kernelqp.result import (
     Timings,
     Trace,
     TraceRow,
+    new_row,
 )
 from kernelqp_protocol.replies import Measured, Reply
 
@@ -38,8 +39,6 @@ _FIELDS = {
     for kind in (Result, *_PARTS[Result].values(), Member, Change)
 }
 RESULT_FIELDS = _FIELDS[Result]
-# A row's own constructor takes twice as long.
-_new_row = tuple.__new__
 
 
 class ResidualsDocument(Reply):
@@ -175,7 +174,7 @@ def _plain(part: Any) -> Any:
 def result_from(fields: dict[str, Any]) -> Result:
     """The result of these fields, with the rows under "trace" if there are any. Unknown fields are ignored."""
     width = len(TraceRow._fields)
-    trace = Trace([_new_row(TraceRow, row[:width]) for row in fields.get("trace", ())])
+    trace = Trace([new_row(row[:width]) for row in fields.get("trace", ())])
     return Result(**_arguments(Result, fields) | {"status": Status(fields["status"])}, trace=trace)
 
 

@@ -1,7 +1,9 @@
 """What a solve gives back."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from functools import partial
 from itertools import zip_longest
 from typing import Any, Literal, NamedTuple
 
@@ -125,6 +127,10 @@ class TraceRow(NamedTuple):
     dual_residual: float
     gap: float
     seconds: float
+
+
+# From one sequence of all its values. The class's own constructor takes twice as long.
+new_row: Callable[[Sequence[Any]], TraceRow] = partial(tuple.__new__, TraceRow)
 
 
 class Trace(list[TraceRow]):

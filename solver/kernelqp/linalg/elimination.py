@@ -25,9 +25,9 @@ def load_pivots(layout: Layout, values: Floats, pivots: Pivots, diagonal: Floats
 
 
 @vectorised
-def eliminate_thin(layout: Layout, values: Floats, pivots: Pivots, first: int, last: int, update: int) -> int:
-    """The columns from `first` to before `last`, whose updates start at this one. Returns where the next's start."""
-    for k in range(first, last):
+def eliminate_thin(layout: Layout, values: Floats, pivots: Pivots, first: int, stop: int, update: int) -> int:
+    """These columns' updates start at `update` in `thin_updates`. Returns where they end."""
+    for k in range(first, stop):
         inverse, end = accept_pivot(pivots, k, values[layout.pivots[k]]), layout.thin_starts[k + 1]
         for entry in range(layout.thin_starts[k], end):
             multiplier = values[entry] * inverse

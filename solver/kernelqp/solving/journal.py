@@ -7,11 +7,8 @@ from kernelqp.ipm.residuals import Residuals
 from kernelqp.ipm.system import Step
 from kernelqp.options import Options
 from kernelqp.problem import Problem
-from kernelqp.result import Status, Timings, Trace, TraceRow
+from kernelqp.result import Status, Timings, Trace, TraceRow, new_row
 from kernelqp.runtime.supervision import Supervision
-
-# A row's own constructor takes twice as long.
-_new_row = tuple.__new__
 
 
 class LimitReached(Exception):
@@ -42,8 +39,7 @@ class Journal:
 
     def record(self, step: Step, residuals: Residuals) -> None:
         """Add the step's row, and show it to the caller."""
-        row = _new_row(
-            TraceRow,
+        row = new_row(
             (
                 len(self.trace),
                 step.outer,
@@ -57,7 +53,7 @@ class Journal:
                 residuals.dual,
                 residuals.gap,
                 perf_counter() - self._started,
-            ),
+            )
         )
         self.trace.append(row)
         if self._caller.on_row:
