@@ -29,6 +29,8 @@ def _summary(result: Result) -> list[tuple[str, object]]:
     if found := result.residuals:
         rows.append(("objective", f"{result.objective:.12g}"))
         rows.append(("residuals", f"primal {found.primal:.1e}, dual {found.dual:.1e}, gap {found.gap:.1e}"))
+    if result.polished is not None:
+        rows.append(("polished", "yes" if result.polished else "no"))
     rows += [("iterations", result.iterations), ("seconds", f"{result.timings.total:.3g}")]
     if result.outer_iterations is not None:
         rows += [("outer", result.outer_iterations), ("worst case", result.iteration_bound or "not known")]

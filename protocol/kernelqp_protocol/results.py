@@ -134,6 +134,8 @@ class ResultDocument(Reply):
     """For an infeasible problem, with the option `explain`."""
     relaxation: RelaxationDocument | None = None
     """For an infeasible problem, with the option `explain`."""
+    polished: bool | None = None
+    """Of an optimum: its active constraints hold to rounding error, and every other dual value is exactly 0."""
 
 
 class TraceRowDocument(Reply):

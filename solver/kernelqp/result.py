@@ -176,6 +176,7 @@ class Result:
     accuracy: float | None = None
     conflict: Conflict | None = None
     relaxation: Relaxation | None = None
+    polished: bool | None = None
 
     def by_name(self, vector: Literal["x", "y", "s"] = "x") -> dict[str, float]:
         """The entries of x, y or s by name, or as `x[0]` and so on without names. Empty if there is no such vector."""

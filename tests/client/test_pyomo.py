@@ -159,3 +159,17 @@ def test_an_integer_variable_is_refused_until_it_is_relaxed():
 def test_what_is_not_a_concrete_model_is_refused(kind, words):
     with pytest.raises(InvalidProblem, match=words):
         pyo.SolverFactory("kernelqp").solve(kind())
+
+
+@pytest.mark.parametrize("unit", [1, 1e5])
+@pytest.mark.parametrize(("miss", "condition"), [(0, "optimal"), (0.01, "infeasible")])
+def test_the_rounding_of_fixed_variables_is_no_conflict(unit, miss, condition):
+    for first, second in np.random.default_rng(0).integers(1e6, 3e6, (20, 2)) * unit:
+        model = pyo.ConcreteModel()
+        model.stock, model.spare = pyo.Var(range(3)), pyo.Var(bounds=(0, 0.005))
+        for variable, tenths in zip(model.stock.values(), (first + 1, second + 2, first + second + 3), strict=True):
+            variable.fix(tenths / 10)
+        model.past = pyo.Constraint(expr=model.stock[0] + model.stock[1] == model.stock[2] + miss)
+        model.now = pyo.Constraint(expr=2 * (model.stock[0] + model.stock[1] - model.stock[2]) == model.spare)
+        model.cost = pyo.Objective(expr=model.spare)
+        assert pyo.SolverFactory("kernelqp").solve(model).solver.termination_condition == condition

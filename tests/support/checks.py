@@ -30,6 +30,15 @@ def assert_optimal(problem, result, eps_abs=1e-8, eps_rel=1e-8):
     assert abs(result.objective - (sign * objective + problem.c0)) <= rounding + 1e-14 * abs(problem.c0)
 
 
+def assert_polished(problem, result):
+    assert_optimal(problem, result)
+    rows, lower, upper = _nodes(problem)
+    w = (-1 if problem.sense == "maximize" else 1) * np.r_[result.y, result.s]
+    misses, terms = abs(rows @ result.x - np.where(w > 0, lower, upper)), abs(rows) @ abs(result.x)
+    assert result.polished
+    assert np.all(misses[w != 0] <= 1e-12 * (1 + terms[w != 0]))
+
+
 def assert_infeasible(problem, result):
     assert result.status == "infeasible", result.message
     rows, lower, upper = _nodes(problem)

@@ -1,15 +1,20 @@
 """Reads a Pyomo model, or says what in it is not a QP."""
 
+import math
 from typing import Any
 
-from pyomo.core import Block, Constraint, Objective, Suffix, maximize
+from pyomo.core import Block, Constraint, Objective, Suffix, is_fixed, maximize, value
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
-from pyomo.core.expr import identify_variables
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression, identify_variables
 from pyomo.repn import generate_standard_repn
 
 from kernelqp import InvalidProblem
 from kernelqp_client.modelling.assembly import Assembly
+
+# The rounding of a sum, beside its terms; and the share of a side that the solver excuses by itself.
+ROUNDING, EXCUSED = 1e-15, 1e-10
 
 
 class Reading:
@@ -36,7 +41,7 @@ class Reading:
         if form.nonlinear_expr is not None:
             raise InvalidProblem(f"The objective {objective.name!r} is neither linear nor quadratic.")
         pairs = zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
-        products = [(self._column(one), self._column(other), value) for (one, other), value in pairs]
+        products = [(self._column(one), self._column(other), factor) for (one, other), factor in pairs]
         self.assembly.set_objective(form.constant, self._terms(form), products, maximise=objective.sense == maximize)
 
     def _read_constraint(self, constraint: Any) -> None:
@@ -46,7 +51,8 @@ class Reading:
             raise InvalidProblem(
                 f"The constraint {constraint.name!r} is not linear. Only the objective may be quadratic."
             )
-        sides = (None if side is None else side - form.constant for side in (lower, upper))
+        rounding = ROUNDING * _constant_terms(body) if form.constant else 0.0
+        sides = (_folded(side, form.constant, sign * rounding) for side, sign in ((lower, -1), (upper, 1)))
         self.assembly.add_row(constraint.name, self._terms(form), *sides)
 
     def _form(self, expression: Any, *, quadratic: bool) -> Any:
@@ -68,6 +74,23 @@ class Reading:
             raise InvalidProblem(f"The variable {variable.name!r} is integer, not continuous. {advice}")
         self._columns[id(variable)] = self.assembly.add_variable(variable.name, *variable.bounds)
         self.variables.append(variable)
+
+
+def _constant_terms(expression: Any) -> float:
+    """The sum of the sizes of the terms that its fixed variables and parameters add up to."""
+    if isinstance(expression, SumExpression | NegationExpression | ExpressionData):
+        return sum(map(_constant_terms, expression.args))
+    if isinstance(expression, ProductExpression):
+        return math.prod(map(_constant_terms, expression.args))
+    return abs(value(expression)) if is_fixed(expression) else 0.0
+
+
+def _folded(side: float | None, constant: float, rounding: float) -> float | None:
+    """Where large constants cancel, the solver would take their rounding for a real miss, so the side allows it."""
+    if side is None:
+        return None
+    side -= constant
+    return side + rounding if abs(rounding) > EXCUSED * (1 + abs(side)) else side
 
 
 def _require_readable(model: Any) -> None:

@@ -107,7 +107,7 @@ def refine(kkt: Kkt, b: Floats, solution: Floats) -> bool:
     seen = kkt.seen
     _check(kkt, b, solution)
     if seen.before > 1:
-        seen.after = _conjugate_residuals(kkt, solution)
+        seen.after = conjugate_residuals(kkt, kkt.diagonal, solution, seen.before)
         if not kkt.uses_extended:
             kkt.failures += int(seen.after > FAILED)
             kkt.wants_extended = kkt.failures >= FAILURES_TO_EXTEND
@@ -142,19 +142,24 @@ def _weigh(kkt: Kkt, b: Floats, x: Floats, first: int, end: int) -> tuple[float,
 
 
 @compiled
-def _conjugate_residuals(kkt: Kkt, solution: Floats) -> float:
-    """Generalised conjugate residuals, with the factors as the preconditioner. Returns the error that is left."""
-    matrix, size, error = kkt.matrix, len(solution), kkt.seen.before
+def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: float) -> float:
+    """Cut the `residual` of the matrix with this diagonal, with the factors as the preconditioner.
+
+    A node that is allowed an infinite error is left out, and its unknown stays. Returns the error that is left.
+    """
+    matrix, size, allowed = kkt.matrix, len(solution), kkt.allowed
     if not len(kkt.steps):
         kkt.steps, kkt.images = floats(kkt.arena, MAX_REFINEMENTS * size), floats(kkt.arena, MAX_REFINEMENTS * size)
     for k in range(MAX_REFINEMENTS):
         step, image = kkt.steps[k * size : (k + 1) * size], kkt.images[k * size : (k + 1) * size]
         for node in range(size):
-            image[node] = kkt.residual[node] * kkt.allowed[node]
+            image[node] = kkt.residual[node] * allowed[node] if allowed[node] < math.inf else 0.0
         solve_kkt(kkt, image, step)
         for node in range(size):
+            step[node] = step[node] if allowed[node] < math.inf else 0.0
+        for node in range(size):
             value = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], step)[0]
-            image[node] = (value + kkt.diagonal[node] * step[node]) / kkt.allowed[node]
+            image[node] = (value + diagonal[node] * step[node]) / allowed[node]
         for earlier in range(k):
             _orthogonalise(step, image, kkt.steps[earlier * size :], kkt.images[earlier * size :])
         previous, error = error, _minimise_along(step, image, solution, kkt.residual)

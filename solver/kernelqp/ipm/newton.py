@@ -9,7 +9,7 @@ With Δt and Δz eliminated, D = Σ z/t over each node's pairs, and h the pull o
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Direction, move
 from kernelqp.ipm.kkt import factor_kkt, refine, solve_kkt
-from kernelqp.ipm.system import System, arrive
+from kernelqp.ipm.system import System, arrive, wanted_gap
 from kernelqp.runtime.bits import ZERO, bits_of, from_bits, larger
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import copy, fill
@@ -67,12 +67,10 @@ def take_step(system: System, primal: float, dual: float) -> None:
 @vectorised
 def _allow_errors(system: System) -> None:
     """Small beside the residuals, or too small to show in the gap."""
-    found, n = system.residuals, len(system.model.c)
+    found, n, gap = system.residuals, len(system.model.c), wanted_gap(system)
     x, y = 1 + found.largest_x, 1 + found.largest_multiplier
-    dual = INEXACTNESS * (found.dual_norm + found.mu / x) + NEGLIGIBLE * min(found.gap_tolerance / x, WIDEST_TOLERANCE)
-    primal = INEXACTNESS * (found.primal_norm + found.mu / y) + NEGLIGIBLE * min(
-        found.gap_tolerance / y, WIDEST_TOLERANCE
-    )
+    dual = INEXACTNESS * (found.dual_norm + found.mu / x) + NEGLIGIBLE * min(gap / x, WIDEST_TOLERANCE)
+    primal = INEXACTNESS * (found.primal_norm + found.mu / y) + NEGLIGIBLE * min(gap / y, WIDEST_TOLERANCE)
     for node in range(len(found.terms)):
         system.kkt.allowed[node] = (dual if node < n else primal) + ROUNDING * found.terms[node] + 1e-150
 

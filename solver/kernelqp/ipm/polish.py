@@ -1,46 +1,77 @@
-"""A last correction on the active set, so that active bounds are met exactly and the other multipliers are zero.
+"""The solution on an active set: what it holds is met to rounding error, and the other multipliers are zero.
 
-The last factors already have a huge D on the active bounds and a tiny one on the rest. They are nearly those of the
-problem with its active set fixed, so a few rounds of refinement solve that problem with no new factorisation.
+The method's last factors already have a huge D on the active bounds and a tiny one on the rest. They are nearly those
+of the problem with its active set fixed, so a few rounds of refinement solve that problem with no new factorisation.
 """
 
 import math
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.ipm.kkt import solve_kkt
-from kernelqp.ipm.products import product
+from kernelqp.ipm.kkt import conjugate_residuals
+from kernelqp.ipm.products import precise_residual, product
 from kernelqp.ipm.residuals import measure
 from kernelqp.ipm.system import System
+from kernelqp.prepare.tolerances import LEVEL
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import copy, fill
 
-MAX_ROUNDS = 4
-# Another round is worth its time if the last one cut the residual by this factor…
-FAST = 0.05
-# …and left more than rounding.
-SETTLED = 1e-14
+# A pair is active if its z/t would exceed 1 after this many more steps like the last. The trend, after El-Bakry, Tapia
+# and Zhang (1994), needs no scale; the level decides where the last step went nowhere.
+STEPS_AHEAD = 4
+# An active set that is solved, but crosses a bound or has a multiplier of the wrong sign, is amended this often.
+AMENDMENTS = 2
+# A solution this many times as large as the point has run out along a ray, until its residual is lost in its terms.
+ASTRAY = 10.0
+# Each equation is refined to this share of its terms, which is their rounding.
+ROUNDING = 2e-15
+# A degenerate solution magnifies that. So this share is exact too, while it is no more than this in the user's units.
+MAGNIFIED = 1e-12
+IMPERCEPTIBLE = 1e-9
+# Sums in twice the precision are refined to this share of that rounding.
+SHARPER = 1e-4
 
 
 @entry
-def polish(system: System) -> None:
-    """Write the solution for the active set that the point suggests. It is on the boundary, and may be no better."""
-    model, pairs, point, held_at = system.model, system.pairs, system.point, system.held_at
-    for node in range(len(held_at)):
-        held_at[node] = model.lower[node] if model.lower[node] == model.upper[node] else math.nan
+def polish(system: System) -> bool:
+    """Write the solution for the active set that the point suggests, and say whether it is exactly optimal."""
+    pairs, point, polished = system.pairs, system.point, system.polished
+    hold_equalities(system)
     for k in range(len(point.t)):
-        if point.z[k] > point.t[k] and pairs.signs[k] * point.multipliers[pairs.nodes[k]] > 0:
-            held_at[pairs.nodes[k]] = pairs.bounds[k]
-    copy(point.x, system.polished.x)
-    copy(point.multipliers, system.polished.multipliers)
-    refine_on_boundary(system, held_at, system.polished, miss(system, held_at, system.polished))
-    settle_pairs(system, system.polished)
-    measure(system.gauge, system.polished, system.polished_residuals)
+        trend = point.z[k] * system.inverse_z[k] / (point.t[k] * system.inverse_t[k])
+        if point.z[k] * trend**STEPS_AHEAD > point.t[k] and pairs.signs[k] * point.multipliers[pairs.nodes[k]] > 0:
+            system.held_at[pairs.nodes[k]] = pairs.bounds[k]
+    copy(point.x, polished.x)
+    copy(point.multipliers, polished.multipliers)
+    is_solved, amendments = solve_on_active_set(system, system.held_at, polished), 0
+    while is_solved and amendments < AMENDMENTS and amend_active_set(system, polished):
+        is_solved, amendments = solve_on_active_set(system, system.held_at, polished), amendments + 1
+    return _conclude(system, is_solved)
 
 
 @entry
-def find_multipliers_afresh(system: System) -> None:
-    """Of the polished point, with its rows left as they are.
+def sharpen(system: System) -> bool:
+    """Refine the polished point against sums in twice the precision, and say whether it is still exact.
+
+    Where large terms cancel, their rounding otherwise stays in the small variables beside them, and shows in the gap.
+    """
+    model, point, kkt, n = system.model, system.polished, system.kkt, len(system.model.c)
+    unknowns, error = system.trial.solution, 0.0
+    _miss(system, system.held_at, point)
+    for node in range(len(unknowns)):
+        unknowns[node] = point.x[node] if node < n else -point.multipliers[node]
+    for node in range(len(unknowns)):
+        if kkt.allowed[node] < math.inf:
+            wanted, own = (-model.c[node], model.curvatures[node]) if node < n else (system.held_at[node], 0.0)
+            kkt.allowed[node] *= SHARPER
+            kkt.residual[node] = precise_residual(model.matrix, node, wanted, own, unknowns) / kkt.allowed[node]
+            error = max(error, abs(kkt.residual[node]))
+    return _conclude(system, _refine(system, system.held_at, point, error))
+
+
+@entry
+def find_multipliers_afresh(system: System) -> bool:
+    """Of the polished point, with its rows left as they are. Says whether they are exact.
 
     Where rows are redundant up to rounding, multipliers drift far off, and magnify that rounding in the gap.
     """
@@ -48,56 +79,115 @@ def find_multipliers_afresh(system: System) -> None:
     for node in range(len(targets)):
         targets[node] = math.nan if math.isnan(system.held_at[node]) else values[node]
     fill(system.polished.multipliers, 0.0)
-    refine_on_boundary(system, targets, system.polished, miss(system, targets, system.polished))
+    return _conclude(system, solve_on_active_set(system, targets, system.polished))
+
+
+@compiled
+def _conclude(system: System, is_solved: bool) -> bool:
+    """Measure the polished point, and say whether it is exactly optimal."""
+    found = system.polished_residuals
+    is_exact = is_solved and not amend_active_set(system, system.polished)
     settle_pairs(system, system.polished)
-    measure(system.gauge, system.polished, system.polished_residuals)
+    measure(system.gauge, system.polished, found)
+    return is_exact and found.largest_x < ASTRAY * (1 + system.residuals.largest_x)
 
 
 @compiled
-def refine_on_boundary(system: System, targets: Floats, point: Iterate, residual: float) -> None:
-    """From a point whose `miss` was this."""
-    for _ in range(MAX_ROUNDS if system.kkt.is_factored else 0):
-        previous, residual = residual, correct(system, targets, point)
-        if not SETTLED < residual < FAST * previous:
-            break
+def hold_equalities(system: System) -> None:
+    """And nothing else."""
+    model = system.model
+    for node in range(len(system.held_at)):
+        system.held_at[node] = model.lower[node] if model.lower[node] == model.upper[node] else math.nan
 
 
 @compiled
-def correct(system: System, targets: Floats, point: Iterate) -> float:
-    """Move the free variables and the held rows' multipliers against the last `miss`, and return the new one."""
-    solution, n = system.trial.solution, len(point.x)
-    solve_kkt(system.kkt, system.trial.right_side, solution)
+def solve_on_active_set(system: System, targets: Floats, point: Iterate) -> bool:
+    """Hold each node at its target, or free it if that is NaN. Says whether the equations then hold exactly."""
+    error, is_exact = _miss(system, targets, point)
+    return _refine(system, targets, point, error) if error > 1 else is_exact
+
+
+@compiled
+def _refine(system: System, targets: Floats, point: Iterate, error: float) -> bool:
+    change, diagonal, n = system.trial.solution, system.trial.right_side, len(point.x)
+    fill(change, 0.0)
+    fill(diagonal, 0.0)
+    copy(system.model.curvatures, diagonal)
+    if system.kkt.is_factored:
+        conjugate_residuals(system.kkt, diagonal, change, error)
     for j in range(n):
-        point.x[j] += solution[j]
+        point.x[j] += change[j]
     for node in range(n, len(targets)):
-        point.multipliers[node] -= solution[node]
-    return miss(system, targets, point)
+        point.multipliers[node] -= change[node]
+    return _miss(system, targets, point)[1]
 
 
 @compiled
-def miss(system: System, targets: Floats, point: Iterate) -> float:
-    """Hold each node at its target, or free it if that is NaN. Write the residual that is left, and return its size."""
-    model, x, multipliers, b = system.model, point.x, point.multipliers, system.trial.right_side
-    matrix, values, largest = model.matrix, system.polished_residuals.values, 0.0
-    for j in range(len(x)):
+def _miss(system: System, targets: Floats, point: Iterate) -> tuple[float, bool]:
+    """Write the equations of the free variables and the held rows for refinement, and what each node may miss by.
+
+    Returns the largest residual in units of its rounding, and whether all are exact.
+    """
+    model, x, multipliers, kkt = system.model, point.x, point.multipliers, system.kkt
+    matrix, values, leeway, n = model.matrix, system.polished_residuals.values, system.leeway, len(x)
+    for j in range(n):
         values[j] = x[j] = x[j] if math.isnan(targets[j]) else targets[j]
-    for node in range(len(x), len(b)):
-        values[node] = value = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)[0]
+    for node in range(n, len(targets)):
+        multipliers[node] = 0.0 if math.isnan(targets[node]) else multipliers[node]
+    error, is_exact = 0.0, True
+    for node in range(len(targets)):
         is_free = math.isnan(targets[node])
-        b[node], multipliers[node] = 0.0 if is_free else targets[node] - value, 0.0 if is_free else multipliers[node]
-        largest = max(largest, abs(b[node]))
-    for j in range(len(x)):
-        s = model.c[j] + model.curvatures[j] * x[j] + product(matrix, j, matrix.starts[j], matrix.splits[j], x)[0]
-        s -= product(matrix, j, matrix.splits[j], matrix.starts[j + 1], multipliers)[0]
-        is_free = math.isnan(targets[j])
-        b[j], multipliers[j] = -s if is_free else 0.0, 0.0 if is_free else s
-        largest = max(largest, abs(b[j]))
-    return largest
+        if node < n:
+            residual, terms = _reduced_cost(system, point, node)
+            multipliers[node], residual = 0.0 if is_free else residual, -residual
+            unit = 1 / (model.units[node] * model.cost_scale)
+        else:
+            values[node], terms = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
+            residual, unit = targets[node] - values[node], model.units[node]
+        leeway[node] = _leeway(terms, unit)
+        if is_free == (node < n):
+            kkt.allowed[node] = ROUNDING * (terms + min(1.0, LEVEL / unit))
+            kkt.residual[node] = residual / kkt.allowed[node]
+            error, is_exact = max(error, abs(kkt.residual[node])), is_exact and abs(residual) <= leeway[node]
+        else:
+            kkt.allowed[node], kkt.residual[node] = math.inf, 0.0
+    return error, is_exact
+
+
+@compiled
+def _reduced_cost(system: System, point: Iterate, j: int) -> tuple[float, float]:
+    """Entry j of Qx + c − A'y, and the sum of its terms' sizes."""
+    model, matrix = system.model, system.model.matrix
+    own = model.curvatures[j] * point.x[j]
+    Qx, of_Q = product(matrix, j, matrix.starts[j], matrix.splits[j], point.x)
+    Aty, of_A = product(matrix, j, matrix.splits[j], matrix.starts[j + 1], point.multipliers)
+    return model.c[j] + own + Qx - Aty, abs(model.c[j]) + abs(own) + of_Q + of_A
+
+
+@compiled
+def _leeway(terms: float, unit: float) -> float:
+    """What an exact sum may be off by, where 1 is this much in the user's units."""
+    return 2 * ROUNDING * terms + min(MAGNIFIED * (1 + terms), IMPERCEPTIBLE / unit)
+
+
+@compiled
+def amend_active_set(system: System, point: Iterate) -> int:
+    """Hold the bounds that its solution crosses, and free those whose multipliers have the wrong sign. Counts them."""
+    model, pairs, values, amended = system.model, system.pairs, system.polished_residuals.values, 0
+    for k in range(len(pairs.nodes)):
+        node, sign, bound, is_row = pairs.nodes[k], pairs.signs[k], pairs.bounds[k], k >= pairs.of_variables
+        unit, of_sum = model.units[node], system.leeway[node]
+        if system.held_at[node] == bound:
+            if -sign * point.multipliers[node] > (_leeway(0.0, 1 / (unit * model.cost_scale)) if is_row else of_sum):
+                system.held_at[node], point.multipliers[node], amended = math.nan, 0.0, amended + 1
+        elif sign * (bound - values[node]) > (of_sum if is_row else _leeway(abs(bound), unit)):
+            system.held_at[node], amended = bound, amended + 1
+    return amended
 
 
 @compiled
 def settle_pairs(system: System, point: Iterate) -> None:
-    """Write t and z after a `miss`. A multiplier of the wrong sign is dropped, which leaves it in the dual residual."""
+    """Write its t and z. A multiplier of the wrong sign is dropped, which leaves it in the dual residual."""
     pairs, values = system.pairs, system.polished_residuals.values
     for k in range(len(point.t)):
         node, sign = pairs.nodes[k], pairs.signs[k]

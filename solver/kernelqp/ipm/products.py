@@ -1,6 +1,7 @@
 """A node's entries times a vector, with the sum of the terms' sizes, which bounds its rounding."""
 
 from kernelqp.arrays import Floats
+from kernelqp.linalg.extended import less_product
 from kernelqp.prepare.model import Coefficients
 from kernelqp.runtime.compiler import compiled, vectorised
 
@@ -18,6 +19,15 @@ def product(matrix: Coefficients, node: int, first: int, end: int, x: Floats) ->
         term = matrix.values[p] * x[matrix.neighbours[p]]
         value, terms = value + term, terms + abs(term)
     return value, terms
+
+
+@compiled
+def precise_residual(matrix: Coefficients, node: int, wanted: float, diagonal: float, x: Floats) -> float:
+    """What is wanted less the product with all the node's entries, summed in twice the precision."""
+    residual = less_product((wanted, 0.0), (diagonal, 0.0), (x[node], 0.0))
+    for p in range(matrix.starts[node], matrix.starts[node + 1]):
+        residual = less_product(residual, (matrix.values[p], 0.0), (x[matrix.neighbours[p]], 0.0))
+    return residual[0]
 
 
 @vectorised

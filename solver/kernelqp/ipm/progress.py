@@ -2,7 +2,7 @@
 
 import math
 
-from kernelqp.ipm.system import System
+from kernelqp.ipm.system import System, wanted_gap
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.structs import Struct, struct
 
@@ -16,9 +16,12 @@ PATIENCE = 50
 # …or after this many, once the products are so small beside the objective that only rounding is left.
 LAST_TRIES = 12
 EXHAUSTED = 1e-14
+# As many are enough of those that go this share of the way, and so would have gained if any step could.
+WHOLE = 0.9
 # Unstable factors leave errors that only a barrier can absorb, so with them the products stay at this share of the
-# gap's tolerance.
+# gap's tolerance. But the barrier's own pull can hold a residual up, so a step that gains nothing there lowers them.
 HELD_BACK = 0.1
+LETTING_GO = 0.2
 
 
 @struct
@@ -27,24 +30,27 @@ class Progress(Struct):
     steps: int
     short_steps: int
     last_gain: int
+    whole_steps: int  # since then
+    held_back: float
     least_error: float
     least_gap: float
     has_ended: bool
 
 
 def new_progress(patience: int) -> Progress:
-    return Progress(patience=patience, least_error=math.inf, least_gap=math.inf)
+    return Progress(patience=patience, held_back=HELD_BACK, least_error=math.inf, least_gap=math.inf)
 
 
 @compiled
 def next_mu(progress: Progress, system: System, sigma: float) -> float:
     """In the model's units."""
     found, count = system.residuals, max(len(system.point.t), 1)
-    # Where infeasibility holds the gap far above the products, a μ as small as theirs would jam the steps.
-    total = max(found.products, found.gap * system.model.cost_scale, 1e-200)
+    # Where infeasibility holds the gap far above the products, a μ as small as theirs would jam the steps. In the
+    # finish, only its own rounding does that.
+    total = max(found.products, 0.0 if system.is_finishing else found.gap * system.model.cost_scale, 1e-200)
     if progress.short_steps > 0 and progress.short_steps % JAM_STEPS == 0:
         total *= JAM_RELIEF
-    least = HELD_BACK * found.gap_tolerance if system.kkt.shifts.were_unstable else 0.0
+    least = progress.held_back * wanted_gap(system) if system.kkt.shifts.were_unstable else 0.0
     return max(sigma * total, least) / count
 
 
@@ -58,6 +64,12 @@ def note_step(progress: Progress, system: System) -> None:
         progress.least_error, progress.last_gain = found.worst_error, progress.steps
     if found.gap_tolerance < found.gap * unit < 0.5 * progress.least_gap:
         progress.least_gap, progress.last_gain = found.gap * unit, progress.steps
+    if progress.last_gain == progress.steps or system.is_finishing:  # the finish has its own patience
+        progress.last_gain, progress.whole_steps = progress.steps, 0
+    elif min(system.step.primal_length, system.step.dual_length) > WHOLE:
+        progress.whole_steps += 1
+        progress.held_back *= LETTING_GO if found.products < found.gap_tolerance else 1.0
     is_exhausted = found.products < EXHAUSTED * (min(1.0, unit) + abs(found.objective * unit))
     patience = min(progress.patience, LAST_TRIES) if is_exhausted else progress.patience
-    progress.has_ended = progress.steps - progress.last_gain > patience or not math.isfinite(found.mu + found.gap)
+    is_stuck = progress.steps - progress.last_gain > patience or progress.whole_steps > LAST_TRIES
+    progress.has_ended = is_stuck or not math.isfinite(found.mu + found.gap)

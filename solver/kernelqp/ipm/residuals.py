@@ -5,8 +5,8 @@ import math
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.products import product
-from kernelqp.ipm.tolerances import Tolerances, row_tolerance, tolerance, worse
 from kernelqp.prepare.model import Model, Pairs
+from kernelqp.prepare.tolerances import Tolerances, row_tolerance, tolerance, worse
 from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import Arena, floats

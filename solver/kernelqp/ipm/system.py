@@ -4,10 +4,10 @@ from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Direction, Iterate, new_direction, new_iterate
 from kernelqp.ipm.kkt import Kkt, new_kkt
 from kernelqp.ipm.residuals import Gauge, Residuals, measure, new_gauge, new_residuals
-from kernelqp.ipm.tolerances import Tolerances
 from kernelqp.linalg.ldl import Ldl
 from kernelqp.prepare.model import Model, Pairs, count_pairs, list_pairs
 from kernelqp.prepare.scaling import refresh
+from kernelqp.prepare.tolerances import Tolerances
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, copy, floats, integers
 from kernelqp.runtime.structs import Struct, struct
@@ -29,6 +29,7 @@ class Step(Struct):
     outer: int
     may_stop: bool  # false while the method has a condition of its own to meet before it may be called optimal
     is_on_boundary: bool  # the point needs no polish
+    is_exact: bool  # and is optimal to rounding error
 
 
 @struct
@@ -61,10 +62,12 @@ class System(Struct):
     inverse_z: Floats
     removed_share: float
     may_cancel: bool  # some row's residual dwarfs its slack
+    is_finishing: bool  # the tolerances have been met, so the steps aim beyond them
     # A point on the boundary, and the bound at which it holds each node, or NaN.
     polished: Iterate
     polished_residuals: Residuals
     held_at: Floats
+    leeway: Floats  # what the sum in each node's equation may be off by, and still be exact
 
 
 @entry
@@ -89,7 +92,7 @@ def _make_room_for_polish(arena: Arena, system: System) -> None:
     point.t, point.z, found.slacks = system.inverse_t, system.inverse_z, system.direction.change
     found.linear, found.terms = system.kkt.residual, system.kkt.allowed
     found.values = floats(arena, len(system.held_at))
-    system.polished, system.polished_residuals = point, found
+    system.polished, system.polished_residuals, system.leeway = point, found, system.direction.solution
 
 
 @entry
@@ -98,8 +101,15 @@ def take_new_numbers(system: System, of_Q: bool) -> bool:
     if not refresh(system.model, of_Q, system.kkt.residual) or count_pairs(system.model) != len(system.pairs.nodes):
         return False
     list_pairs(system.model, system.pairs)
-    system.best.exists, system.kkt.is_factored = False, system.kkt.is_factored and not of_Q
+    system.best.exists = system.is_finishing = False
+    system.kkt.is_factored = system.kkt.is_factored and not of_Q
     return True
+
+
+@compiled
+def wanted_gap(system: System) -> float:
+    """In the model's units."""
+    return 0.0 if system.is_finishing else system.residuals.gap_tolerance
 
 
 @entry

@@ -1,6 +1,6 @@
 """The default method from a guess, such as the solution of a problem that has since changed a little.
 
-Few bounds change sides between such problems. So the guess's active set is tried first, and mended while it is nearly
+Few bounds change sides between such problems. So the guess's active set is tried first, and amended while it is nearly
 right. Otherwise the guess is moved just inside its bounds, and the method follows its path from there.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import sum_multipliers
 from kernelqp.ipm.kkt import factor_kkt, reset_kkt
-from kernelqp.ipm.polish import SETTLED, correct, miss, refine_on_boundary, settle_pairs
+from kernelqp.ipm.polish import amend_active_set, hold_equalities, settle_pairs, solve_on_active_set
 from kernelqp.ipm.predictor_corrector import follow_path
 from kernelqp.ipm.products import product
 from kernelqp.ipm.residuals import measure
@@ -20,7 +20,7 @@ from kernelqp.prepare.restore import into_model
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.structs import Struct, struct
 
-# An active set is mended this many times at most, while no round has more to mend than the last…
+# An active set is amended this many times at most, while no round has more to mend than the last…
 MAX_ROUNDS = 6
 # …nor more than this many bounds, and this share of them all.
 FEW, FEW_SHARE = 10, 0.1
@@ -29,8 +29,6 @@ HOLDING = 1e-6
 # The diagonal that keeps a variable from moving, and a row from pulling; and the shifts beside it.
 RIGID = 1e20
 SHIFT = 1e-9
-# A bound that is crossed by no more than this, or a sign that is wrong by no more, is left as it is.
-SLIGHT = 1e-9
 # The interior start has products of this times the square of its largest residual, which counts as at least this…
 PRODUCTS = 0.03
 LEAST_RESIDUAL = 1e-5
@@ -46,7 +44,7 @@ class WarmStart(Struct):
 
     x: Floats
     multipliers: Floats
-    mended: int  # by the last round
+    amended: int  # by the last round
 
 
 def from_warm(system: System, table: Table, checkpoint: Callable[[], None], guess: WarmStart) -> Iterator[None]:
@@ -59,9 +57,9 @@ def from_warm(system: System, table: Table, checkpoint: Callable[[], None], gues
         while not _try_active_set(system, guess):
             checkpoint()
         yield
-        if not 0 < guess.mended <= most:
+        if not 0 < guess.amended <= most:
             break
-        most = guess.mended
+        most = guess.amended
     _enter_interior(system, guess)
     yield from follow_path(system, table, checkpoint, False, PATIENCE)
 
@@ -69,7 +67,7 @@ def from_warm(system: System, table: Table, checkpoint: Callable[[], None], gues
 @entry
 def _begin(system: System, guess: WarmStart) -> int:
     """Returns the most bounds that a first round may mend, or 0 if the guess is useless."""
-    model, pairs, point, held_at, step = system.model, system.pairs, system.point, system.held_at, system.step
+    pairs, point, held_at, step = system.pairs, system.point, system.held_at, system.step
     if system.kkt.is_paused or system.kkt.uses_extended:
         reset_kkt(system.kkt)
     _place(system, guess)
@@ -78,13 +76,15 @@ def _begin(system: System, guess: WarmStart) -> int:
     if max(found.primal_norm, found.dual_norm) > USELESS or not math.isfinite(found.gap):
         system.best.exists = False
         return 0
-    for node in range(len(held_at)):
-        held_at[node] = model.lower[node] if model.lower[node] == model.upper[node] else math.nan
+    hold_equalities(system)
     for k in range(len(point.t)):
         if point.z[k] >= HOLDING * point.t[k]:
             held_at[pairs.nodes[k]] = pairs.bounds[k]
     step.mu = step.proximity = step.delta = step.primal_length = step.dual_length = 0.0
-    step.outer, step.may_stop, step.is_on_boundary = 0, True, True
+    step.outer, step.may_stop, step.is_on_boundary, step.is_exact = 0, True, True, False
+    if found.worst_error <= 1:
+        system.kkt.is_factored = system.kkt.is_factored and _has_factors_for_active_set(system)
+        _solve_and_amend(system, guess)
     return FEW + int(FEW_SHARE * len(point.t))
 
 
@@ -106,21 +106,23 @@ def _place(system: System, guess: WarmStart) -> None:
 @entry
 def _try_active_set(system: System, guess: WarmStart) -> bool:
     """One round. False if its factorisation has paused."""
-    kkt, point, held_at = system.kkt, system.point, system.held_at
+    kkt = system.kkt
     if kkt.is_paused or not _has_factors_for_active_set(system):
         kkt.shifts.primal, kkt.shifts.dual = SHIFT, SHIFT
         if not factor_kkt(kkt):
             return False
-    miss(system, held_at, point)
-    residual = correct(system, held_at, point)
-    guess.mended = _mend_active_set(system)
-    if not guess.mended and residual > SETTLED:
-        refine_on_boundary(system, held_at, point, residual)
-        guess.mended = _mend_active_set(system)
-    settle_pairs(system, point)
-    arrive(system)
+    _solve_and_amend(system, guess)
     system.step.primal_length = system.step.dual_length = 1.0
     return True
+
+
+@compiled
+def _solve_and_amend(system: System, guess: WarmStart) -> None:
+    is_solved = solve_on_active_set(system, system.held_at, system.point)
+    guess.amended = amend_active_set(system, system.point)
+    system.step.is_exact = is_solved and not guess.amended
+    settle_pairs(system, system.point)
+    arrive(system)
 
 
 @compiled
@@ -133,20 +135,6 @@ def _has_factors_for_active_set(system: System) -> bool:
         value = if_free if is_free else if_held
         is_same, diagonal[node] = is_same and diagonal[node] == value, value
     return is_same
-
-
-@compiled
-def _mend_active_set(system: System) -> int:
-    """Hold the bounds that are crossed, and free those whose multipliers have the wrong sign. Returns how many."""
-    pairs, multipliers, values, mended = system.pairs, system.point.multipliers, system.polished_residuals.values, 0
-    for k in range(len(pairs.nodes)):
-        node, sign, bound = pairs.nodes[k], pairs.signs[k], pairs.bounds[k]
-        if system.held_at[node] == bound:
-            if sign * multipliers[node] < -SLIGHT:
-                system.held_at[node], multipliers[node], mended = math.nan, 0.0, mended + 1
-        elif sign * (values[node] - bound) < -SLIGHT:
-            system.held_at[node], mended = bound, mended + 1
-    return mended
 
 
 @entry

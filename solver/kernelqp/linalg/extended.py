@@ -66,7 +66,7 @@ def factor_extended(ldl: ExtendedLdl, off_diagonal: Floats, diagonal: Floats, up
             _put(work, j, (0.0, 0.0))
             _subtract_column(ldl, j, entry)
             multiplier = _product(entry, _get(ldl.inverse_pivots, j))
-            pivot, terms = _less_product(pivot, multiplier, entry), terms + abs(multiplier[0] * entry[0])
+            pivot, terms = less_product(pivot, multiplier, entry), terms + abs(multiplier[0] * entry[0])
             _put(ldl.values, ldl.ends[j], multiplier)
             ldl.rows[ldl.ends[j]] = k
             ldl.ends[j] += 1
@@ -98,7 +98,7 @@ def _load_row(ldl: ExtendedLdl, off_diagonal: Floats, k: int) -> Integers:
 @compiled
 def _subtract_column(ldl: ExtendedLdl, j: int, weight: Pair) -> None:
     for p in range(ldl.starts[j], ldl.ends[j]):
-        _put(ldl.work, ldl.rows[p], _less_product(_get(ldl.work, ldl.rows[p]), _get(ldl.values, p), weight))
+        _put(ldl.work, ldl.rows[p], less_product(_get(ldl.work, ldl.rows[p]), _get(ldl.values, p), weight))
 
 
 @entry
@@ -111,7 +111,7 @@ def solve_extended(ldl: ExtendedLdl, b: Floats, result: Floats) -> None:
     for k in range(len(b) - 1, -1, -1):
         value = _product(_get(x, k), _get(ldl.inverse_pivots, k))
         for p in range(ldl.starts[k], ldl.ends[k]):
-            value = _less_product(value, _get(ldl.values, p), _get(x, ldl.rows[p]))
+            value = less_product(value, _get(ldl.values, p), _get(x, ldl.rows[p]))
         _put(x, k, value)
         result[order[k]] = value[0]
 
@@ -142,7 +142,7 @@ def _product(a: Pair, b: Pair) -> Pair:
 
 
 @compiled
-def _less_product(c: Pair, a: Pair, b: Pair) -> Pair:
+def less_product(c: Pair, a: Pair, b: Pair) -> Pair:
     """c − ab."""
     return _sum(c, _product((-a[0], -a[1]), b))
 
@@ -150,4 +150,4 @@ def _less_product(c: Pair, a: Pair, b: Pair) -> Pair:
 @compiled
 def _inverse(a: Pair) -> Pair:
     guess = 1 / a[0]
-    return guess, guess * _less_product((1.0, 0.0), (guess, 0.0), a)[0]
+    return guess, guess * less_product((1.0, 0.0), (guess, 0.0), a)[0]

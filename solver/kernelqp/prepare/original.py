@@ -11,6 +11,11 @@ from kernelqp.matrices import Compressed, Matrix
 from kernelqp.problem import Problem, compressed
 from kernelqp.runtime.structs import Struct, struct
 
+# Of a row, beside the sum of its terms' sizes.
+ROUNDING = 4e-16
+# An eased side goes this share of its miss further, which leaves an interior.
+PAST = 0.1
+
 
 @struct
 class Columns(Struct):
@@ -71,6 +76,25 @@ def lifted(original: Original, lift: Floats) -> Original:
     """The problem with this added to Q's diagonal."""
     Q = _columns(as_matrix("Q", as_scipy(original.Q, len(lift)) + sp.diags_array(lift)))
     return Original(Q=Q, A=original.A, c=original.c, lower=original.lower, upper=original.upper)
+
+
+@np.errstate(all="ignore")
+def eased(original: Original, values: Floats) -> Original:
+    """The problem with each side that these values miss moved just past them, and each equality onto them."""
+    lower, upper = original.lower, original.upper
+    past = values + (values - np.clip(values, lower, upper)) * PAST
+    sides = [np.where(lower == upper, values, side) for side in (np.minimum(lower, past), np.maximum(upper, past))]
+    return Original(Q=original.Q, A=original.A, c=original.c, lower=sides[0], upper=sides[1])
+
+
+@np.errstate(all="ignore")
+def recentred(original: Original, x: Floats) -> Original:
+    """The problem with its origin at x. Its rows are widened by their rounding, which would now look like data."""
+    n = len(x)
+    Q, A = as_scipy(original.Q, n), as_scipy(original.A, len(original.lower) - n)
+    values, room = np.r_[x, A @ x], np.r_[np.zeros(n), ROUNDING * (abs(A) @ np.abs(x))]
+    lower, upper = original.lower - values - room, original.upper - values + room
+    return Original(Q=original.Q, A=original.A, c=original.c + Q @ x, lower=lower, upper=upper)
 
 
 def as_scipy(columns: Columns, rows: int) -> Matrix:

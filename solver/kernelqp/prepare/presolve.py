@@ -7,6 +7,7 @@ import math
 
 from kernelqp.arrays import Flags, Floats, Integers, Short
 from kernelqp.prepare.original import Original
+from kernelqp.prepare.tolerances import ROW_ROUNDING, Tolerances, excusable
 from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, copy, flags, floats, integers
 from kernelqp.runtime.structs import Struct, struct
@@ -14,8 +15,8 @@ from kernelqp.runtime.structs import Struct, struct
 NONE = -1
 # Bounds this close, beside their size, differ by rounding and fix the variable.
 SAME_BOUND = 1e-14
-# A side such as −1e-17 is a computed zero. So a row whose terms vanish is judged as if they summed to this much.
-LEAST_TERMS = 1e-3
+# Sides that are all below this may be computed zeros, such as −1e-17, and so do not show that the units are smaller.
+LEAST_EXTENT = 1e-4
 
 
 @struct
@@ -33,7 +34,8 @@ class Reduction(Struct):
     """What is left of the problem, and what the undo needs."""
 
     original: Original
-    slack: float  # a row that misses by no more than this share of its terms' size counts as met
+    eps: Tolerances  # a row that misses by no more counts as met
+    keeps_conflicts: bool  # one that misses by more is left to the method, and does not end the presolve
     minimal: bool  # remove only what has no interior or no effect: fixed variables, and empty and free rows
     kept: Flags
     lower: Floats  # of the nodes: tightened by single rows, and net of the removed variables
@@ -46,6 +48,8 @@ class Reduction(Struct):
     # A row that the bounds rule out, and the sign of its multiplier in the proof; 0 if there is none.
     conflict_row: int
     conflict_sign: float
+    extent: float  # the size of x that the sides suggest, or 0 until that is needed
+    has_missed: bool  # some row counts as met, though it is not, even to rounding
     whole_rows: list[_Row]
     rows: list[_Row]
     degrees: Integers
@@ -60,9 +64,10 @@ def _new_rows(arena: Arena, count: int) -> list[_Row]:
 
 
 @entry
-def presolve(arena: Arena, original: Original, slack: float, minimal: bool) -> Reduction:
+def presolve(arena: Arena, original: Original, eps: Tolerances, minimal: bool, keeps_conflicts: bool) -> Reduction:
     reduction, A, size, n = Reduction(arena), original.A, len(original.lower), len(original.c)
-    reduction.original, reduction.slack, reduction.minimal = original, slack, minimal
+    reduction.original, reduction.eps = original, eps
+    reduction.minimal, reduction.keeps_conflicts = minimal, keeps_conflicts
     reduction.kept, reduction.lower, reduction.upper = flags(arena, size), floats(arena, size), floats(arena, size)
     reduction.c, reduction.x = floats(arena, n), floats(arena, n)
     reduction.removed, reduction.sources = integers(arena, n), integers(arena, 2 * n)
@@ -106,6 +111,7 @@ def _begin(reduction: Reduction) -> None:
     copy(original.c, reduction.c)
     copy(reduction.whole_rows, reduction.rows)
     reduction.removed_count, reduction.waiting, reduction.conflict_sign = 0, len(kept), 0.0
+    reduction.extent, reduction.has_missed = 0.0, False
     A, free_rows = original.A, 0
     for node in range(len(kept)):
         kept[node] = node < n or original.lower[node] > -math.inf or original.upper[node] < math.inf
@@ -176,11 +182,10 @@ def _absorb_row(reduction: Reduction, i: int) -> float:
     if row.count:
         a = reduction.original.A.values[row.entry]
         least, most = min(a * lower[j], a * upper[j]), max(a * lower[j], a * upper[j])
-    terms = row.magnitude + LEAST_TERMS * min(row.largest or 1.0, 1.0)
-    if lower[node] - most > reduction.slack * (terms + abs(most)):
-        return 1.0
-    if least - upper[node] > reduction.slack * (terms + abs(least)):
-        return -1.0
+    if lower[node] > most and not _is_excused(reduction, row, lower[node] - most, most):
+        return 0.0 if reduction.keeps_conflicts else 1.0
+    if least > upper[node] and not _is_excused(reduction, row, least - upper[node], least):
+        return 0.0 if reduction.keeps_conflicts else -1.0
     reduction.kept[node] = False
     if row.count:
         below, above = min(lower[node] / a, upper[node] / a), max(lower[node] / a, upper[node] / a)
@@ -191,3 +196,27 @@ def _absorb_row(reduction: Reduction, i: int) -> float:
         reduction.degrees[j] -= 1
         _look_again(reduction, j)
     return 0.0
+
+
+@compiled
+def _is_excused(reduction: Reduction, row: _Row, miss: float, term: float) -> bool:
+    """Whether the row counts as met with this miss, as 0.1 + 0.2 ≤ 0.3 does."""
+    terms, unit = row.magnitude + abs(term), row.largest * _extent(reduction) if row.largest else 1.0
+    if miss > excusable(reduction.eps, terms, unit):
+        return False
+    reduction.has_missed = reduction.has_missed or miss > ROW_ROUNDING * (terms + unit)
+    return True
+
+
+@compiled
+def _extent(reduction: Reduction) -> float:
+    """At most 1, as a large side may stand for none."""
+    original, n = reduction.original, len(reduction.c)
+    if not reduction.extent:
+        widest = LEAST_EXTENT
+        for node in range(len(original.lower)):
+            entry = 1.0 if node < n else reduction.rows[node - n].largest
+            for side in (abs(original.lower[node]), abs(original.upper[node])):
+                widest = max(widest, side / entry if side < math.inf and entry else 0.0)
+        reduction.extent = min(widest, 1.0)
+    return reduction.extent

@@ -22,8 +22,9 @@ SPREAD = 1e-4
 RUIZ_PASSES = 4
 # In the typical size of the bounds, one that is this many times larger than any that x = 0 misses stands for none…
 FAR = 1e4
-# …and one this small stands for zero.
+# …and one this small stands for zero. So does a cost that is this small beside 1 and beside the largest.
 NOISE = 1e-8
+NOISE_IN_COSTS = 1e-11
 # A cost this many times every usual one is a penalty.
 APART = 1e6
 # Keeps the objective's scale and its inverse within double precision.
@@ -182,23 +183,24 @@ def _typical_value(model: Model, factors: Floats) -> float:
 
 
 @compiled
-def _gradient_size(model: Model, factors: Floats, j: int) -> float:
-    return float(abs(model.c[j]) * factors[j] + model.curvatures[j] * factors[j] ** 2)
+def _gradient_size(model: Model, factors: Floats, j: int, noise: float) -> float:
+    cost = abs(model.c[j]) if abs(model.c[j]) > noise else 0.0
+    return float(cost * factors[j] + model.curvatures[j] * factors[j] ** 2)
 
 
 @compiled
-def _least_penalty(model: Model, factors: Floats) -> float:
+def _least_penalty(model: Model, factors: Floats, noise: float) -> float:
     """Costs that stand far above all the others, and each hold a variable at a bound, are not meant to be paid."""
     least, most, usual = math.inf, 0.0, 0.0
     for j in range(len(model.c)):
-        size = _gradient_size(model, factors, j)
+        size = _gradient_size(model, factors, j, noise)
         least, most = min(least, size if size else math.inf), max(most, size)
         usual = usual if holds_at_bound(model, j) else max(usual, size)
     usual = max(usual, least)
     while usual * APART < most:
         nearer = usual
         for j in range(len(model.c)):
-            size = _gradient_size(model, factors, j)
+            size = _gradient_size(model, factors, j, noise)
             nearer = max(nearer, size) if size <= usual * APART else nearer
         if nearer == usual:
             return usual * APART
@@ -216,9 +218,15 @@ def holds_at_bound(model: Model, j: int) -> bool:
 @compiled
 def _cost_scale(model: Model, factors: Floats) -> float:
     """One over the typical size of the gradient's entries, at a typical point."""
-    total, count, penalty = 0.0, 0, _least_penalty(model, factors)
+    largest = 0.0
+    for cost in model.reduction.original.c:
+        largest = max(largest, abs(cost))
+    for curvature in model.curvatures:
+        largest = max(largest, curvature)
+    noise = NOISE_IN_COSTS * min(largest, 1.0)
+    total, count, penalty = 0.0, 0, _least_penalty(model, factors, noise)
     for j in range(len(model.c)):
-        size = _gradient_size(model, factors, j)
+        size = _gradient_size(model, factors, j, noise)
         if 0 < size < penalty:
             total, count = total + _log2(size), count + 1
     return float(2.0 ** min(max(-total / count, -LARGEST_EXPONENT), LARGEST_EXPONENT)) if count else 1.0

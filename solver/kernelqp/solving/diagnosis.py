@@ -9,38 +9,40 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
-from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.predictor_corrector import from_cold
-from kernelqp.ipm.residuals import Residuals
+from kernelqp.ipm.residuals import Residuals, measure
 from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System, new_system
-from kernelqp.ipm.tolerances import aimed_at, promised
 from kernelqp.linalg.ldl import analyse
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.original import Original, Solution
+from kernelqp.prepare.original import Original, Solution, eased
 from kernelqp.prepare.presolve import presolve
 from kernelqp.prepare.restore import restore
 from kernelqp.prepare.scaling import scaled_model
+from kernelqp.prepare.tolerances import aimed_at, from_any_origin
 from kernelqp.result import Status
 from kernelqp.runtime.memory import OwnedArena
+from kernelqp.solving.ending import Proof
 from kernelqp.solving.journal import Journal
 from kernelqp.verdicts.auxiliary import least_violation, steepest_ray
 from kernelqp.verdicts.certificates import Prover
-from kernelqp.verdicts.optimality import assess, new_assessment
+from kernelqp.verdicts.optimality import Assessment, assess, new_assessment
 
 # An auxiliary problem is solved about as far as double precision goes, since a certificate must be that exact…
 AUXILIARY_TOLERANCES = aimed_at(1e-14, 1e-14)
 # …and its points are tried as certificates once their error is below this, which is a residual of 1e-4.
 WORTH_TRYING = 1e10
-# A point is tried as a feasible one once the rows' violations, in the model's units, sum to less than this.
-FEASIBLE = 1e-9
+# Within this error the search for a ray ends, if it has found no slope. A level can make a true one that slight.
+NEARLY_SOLVED = 10.0
+# A point that uses no more than this share of what the rows may miss by shows that there is no conflict at all.
+MET = 1e-5
 
 
-class Proof(NamedTuple):
-    """A verdict other than optimal, with its certificate."""
+class NearMiss(NamedTuple):
+    """Constraints that conflict by less than the tolerances, so that the method diverges though a point would pass."""
 
-    status: Status
-    certificate: Solution
+    eased: Original  # the problem with its sides moved to let that point in
+    proof: Proof | None  # if the miss is large beside the conflict's own sides; it stands if no optimum is found
 
 
 class Diagnosis:
@@ -49,8 +51,10 @@ class Diagnosis:
     def __init__(self, system: System, table: Table, journal: Journal) -> None:
         self._system, self._model, self._table, self._journal = system, system.model, table, journal
         self._n = len(self._model.c)
-        self._prover = Prover(self._model)
+        self._prover = Prover(self._model, system.gauge.asked)
+        self._slight: Solution | None = None  # the certificate of a miss that the tolerances may excuse
         self.found_feasible = False
+        self.near_miss: NearMiss | None = None
 
     @np.errstate(all="ignore")
     def from_iterate(self) -> Proof | None:
@@ -67,6 +71,8 @@ class Diagnosis:
 
     def _infeasible(self, y: Floats) -> Proof | None:
         certificate = self._prover.infeasibility(y)
+        if certificate and self._prover.is_excusable(certificate):
+            self._slight, certificate = certificate, None
         return None if certificate is None else Proof(Status.INFEASIBLE, certificate)
 
     def _unbounded(self, ray: Floats | None) -> Proof | None:
@@ -79,24 +85,34 @@ class Diagnosis:
     @cached_property
     @np.errstate(all="ignore")
     def contradiction(self) -> Proof | None:
-        """Ends at a proof, at a feasible point, which it notes, or with neither."""
+        """Ends at a proof, at a point that meets the tolerances, which it notes, or with neither."""
         if len(self._model.lower) == self._n:
             self.found_feasible = True
             return None
-        for solution, found in self._solutions(least_violation):
+        nearest, least = None, math.inf
+        for solution, _ in self._solutions(least_violation):
             if proof := self._infeasible(solution.y):
                 return proof
-            if found.objective < FEASIBLE:
-                self.found_feasible = self._is_feasible(solution.x[: self._n])
-                if self.found_feasible:
-                    break
+            error, seen = self._primal_error(solution.x[: self._n])
+            nearest, least = (seen, error) if error < least else (nearest, least)
+            if least <= MET:
+                break
+        slight = None if self._slight is None else Proof(Status.INFEASIBLE, self._slight)
+        if nearest is None or least > 1:
+            return slight
+        self.found_feasible = True
+        if least > MET:
+            stands = slight and not self._prover.is_excusable(slight.certificate, by_itself=True)
+            self.near_miss = NearMiss(eased(nearest.original, nearest.values), slight if stands else None)
         return None
 
-    def _is_feasible(self, x: Floats) -> bool:
-        found = new_assessment(len(self._model.reduction.kept))
-        point = Iterate(x=x, multipliers=np.zeros(len(self._model.lower)))
-        assess(self._model, point, promised(self._system.gauge.asked, loose_rows=True), found)
-        return found.primal_error <= 1
+    def _primal_error(self, x: Floats) -> tuple[float, Assessment]:
+        """In the model's units, and in the user's from any origin."""
+        gauge, point, found = self._system.gauge, self._system.polished, self._system.polished_residuals
+        point.x[:], point.multipliers[:] = np.clip(x, self._model.lower[: self._n], self._model.upper[: self._n]), 0.0
+        measure(gauge, point, found)
+        assess(self._model, point, from_any_origin(gauge.asked), seen := new_assessment(self._model.reduction.original))
+        return max(found.primal_error, seen.primal_error), seen
 
     @cached_property
     def _ray(self) -> Floats | None:
@@ -105,7 +121,7 @@ class Diagnosis:
         for solution, found in self._solutions(steepest_ray):
             if (ray := self._prover.ray(solution.x)) is not None:
                 return ray
-            if found.scaled_error < 1e5 and found.objective > -1e-9:
+            if found.scaled_error < NEARLY_SOLVED and found.objective > -NEARLY_SOLVED * AUXILIARY_TOLERANCES.absolute:
                 break
         return None
 
@@ -116,7 +132,7 @@ class Diagnosis:
         except InvalidProblem:
             return  # the user's data is so extreme that scaling it overflowed
         arena, journal, n = OwnedArena(), self._journal, len(auxiliary.c)
-        model = scaled_model(arena, presolve(arena, auxiliary, math.inf, False), False)
+        model = scaled_model(arena, presolve(arena, auxiliary, AUXILIARY_TOLERANCES, False, True), False)
         system = new_system(
             arena, model, analyse(model.graph, len(model.c), journal.memory_limit), AUXILIARY_TOLERANCES
         )

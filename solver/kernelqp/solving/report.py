@@ -9,8 +9,7 @@ from kernelqp.options import Options
 from kernelqp.prepare.original import Original, as_scipy
 from kernelqp.problem import Problem
 from kernelqp.result import Certificate, Residuals, Result, Status
-from kernelqp.solving.attempt import Ending
-from kernelqp.solving.diagnosis import Proof
+from kernelqp.solving.ending import Ending, Proof
 from kernelqp.solving.journal import Journal
 from kernelqp.verdicts import messages
 from kernelqp.verdicts.causes import likely_causes
@@ -43,7 +42,8 @@ class Report:
         status, point = ending.status, ending.point
         fields = self._fields_of(point) if point else {}
         if status == Status.OPTIMAL:
-            return self._result(status, messages.OPTIMAL, fields)
+            self._warnings += (messages.ROUGH,) if ending.is_rough and not ending.polished else ()
+            return self._result(status, messages.OPTIMAL, fields | {"polished": ending.polished})
         causes = likely_causes(self._problem, point) if status == Status.STALLED or ending.accuracy else []
         message = messages.no_verdict(status, point, ending.accuracy, causes, self._options)
         return self._result(status, message, fields | {"accuracy": ending.accuracy})

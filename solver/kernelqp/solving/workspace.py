@@ -1,32 +1,28 @@
 """What one solve leaves for the next: the test of convexity, the presolve, the scaling, the ordering and the arrays."""
 
-import math
-
 import numpy as np
 
 from kernelqp.ipm.steering import tabulate
 from kernelqp.ipm.system import System, new_system, take_new_numbers
-from kernelqp.ipm.tolerances import aimed_at
 from kernelqp.ipm.warm import WarmStart
 from kernelqp.linalg.graph import is_same_graph
 from kernelqp.linalg.ldl import Ldl, analyse
 from kernelqp.matrices import Compressed
 from kernelqp.options import Options
 from kernelqp.prepare.given_start import Guess
+from kernelqp.prepare.noise import NoiseFilter
 from kernelqp.prepare.original import Original, load_Q, load_vectors, minimising
 from kernelqp.prepare.presolve import presolve
 from kernelqp.prepare.scaling import scaled_model
+from kernelqp.prepare.tolerances import aimed_at
 from kernelqp.problem import Problem, compressed
 from kernelqp.result import Status
 from kernelqp.runtime.memory import OwnedArena
-from kernelqp.solving.diagnosis import Proof
+from kernelqp.solving.ending import Proof
 from kernelqp.solving.journal import Journal
 from kernelqp.verdicts.certificates import Prover
 from kernelqp.verdicts.convexity import Curvature, least_curvature
 from kernelqp.verdicts.optimality import Assessment, new_assessment
-
-# In presolve, a row that misses by this share of its terms is taken as met, as in 0.1 + 0.2 ≤ 0.3.
-PRESOLVE_SLACK = 1e-9
 
 
 class Workspace:
@@ -44,6 +40,7 @@ class Workspace:
         self._system: System | None = None
         self._ldl: Ldl | None = None
         self._start: WarmStart | None = None
+        self.without_noise = NoiseFilter()
 
     def load(self, problem: Problem, options: Options) -> None:
         """Problems that came from one another by `replace` share the matrices that were not replaced."""
@@ -57,7 +54,8 @@ class Workspace:
                 self._has_new_Q = True
         else:
             self._system = self._start = None
-            self.original, self.assessment = minimising(problem), new_assessment(sum(A.shape))
+            self.original = minimising(problem)
+            self.assessment = new_assessment(self.original)
         if options is not self._options or not earlier or earlier.shape != Q.shape:
             self._take_options(options, problem.n)
         self._Q, self._A, self._sense = Q, A, problem.sense
@@ -68,11 +66,14 @@ class Workspace:
         if not earlier or (options.eps_abs, options.eps_rel) != (earlier.eps_abs, earlier.eps_rel):
             self._system, self._tolerances = None, aimed_at(options.eps_abs, options.eps_rel)
 
+    def minimising(self, guess: Guess) -> Guess:
+        return Guess(guess.x, -guess.multipliers) if self._sense == "maximize" else guess
+
     def warm_start(self, guess: Guess) -> WarmStart:
+        """From a guess at the problem as a minimisation."""
         if self._start is None:
             self._start = WarmStart(x=np.empty(len(guess.x)), multipliers=np.empty(len(guess.multipliers)))
-        self._start.x[:] = guess.x
-        self._start.multipliers[:] = -guess.multipliers if self._sense == "maximize" else guess.multipliers
+        self._start.x[:], self._start.multipliers[:] = guess
         return self._start
 
     def curvature(self, journal: Journal) -> Curvature:
@@ -92,16 +93,17 @@ class Workspace:
     ) -> System | Proof:
         """The same, bit for bit, whatever was solved before."""
         self._system, self._has_new_Q, arena = None, False, OwnedArena()
-        reduction = presolve(arena, original, PRESOLVE_SLACK, minimal)
+        reduction = presolve(arena, original, self._tolerances, minimal, False)
         is_usual = original is self.original and not (minimal or other_scaling or reduction.conflict_sign)
         if reduction.conflict_sign:
             y = np.zeros(len(original.lower) - len(original.c))
             y[reduction.conflict_row] = reduction.conflict_sign
+            prover = Prover(scaled_model(arena, reduction, False), self._tolerances)
             with np.errstate(all="ignore"):
-                certificate = Prover(scaled_model(arena, reduction, False)).infeasibility_of_original(y)
-            if certificate:
+                certificate = prover.infeasibility_of_original(y)
+            if certificate and not prover.is_excusable(certificate, by_itself=True):
                 return Proof(Status.INFEASIBLE, certificate)
-            reduction = presolve(arena, original, math.inf, minimal)
+            reduction = presolve(arena, original, self._tolerances, minimal, True)
         model = scaled_model(arena, reduction, other_scaling)
         graph, n = model.graph, model.c_length
         if self._ldl is None or self._ldl.positive != n or not is_same_graph(self._ldl.graph, graph):

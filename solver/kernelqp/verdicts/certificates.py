@@ -10,6 +10,7 @@ from kernelqp.arrays import Floats
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.original import Original, Solution, as_scipy
 from kernelqp.prepare.restore import restore_multipliers, unscale
+from kernelqp.prepare.tolerances import ROW_ROUNDING, Tolerances, aimed_at, excusable_sum
 
 # The contract's limit on the largest residual, beside both the certificate's size and what it proves…
 NORMWISE = 1e-6
@@ -18,8 +19,10 @@ ROUNDING = 2e-16
 # Each residual beside its own terms: the certificate is exact for coefficients changed by no more than this share.
 # It holds in any units, so a problem whose solution is merely huge does not pass for one that has none.
 ENTRYWISE = 1e-11
-# What the certificate proves, beside the terms that sum to it: less could be the rounding of the user's data.
-SIGNIFICANT = 1e-10
+# Far from the origin, what it proves is a small share of its terms. The residuals must be this many times smaller.
+DECISIVE = 10.0
+# A slope within this share of the tolerances is noise. The method passes them before it has run far along such a ray.
+FLAT = 1e-3
 # An interior point is nowhere exactly zero, so a guess is tried with its entries below each of these shares dropped.
 CUTS = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13, 0.0)
 
@@ -34,13 +37,16 @@ def support_terms(original: Original, certificate: Solution) -> Floats:
 class Prover:
     """Turns guesses about the model into certificates for the original."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._original = model, model.reduction.original
+    def __init__(self, model: Model, asked: Tolerances) -> None:
+        self._model, self._original, self._asked = model, model.reduction.original, asked
+        self._of_slopes = aimed_at(FLAT * asked.absolute, FLAT * asked.relative)
         self._n = len(self._original.c)
         self._Q: Any = as_scipy(self._original.Q, self._n)
         self._A: Any = as_scipy(self._original.A, len(self._original.lower) - self._n)
         self._transposed: Any = self._A.T
         self._sizes: Any = abs(self._A)
+        self._units = np.zeros(len(self._original.lower))
+        self._units[model.nodes] = model.units
 
     def infeasibility(self, y: Floats) -> Solution | None:
         """A certificate from multipliers for the model's rows."""
@@ -64,10 +70,19 @@ class Prover:
         s[np.isinf(np.where(s > 0, original.lower[:n], original.upper[:n])) | (np.abs(s) <= 1e-15 * terms)] = 0.0
         support = support_terms(original, certificate)
         size = max(np.abs(y).max(), np.abs(s).max())
-        if _holds(np.abs(self._transposed @ y + s), terms, support, size):
+        residuals = np.abs(self._transposed @ y + s)
+        if _holds(residuals, terms, support, ROW_ROUNDING * np.abs(support).sum(), size):
             unit = 2.0 ** math.ceil(math.log2(size))  # divides with no rounding
             return Solution(certificate.x, y / unit, s / unit)
         return None
+
+    @np.errstate(all="ignore")
+    def is_excusable(self, certificate: Solution, *, by_itself: bool = False) -> bool:
+        """Whether the miss that it proves is within the tolerances, on the problem's scale or on that of its sides."""
+        multipliers = np.concatenate((certificate.s, certificate.y))
+        sides = np.where(multipliers > 0, self._original.lower, self._original.upper)
+        excused = excusable_sum(self._asked, multipliers, sides, np.zeros(len(sides)) if by_itself else self._units)
+        return bool(support_terms(self._original, certificate).sum() <= excused)
 
     def ray(self, x: Floats) -> Floats | None:
         """A ray from a direction in the model's variables."""
@@ -76,11 +91,12 @@ class Prover:
         for cleaned in _cleaned(x):
             ray = self._unscaled(cleaned, np.zeros(len(model.lower))).x
             ray /= np.abs(ray).max()
-            rows = self._A @ ray
-            blocked = np.isfinite(np.where(rows > 0, original.upper[self._n :], original.lower[self._n :]))
-            residuals = np.abs(np.concatenate((self._Q @ ray, rows * blocked)))
+            rows, lower, upper = self._A @ ray, original.lower[self._n :], original.upper[self._n :]
+            crossed = np.maximum(np.where(lower > -np.inf, -rows, -np.inf), np.where(upper < np.inf, rows, -np.inf))
+            residuals = np.concatenate((np.abs(self._Q @ ray), crossed))
             terms = np.concatenate((abs(self._Q) @ np.abs(ray), self._sizes @ np.abs(ray)))
-            if _holds(residuals, terms, -original.c * ray, 1.0):
+            excused = excusable_sum(self._of_slopes, ray, original.c, 1 / (model.cost_scale * self._units))
+            if _holds(residuals, terms, -original.c * ray, excused, 1.0):
                 return ray
         return None
 
@@ -90,12 +106,12 @@ class Prover:
         return Solution(their_x, theirs[self._n :], theirs[: self._n])
 
 
-def _holds(residuals: Floats, terms: Floats, proof: Floats, size: float) -> bool:
+def _holds(residuals: Floats, terms: Floats, proof: Floats, excused: float, size: float) -> bool:
     proved = proof.sum()
     return bool(
-        proved > SIGNIFICANT * np.abs(proof).sum()
+        proved > excused
         and (residuals + ROUNDING * terms).max() <= NORMWISE * min(proved, size)
-        and (residuals <= ENTRYWISE * terms).all()
+        and (residuals <= min(ENTRYWISE, proved / np.abs(proof).sum() / DECISIVE) * terms).all()
     )
 
 

@@ -22,6 +22,10 @@ NEAR, ROUNDING = 1e-2, 1e-12
 
 ASK_WHY = "The option explain finds a conflict with no member to spare, and the least change that mends it."
 OPTIMAL = "The solution is optimal within the tolerances."
+ROUGH = (
+    "The tolerances are met only relative to very large terms, so x may be less accurate than they suggest. "
+    "Measure the variables from an origin near the solution, and leave out costs that must be paid anyway."
+)
 _ENDINGS = {
     Status.ITERATION_LIMIT: ("The iteration limit was reached", "Raise max_iterations to go on."),
     Status.TIME_LIMIT: ("The time limit was reached", "Raise time_limit to go on."),

@@ -8,22 +8,28 @@ import numpy as np
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.products import dense_product
-from kernelqp.ipm.tolerances import Tolerances, row_tolerance, tolerance, worse
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.original import Columns, Original, as_scipy
 from kernelqp.prepare.restore import restore
+from kernelqp.prepare.tolerances import Tolerances, from_any_origin, row_tolerance, tolerance, worse
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import fill
 from kernelqp.runtime.structs import Struct, struct
 
 # A tolerance below this share of the objective is within reach of the rounding of its sums.
 NEAR_ROUNDING = 1e-13
+# The rounding of the gap, beside its terms.
+GAP_ROUNDING = 2e-15
+# Where constraints leave no interior, multipliers can drift off together. Those that are this many times a column's
+# own gradient, and this large, swamp its cost in their rounding.
+DRIFTED, SWAMPING = 1e3, 1e11
 
 
 @struct
 class Assessment(Struct):
     """A point of the original with its true residuals. An error is their largest ratio to a tolerance."""
 
+    original: Original
     values: Floats  # x and then Ax
     multipliers: Floats  # s and then y
     terms: Floats
@@ -32,7 +38,10 @@ class Assessment(Struct):
     dual: float
     gap: float
     signed_gap: float
+    products: float  # the gap without its residuals
+    cancelling: float  # the largest sum of the sizes of terms of A'y that have drifted
     primal_error: float
+    dual_error: float
     error: float
 
 
@@ -47,8 +56,9 @@ class Point(NamedTuple):
     gap: float
 
 
-def new_assessment(size: int) -> Assessment:
-    return Assessment(values=np.empty(size), multipliers=np.empty(size), terms=np.empty(size))
+def new_assessment(original: Original) -> Assessment:
+    size = len(original.lower)
+    return Assessment(original=original, values=np.empty(size), multipliers=np.empty(size), terms=np.empty(size))
 
 
 def point_of(found: Assessment) -> Point:
@@ -61,21 +71,51 @@ def is_optimal(model: Model, point: Iterate, eps: Tolerances, found: Assessment)
     allowed, rounding = tolerance(eps, abs(found.objective)), NEAR_ROUNDING * abs(found.objective)
     if not allowed < rounding:
         return found.error <= 1
-    original = model.reduction.original
     if allowed < found.gap < rounding and found.primal_error <= 1:
-        _close_gap(original, found, allowed)
-        _assess_restored(original, eps, found)
+        _close_gap(eps, found)
     if not found.error <= 1:
         return False
     # Here the order of summation matters, so the gap must also pass as a user would compute it.
-    found.gap = max(found.gap, _plain_gap(original, found))
+    found.gap = max(found.gap, _plain_gap(found)[0])
     return found.gap <= allowed
 
 
+def is_optimal_if_exact(model: Model, point: Iterate, eps: Tolerances, found: Assessment) -> bool:
+    """A second look at an exact point, whose gap is only rounding, or an excused miss times its multiplier.
+
+    Far from the origin that rounding can dwarf the objective. Beside the model's own scale it must be slight, as it is
+    not at a point that has run out along a ray.
+    """
+    assess(model, point, eps, found)
+    allowed = tolerance(eps, abs(found.objective))
+    if max(found.primal_error, found.dual_error) > 1 or allowed < NEAR_ROUNDING * abs(found.objective):
+        return False
+    gap, terms = _plain_gap(found)
+    rounding = GAP_ROUNDING * terms
+    scaled = max(eps.absolute, eps.relative) * (1 / model.cost_scale + abs(found.objective))
+    if not rounding <= scaled:
+        return False
+    if gap <= allowed + min(rounding, eps.relative * terms):
+        found.gap = gap
+        return True
+    _close_gap(eps, found)
+    return found.error <= 1
+
+
+def roughness(eps: Tolerances, found: Assessment, is_exact: bool) -> tuple[float, float]:
+    """The error, from any origin, of the point that was last assessed: of its residuals alone, and in all."""
+    if is_exact:
+        return 0.0, found.cancelling / SWAMPING
+    _assess_restored(strict := from_any_origin(eps), found)
+    of_residuals, allowed = max(found.primal_error, found.dual_error), tolerance(strict, abs(found.objective))
+    return of_residuals, max(of_residuals, found.products / (allowed + 1e-300), found.cancelling / SWAMPING)
+
+
 @np.errstate(all="ignore")
-def _close_gap(original: Original, found: Assessment, allowed: float) -> None:
-    """The gap that is left is rounding. Move it into the dual residual, by the multiplier that harms that least."""
-    n, multipliers = len(original.c), found.multipliers
+def _close_gap(eps: Tolerances, found: Assessment) -> None:
+    """Move a slight gap into the dual residual, by the multiplier that harms that least."""
+    original, multipliers = found.original, found.multipliers
+    n, allowed = len(original.c), tolerance(eps, abs(found.objective))
     bounds = np.where(multipliers > 0, original.lower, original.upper)
     changes, largest = found.signed_gap / bounds, np.where(np.arange(len(bounds)) < n, 1.0, 0.0)
     np.maximum.at(largest[n:], original.A.rows, np.abs(original.A.values))
@@ -83,35 +123,39 @@ def _close_gap(original: Original, found: Assessment, allowed: float) -> None:
     harms = np.where(is_fine_enough & (np.abs(changes) < np.abs(multipliers)), np.abs(changes) * largest, np.inf)
     if harms[node := harms.argmin()] < np.inf:
         multipliers[node] += changes[node]
+        _assess_restored(eps, found)
 
 
 @np.errstate(all="ignore")
-def _plain_gap(original: Original, found: Assessment) -> float:
-    n = len(original.c)
+def _plain_gap(found: Assessment) -> tuple[float, float]:
+    """As its definition has it, with the sum of its terms' sizes."""
+    original, n = found.original, len(found.original.c)
     x, multipliers = found.values[:n], np.roll(found.multipliers, -n)
     bounds = np.where(multipliers > 0, np.roll(original.lower, -n), np.roll(original.upper, -n))
-    support = (multipliers * bounds)[np.isfinite(bounds)].sum()
-    return float(abs(x @ (as_scipy(original.Q, n) @ x) + original.c @ x - support))
+    support, Q = (multipliers * bounds)[np.isfinite(bounds)], as_scipy(original.Q, n)
+    terms = np.abs(x) @ (abs(Q) @ np.abs(x) + np.abs(original.c)) + np.abs(support).sum()
+    return float(abs(x @ (Q @ x) + original.c @ x - support.sum())), float(terms)
 
 
 @entry
 def assess(model: Model, point: Iterate, eps: Tolerances, found: Assessment) -> None:
     """Restore the point, and recompute everything from its x, y and s."""
-    original = model.reduction.original
-    restore(model, point.x, point.multipliers, found.values[: len(original.c)], found.multipliers)
-    _assess_restored(original, eps, found)
+    restore(model, point.x, point.multipliers, found.values[: len(found.original.c)], found.multipliers)
+    _assess_restored(eps, found)
 
 
 @entry
-def _assess_restored(original: Original, eps: Tolerances, found: Assessment) -> None:
+def _assess_restored(eps: Tolerances, found: Assessment) -> None:
     """The gap is summed as x'(Qx + c − A'y − s) plus each multiplier times its value's distance from its bound.
 
     That equals x'Qx + c'x − support, and does not lose its digits to the size of the objective.
     """
-    _assess_columns(original, eps, found)
-    _assess_values(original, eps, found)
+    _assess_columns(found.original, eps, found)
+    _assess_values(found.original, eps, found)
     found.signed_gap, found.gap = found.gap, abs(found.gap)
-    found.error = worse(max(found.error, found.primal_error), found.gap, tolerance(eps, abs(found.objective)))
+    found.error = worse(max(found.dual_error, found.primal_error), found.gap, tolerance(eps, abs(found.objective)))
+    # Where multipliers are huge, the gap may be small only by the rounding of its other part.
+    found.error = worse(found.error, found.products, max(eps.absolute, eps.relative) * (1 + abs(found.objective)))
     if not math.isfinite(found.objective + found.gap + found.dual + found.primal):
         found.error = found.primal_error = math.inf
 
@@ -123,15 +167,16 @@ def _assess_columns(original: Original, eps: Tolerances, found: Assessment) -> N
     x, s, y, rows, row_terms = found.values, found.multipliers, found.multipliers[n:], found.values[n:], found.terms[n:]
     fill(rows, 0.0)
     fill(row_terms, 0.0)
-    dual = largest = excess = objective = gap = error = 0.0
+    dual = largest = excess = objective = gap = error = cancelling = 0.0
     for j in range(n):
-        Qx, terms = _column_product(original.Q, j, x)
-        Aty, terms, found.terms[j] = 0.0, terms + abs(c[j]) + abs(s[j]), abs(x[j])
+        Qx, own = _column_product(original.Q, j, x)
+        Aty, of_A, own, found.terms[j] = 0.0, 0.0, own + abs(c[j]), abs(x[j])
         for p in range(A.starts[j], A.starts[j + 1]):
             i, entry = A.rows[p], A.values[p]
-            Aty, terms = Aty + entry * y[i], terms + abs(entry * y[i])
+            Aty, of_A = Aty + entry * y[i], of_A + abs(entry * y[i])
             rows[i], row_terms[i] = rows[i] + entry * x[j], row_terms[i] + abs(entry * x[j])
-        residual = Qx + c[j] - Aty - s[j]
+        residual, terms = Qx + c[j] - Aty - s[j], own + of_A + abs(s[j])
+        cancelling = max(cancelling, of_A - DRIFTED * own)
         beyond_rounding = abs(residual) - eps.rounding * terms
         dual, excess = max(dual, abs(residual)), max(excess, beyond_rounding)
         error, largest = (
@@ -139,12 +184,8 @@ def _assess_columns(original: Original, eps: Tolerances, found: Assessment) -> N
             max(largest, abs(Qx), abs(c[j]), abs(Aty), abs(s[j])),
         )
         objective, gap = objective + x[j] * (Qx / 2 + c[j]), gap + x[j] * residual
-    found.objective, found.dual, found.gap, found.error = (
-        objective,
-        dual,
-        gap,
-        worse(error, excess, tolerance(eps, largest)),
-    )
+    found.objective, found.dual, found.gap, found.cancelling = objective, dual, gap, cancelling
+    found.dual_error = worse(error, excess, tolerance(eps, largest))
 
 
 @compiled
@@ -176,9 +217,7 @@ def _assess_values(original: Original, eps: Tolerances, found: Assessment) -> No
         bound = lower if multiplier > 0 else upper
         if abs(bound) == math.inf:  # such a multiplier is itself a dual residual
             bound, found.dual = 0.0, max(found.dual, abs(multiplier))
-            found.error = worse(found.error, abs(multiplier), tolerance(eps, abs(multiplier)))
+            found.dual_error = worse(found.dual_error, abs(multiplier), tolerance(eps, abs(multiplier)))
         found.gap += multiplier * (value - bound)
         products += max(multiplier * (value - bound), 0.0)
-    # Where multipliers are huge, the gap may be small only by the rounding of its other part.
-    found.error = worse(found.error, products, max(eps.absolute, eps.relative) * (1 + abs(found.objective)))
-    found.primal, found.primal_error = primal, error
+    found.primal, found.primal_error, found.products = primal, error, products

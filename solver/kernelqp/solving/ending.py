@@ -1,0 +1,49 @@
+"""How an attempt ends."""
+
+from typing import NamedTuple
+
+from kernelqp.ipm.system import is_better
+from kernelqp.prepare.original import Solution
+from kernelqp.result import Status
+from kernelqp.verdicts.optimality import Point
+
+
+class Proof(NamedTuple):
+    """A verdict other than optimal, with its certificate."""
+
+    status: Status
+    certificate: Solution
+
+
+class Ending(NamedTuple):
+    """`optimal` with its solution, or no verdict with the best point, if there was one, and how near that is."""
+
+    status: Status
+    point: Point | None = None
+    accuracy: float | None = None
+    primal_accuracy: float = 0.0
+    polished: bool = False
+    roughness: float = 0.0  # of an optimum: its error from any origin
+
+    @property
+    def is_rough(self) -> bool:
+        """It meets the tolerances only because large terms have widened them."""
+        return self.roughness > 1
+
+    @property
+    def is_final(self) -> bool:
+        """Another attempt would be of no use."""
+        return self.status != Status.STALLED and not self.is_rough
+
+    def or_better(self, earlier: "Ending") -> "Ending":
+        """With the earlier attempt's point, if that is the more useful."""
+        if earlier.status == Status.OPTIMAL:
+            return self if self.status == Status.OPTIMAL and self.roughness < earlier.roughness else earlier
+        if earlier.point is None or self.status == Status.OPTIMAL:
+            return self
+        if self.point is None or is_better(*earlier._merits(), *self._merits()):
+            return earlier._replace(status=self.status)
+        return self
+
+    def _merits(self) -> tuple[float, float, float]:
+        return self.accuracy or 0.0, self.primal_accuracy, self.point.objective if self.point else 0.0

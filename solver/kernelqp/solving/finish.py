@@ -1,0 +1,102 @@
+"""From the first point that meets the tolerances to one that is exact.
+
+The tolerances grow with the objective and with the terms of each row, so a point that meets them can be far off where
+the data sits on a level, or a large cost must be paid anyway. An exact point is right from any origin.
+"""
+
+import math
+
+from kernelqp.ipm.iterate import Iterate
+from kernelqp.ipm.polish import find_multipliers_afresh, polish, sharpen
+from kernelqp.ipm.residuals import Residuals
+from kernelqp.ipm.system import System
+from kernelqp.prepare.tolerances import DEFAULT, promised
+from kernelqp.result import Status
+from kernelqp.solving.ending import Ending
+from kernelqp.verdicts.optimality import Assessment, is_optimal, is_optimal_if_exact, point_of, roughness
+
+# Within this many times the tolerances in the model's units, a point is worth polishing. And where the method can get
+# no further, it is near enough there. The test in the user's units is never eased.
+NEAR = 100.0
+# The search for an exact point ends at a step that does not cut the products by this factor…
+GAIN = 3.0
+# …or, while the optimum in hand is rough, after this many that do not cut them by this one.
+POOR_STEPS, SLOW_GAIN = 4, 1.5
+# Products below this, in the model's units, are those of two roundings.
+NOTHING = 1e-30
+
+
+class Finish:
+    """Looks at each point of a method, and keeps the best that is optimal."""
+
+    def __init__(self, system: System, assessment: Assessment) -> None:
+        self._system, self._assessment, self._asked = system, assessment, system.gauge.asked
+        self._least_products, self._poor_steps, self._is_exact = math.inf, 0, False
+        self.optimum: Ending | None = None
+        # Why it may have no right to be: its residuals pass only for their large terms, or it has run far out.
+        self.is_doubtful = self.may_hide_conflict = False
+
+    def is_over(self) -> bool:
+        """Look at the method's point, and say whether more steps would be of no use."""
+        step, found = self._system.step, self._system.residuals
+        if step.is_on_boundary:
+            self._consider(self._system.point, found, step.is_exact)
+        elif step.may_stop and (found.scaled_error <= NEAR or _is_complementary(found)):
+            self.polish()
+        if self.optimum is None:
+            return False
+        is_in_a_hurry = max(self._asked.absolute, self._asked.relative) > DEFAULT
+        if self._is_exact or (is_in_a_hurry and not self.optimum.is_rough):
+            return True
+        return not step.is_on_boundary and self._has_run_dry(found, self.optimum.is_rough)
+
+    def _has_run_dry(self, found: Residuals, is_rough: bool) -> bool:
+        self._system.is_finishing = True
+        most, gain = (POOR_STEPS, SLOW_GAIN) if is_rough else (1, GAIN)
+        self._poor_steps += not (NOTHING < found.products < self._least_products / gain and found.scaled_error <= NEAR)
+        self._least_products = min(self._least_products, found.products)
+        return self._poor_steps >= most
+
+    def polish(self) -> None:
+        """Consider the solution on the active set of the method's point, and that point."""
+        system, found = self._system, self._system.residuals
+        polished, of_polished = system.polished, system.polished_residuals
+        is_exact = polish(system)
+        if not self._consider(polished, of_polished, is_exact) and is_exact:
+            self._consider(polished, of_polished, sharpen(system))
+        if not self._is_exact:
+            self._consider(system.point, found, False)
+        if (
+            (self.optimum is None or self.optimum.is_rough)
+            and of_polished.primal_error <= 1
+            and _is_complementary(found)
+        ):
+            self._consider(polished, of_polished, find_multipliers_afresh(system) and is_exact)
+
+    def settle_for_best(self) -> None:
+        """Where the method has got no further."""
+        best, asked = self._system.best, self._asked
+        if best.exists and best.scaled_accuracy <= NEAR * max(asked.absolute, asked.relative):
+            eps = promised(asked, loose_rows=not best.may_hide_conflict)
+            if is_optimal(self._system.model, best.point, eps, self._assessment):
+                self._keep(best.may_hide_conflict, False)
+
+    def _consider(self, point: Iterate, found: Residuals, is_exact: bool) -> bool:
+        """Says whether it is optimal."""
+        test = (self._system.model, point, self._asked, self._assessment)
+        if passes := (found.scaled_error <= 1 and is_optimal(*test)) or (is_exact and is_optimal_if_exact(*test)):
+            self._keep(found.may_hide_conflict, is_exact)
+        return passes
+
+    def _keep(self, may_hide_conflict: bool, is_exact: bool) -> None:
+        """The point that was last assessed, if it is the best so far."""
+        point, is_polished = point_of(self._assessment), is_exact and not self._system.model.reduction.has_missed
+        of_residuals, in_all = roughness(self._asked, self._assessment, is_exact)
+        if self.optimum is None or in_all < self.optimum.roughness or (is_exact and in_all <= 1):
+            self.optimum = Ending(Status.OPTIMAL, point, polished=is_polished, roughness=in_all)
+            self._is_exact, self.is_doubtful, self.may_hide_conflict = is_exact, of_residuals > 1, may_hide_conflict
+
+
+def _is_complementary(found: Residuals) -> bool:
+    """Its products are done with, though multipliers that have drifted off may hold its gap up."""
+    return found.products <= found.gap_tolerance and found.primal_error <= NEAR

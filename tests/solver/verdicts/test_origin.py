@@ -1,0 +1,197 @@
+"""Neither the origin, nor a cost that must be paid anyway, nor rounding noise changes an answer."""
+
+import numpy as np
+import pytest
+import scipy.optimize as so
+
+from benchmarks.problems import svm
+from kernelqp import Problem, Solver, solve
+from kernelqp.solving import finish
+from tests.support import disguises
+from tests.support.checks import assert_infeasible, assert_optimal, assert_polished, assert_unbounded
+from tests.support.everyday import objective
+from tests.support.generators import with_optimum
+from tests.support.problems import SMALL, SMALL_X
+
+UNIX = 1.7e9
+
+
+@pytest.mark.parametrize(
+    ("disguise", "size"),
+    [
+        (disguises.on_a_level, 1e5),
+        (disguises.on_a_level, UNIX),
+        (disguises.on_levels_that_round, 1e6),
+        (disguises.on_levels_that_round, UNIX),
+        (disguises.with_a_sunk_cost, 1e9),
+        (disguises.with_noisy_zeros, 1e-16),
+        (disguises.with_noisy_sides, 1e-11),
+        (disguises.with_noisy_costs, 1e-16),
+    ],
+)
+def test_a_disguise_changes_neither_the_status_nor_the_solution(disguise, size):
+    for seed in range(200):
+        problem = disguises.plain(rng := np.random.default_rng(seed))
+        disguised, undo = disguise(rng, problem, size)
+        expected, result = solve(problem), solve(disguised)
+        assert result.status == expected.status, seed
+        if result.status == "optimal":
+            x = undo(result.x)
+            assert objective(problem, x) == pytest.approx(expected.objective, rel=1e-3, abs=1e-3), seed
+            assert np.clip(problem.A @ x, problem.row_lower, problem.row_upper) == pytest.approx(
+                problem.A @ x, abs=1e-3
+            )
+
+
+def landings(seed, level):
+    """As near as can be to their wished times and three minutes apart, with the squares multiplied out."""
+    wished, apart = np.sort(np.random.default_rng(seed).uniform(0, 3600, 15)).round(), 180 * np.arange(15)
+    problem = Problem(Q=2 * np.eye(15), c=-2 * (level + wished), A=np.diff(np.eye(15), axis=0), row_lower=180)
+    return problem, level + so.isotonic_regression(wished - apart).x + apart
+
+
+@pytest.mark.parametrize("level", [0, 101325, UNIX])
+def test_landing_times_are_right_to_a_millisecond_cold_and_warm(level):
+    solver = Solver(landings(0, level)[0])
+    for seed in range(10):
+        problem, times = landings(seed, level)
+        solver.update(c=problem.c)
+        for result in (solve(problem), solver.solve()):
+            assert (result.x, result.polished) == (pytest.approx(times, abs=1e-3, rel=0), True)
+
+
+def test_a_warm_solve_follows_a_target_that_moves_by_ten_in_unix_time():
+    solver = Solver(Problem(Q=2 * np.eye(2), c=[-2 * UNIX, -2 * (UNIX + 100)], A=[[-1, 1]], row_lower=0))
+    solver.solve()
+    solver.update(c=[-2 * (UNIX + 10), -2 * (UNIX + 100)])
+    assert solver.solve().x - UNIX == pytest.approx([10, 100], abs=1e-5)
+
+
+def test_where_the_finish_gets_nowhere_the_origin_is_moved_and_otherwise_a_warning_is_given(monkeypatch):
+    monkeypatch.setattr(finish, "POOR_STEPS", 0)
+    problem, times = landings(1, UNIX)
+    assert solve(problem).x == pytest.approx(times, abs=1e-3, rel=0)
+    monkeypatch.setattr("kernelqp.solving.driver.REFINEMENTS", 0)
+    assert_optimal(problem, rough := solve(problem))
+    assert (rough.polished, "may be less accurate" in rough.warnings[0]) == (False, True)
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e12])
+def test_a_penalty_that_must_be_paid_leaves_the_rest_of_the_plan_the_cheapest(penalty):
+    A = [[1, 1, 0, 0], [1, 0, 1, 0], [0, 1, 0, 1]]
+    result = solve(Problem(c=[1, 2, penalty, penalty], A=A, b=[100, 60, 60], lower=0))
+    assert result.x == pytest.approx([60, 40, 0, 20], abs=1e-9)
+
+
+def test_an_optimum_is_polished_and_other_results_do_not_say():
+    for seed in range(30):
+        assert_polished(problem := with_optimum(seed).problem, solve(problem))
+    assert solve(Problem(**SMALL), max_iterations=1).polished is None
+
+
+def test_looser_tolerances_take_fewer_steps():
+    problem = svm(300)
+    assert solve(problem, eps_abs=1e-2, eps_rel=1e-2).iterations < solve(problem).iterations
+
+
+def test_a_limit_that_ends_the_finish_costs_no_verdict():
+    problem, _ = landings(0, UNIX)
+    statuses = [solve(problem, max_iterations=limit).status for limit in range(solve(problem).iterations)]
+    first = statuses.index("optimal")
+    assert set(statuses[first:]) == {"optimal"}
+    assert not solve(problem, max_iterations=first).polished
+
+
+def test_a_point_that_has_run_out_along_a_ray_is_not_taken_for_exact():
+    factor = np.array([3.0, -1, -1, -2, 2])
+    bounds = {"lower": [None, None, None, -4, None], "upper": [2, -2, -2, None, 3]}
+    problem = Problem(Q=np.outer(factor, factor), c=[1, 0, 0, 1, 2], **bounds)
+    for level in (0, 1e5, 1e7, UNIX):
+        assert solve(disguises.from_origin(problem, np.full(5, level))).status == "unbounded"
+
+
+@pytest.mark.parametrize("A", [[[1], [1]], [[1, 1], [1, 1]]], ids=["in presolve", "in the method"])
+@pytest.mark.parametrize(
+    ("level", "miss", "eps", "status"),
+    [
+        (1, 6e-17, 1e-8, "optimal"),
+        (1, 1e-11, 1e-8, "optimal"),
+        (0, 1e-11, 1e-8, "optimal"),
+        (1, 1e-5, 1e-3, "optimal"),
+        (1, 1e-5, 1e-8, "infeasible"),
+        (1e-12, 1e-12, 1e-8, "infeasible"),
+        (UNIX, 5e-7, 1e-8, "optimal"),
+        (UNIX, 1, 1e-8, "infeasible"),
+    ],
+)
+def test_infeasible_means_beyond_the_tolerances_from_any_origin(A, level, miss, eps, status):
+    unit = 1e-12 if level == 1e-12 else 1
+    sides = {"row_lower": [level + miss, None], "row_upper": [None, level]}
+    problem = Problem(c=np.ones(len(A[0])), A=np.multiply(A, unit), **sides, lower=-1)
+    result = solve(problem, eps_abs=eps)
+    assert result.status == status
+    if status == "infeasible":
+        assert_infeasible(problem, result)
+
+
+@pytest.mark.parametrize(
+    ("beyond", "status"), [(0, "optimal"), (1e-10, "optimal"), (1e-9, "optimal"), (1e-5, "infeasible")]
+)
+def test_a_return_just_past_the_top_of_the_frontier_is_met_within_the_tolerances(beyond, status):
+    for rng in map(np.random.default_rng, range(25)):
+        covariance, mean = 0.05 * np.cov(rng.normal(size=(25, 250))), rng.normal(0.08, 0.05, 25)
+        target = 0.1 * np.sort(mean)[-10:].sum() + beyond
+        fields = {"A": [np.ones(25), mean], "row_lower": [1, target], "row_upper": [1, None], "lower": 0, "upper": 0.1}
+        result = solve(problem := Problem(Q=covariance, **fields))
+        assert result.status == status
+        if status == "optimal":
+            assert_optimal(problem, result)
+
+
+def test_a_target_held_at_our_own_optimum_is_met():
+    for seed in range(40):
+        first = with_optimum(seed, 2).problem
+        x = solve(first).x
+        gradient = first.Q @ x + first.c
+        rows = {"row_lower": np.r_[first.row_lower, -np.inf], "row_upper": np.r_[first.row_upper, gradient @ x]}
+        assert solve(first.replace(A=np.vstack([first.A.toarray(), gradient]), **rows)).status == "optimal", seed
+
+
+def test_a_row_of_noise_is_zero_and_so_is_noise_beside_ordinary_entries_with_a_warning():
+    arm = Problem(Q=np.eye(2), A=np.outer([np.sin(np.pi), -1], [2, 1]), b=[0, 0.5], lower=-1, upper=1)
+    result = solve(arm)
+    assert result.x == pytest.approx([-0.2, -0.1])
+    assert result.warnings == (
+        "A[0,0] is 2.45e-16. Beside the rest of A that is rounding noise, so it is taken as 0, as is one more entry.",
+    )
+    angles = np.array([0.5, 1.5]) * np.pi
+    assert solve(Problem(Q=np.eye(2), A=np.c_[np.cos(angles), np.sin(angles)], row_lower=1)).status == "infeasible"
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-16, 1e-30])
+def test_data_in_small_units_is_not_noise(unit):
+    problem, columns = Problem(**SMALL), np.array([1, unit])
+    row = solve(problem.replace(A=problem.A * unit, row_upper=problem.row_upper * unit))
+    Q = problem.Q.toarray() * np.outer(columns, columns)
+    column = solve(problem.replace(Q=Q, c=problem.c * columns, A=problem.A.toarray() * columns))
+    assert (row.x, column.x * columns) == (pytest.approx(SMALL_X), pytest.approx(SMALL_X))
+    assert row.warnings == column.warnings == ()
+
+
+def test_a_solver_with_noise_keeps_its_set_up_and_its_own_problem():
+    solver = Solver(problem := Problem(Q=np.eye(2), c=[-1, -1], A=[[1, 1], [1e-17, 1]], row_upper=[1, 1]))
+    solver.solve()
+    solver.update(row_upper=[1.1, 1])
+    assert (result := solver.solve()).x == pytest.approx([0.55, 0.55])
+    assert (result.iterations <= 1, len(result.warnings), solver.problem.A.nnz) == (True, 1, problem.A.nnz)
+
+
+@pytest.mark.parametrize("unit", [1, 1e9, 1e15])
+def test_a_row_in_large_units_hides_no_ray(unit):
+    problem = Problem(c=[-0.1, -0.1], A=[[unit, unit]], row_lower=[unit], lower=0)
+    assert_unbounded(problem, solve(problem))
+
+
+@pytest.mark.parametrize(("slope", "status"), [(1e-16, "optimal"), (1e-6, "unbounded")])
+def test_a_slope_that_is_only_rounding_is_not_unbounded(slope, status):
+    assert solve(Problem(c=[1, -slope], A=[[1, 1]], row_lower=[1], lower=0)).status == status
