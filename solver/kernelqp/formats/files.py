@@ -76,16 +76,18 @@ def as_request(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_request(data: bytes) -> tuple[Problem, dict[str, Any]]:
-    """The problem in a file, and its options if the file is the body of a request."""
+    """The problem in a file, and the other fields if the file is the body of a request. Those are not checked."""
     fields, warnings = parse(data, Limits())
     request = as_request(fields)
     if unknown := [str(name) for name in request if name not in JobRequest.model_fields]:
         raise InvalidProblem(unknown_name("field", unknown[0], JobRequest.model_fields), shortened(unknown[0]))
-    if not isinstance(options := request.get("options") or {}, dict):
+    if request.get("from_job") or request.get("changes"):
+        raise InvalidProblem("Give either problem, or from_job with changes, which only a service reads.", "from_job")
+    if not isinstance(request.get("options") or {}, dict):
         raise InvalidProblem("options must be an object with named fields.", "options")
-    problem = problem_from(request["problem"], Limits())
+    problem = problem_from(request.pop("problem"), Limits())
     problem.warnings += warnings
-    return problem, options
+    return problem, request
 
 
 def read(path: str | os.PathLike[str]) -> Problem:

@@ -1,12 +1,21 @@
-"""What the readers of MPS and LP share: errors by line, and bounds that are listed one by one."""
+"""What MPS and LP share: errors by line, names, and bounds that are listed one by one."""
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import count
 
 from kernelqp.errors import shortened
 from kernelqp.inputs.vectors import INFINITE_BOUND
 
 CONTINUOUS_ONLY = "kernelqp solves continuous problems with linear constraints."
+
+
+def left_out_after(end: str) -> str:
+    return f"The text after {end} is left out."
+
+
+def part_after(end: str) -> str:
+    return f"This looks like part of the problem, but it comes after {end}. Move it before {end}, or remove it."
 
 
 class Fault(Exception):
@@ -23,6 +32,10 @@ def about(names: Sequence[str], one: str, several: str) -> str:
     return f"{first} {one}" if len(names) == 1 else f"{first} and {len(names) - 1} more {several}"
 
 
+def unused_name(stem: str, taken: set[str]) -> str:
+    return next(name for k in count() if (name := f"{stem}{k or ''}") not in taken)
+
+
 class ListedBounds:
     """A variable is at least 0 unless a bound says otherwise, and a later bound replaces an earlier one."""
 
@@ -31,16 +44,31 @@ class ListedBounds:
         self._lower: dict[int, float] = {}
         self._upper: dict[int, float] = {}
         self._places: dict[int, int] = {}
+        self._loosened: dict[int, None] = {}
 
-    def __contains__(self, column: int) -> bool:
+    def __contains__(self, column: object) -> bool:
         return column in self._places
 
     def add(self, column: int, lower: float | None, upper: float | None, place: int) -> None:
         self._places[column] = place
         if lower is not None:
+            if lower < self._lower.get(column, lower):
+                self._loosened[column] = None
             self._lower[column] = lower
         if upper is not None:
+            if upper > self._upper.get(column, upper):
+                self._loosened[column] = None
             self._upper[column] = upper
+
+    def has_upper(self, column: int) -> bool:
+        return self._upper.get(column, math.inf) < INFINITE_BOUND
+
+    def warnings(self, names: Sequence[str]) -> list[str]:
+        """A later bound that is tighter needs none, since the earlier one holds too."""
+        if not self._loosened:
+            return []
+        start = about([names[column] for column in self._loosened], "has", "have")
+        return [f"{start} a bound that a later line loosens. Only the later one is used; remove one of the two."]
 
     def free_below(self, names: Sequence[str], limit: float) -> list[str]:
         """Frees the variables whose only bound is an upper one under the limit, and returns their names."""

@@ -7,9 +7,10 @@ from array import array
 import numpy as np
 import scipy.sparse as sp
 
-from kernelqp.errors import InvalidProblem
-from kernelqp.formats.listings import CONTINUOUS_ONLY, Fault, ListedBounds, about
+from kernelqp.errors import InvalidProblem, shortened
+from kernelqp.formats.listings import CONTINUOUS_ONLY, Fault, ListedBounds, about, left_out_after, part_after
 from kernelqp.formats.lp_cursor import INFINITE_COEFFICIENT, Cursor
+from kernelqp.formats.lp_names import NameCheck
 from kernelqp.formats.lp_syntax import BOUNDS, END, OBJECTIVE, ROWS, Source
 from kernelqp.formats.surveys import survey_lp
 from kernelqp.inputs.limits import Limits
@@ -21,6 +22,14 @@ _CLOSING_BRACKET = re.compile(r"\s*+\](\s*+/\s*+2(?:\.0*+)?+(?![0-9]))?+")
 _SEVERAL_OBJECTIVES = re.compile(r"\s*+multi-objectives", re.IGNORECASE)
 _NO_DIVISOR = "The objective's [ ] has no / 2 after it, so its terms count in full. Xpress would halve them."
 _CONSTANT_IN_COMMENT = "GLPK wrote the objective's constant as a comment, so the objective is without it."
+_NUMBER_IN_ROW = (
+    "A number alone among a row's terms is read as a constant. The tool that wrote the file writes none, so if a "
+    "variable is named by a number, rename it or use MPS."
+)
+_UPPER_STAYS = (
+    "declared free after an upper bound. That bound stays, as Cbc, Gurobi and SCIP read it. "
+    "CPLEX, HiGHS and GLPK would drop it."
+)
 _QUADRATIC_ROW = f"This is a quadratic constraint, but {CONTINUOUS_ONLY}"
 
 Sides = tuple[float | None, float | None]
@@ -49,6 +58,25 @@ def _sides(relation: str, text: str, *, on_the_left: bool = False) -> Sides:
     return (None, value) if is_upper else (value, None)
 
 
+def _with_constant(problem: Problem, name: str) -> Problem:
+    """The cost of this variable becomes the constant, unless an edit has given the variable another use."""
+    names = problem.variable_names or ()
+    if not name or name not in names or problem.n == 1:
+        return problem
+    j, Q, A = names.index(name), problem.Q, problem.A
+    if not problem.lower[j] == problem.upper[j] == 1 or Q[:, [j]].nnz or A[:, [j]].nnz:
+        return problem
+    kept = np.delete(np.arange(problem.n), j)
+    vectors = {field: getattr(problem, field)[kept] for field in ("c", "lower", "upper")}
+    return problem.replace(
+        Q=Q[kept][:, kept],
+        A=A[:, kept],
+        c0=problem.c0 + problem.c[j],
+        variable_names=names[:j] + names[j + 1 :],
+        **vectors,
+    )
+
+
 class _Terms:
     """Linear terms as they are listed."""
 
@@ -69,6 +97,8 @@ class _Reader:
         self._labels: list[str] = []
         self._bounds = ListedBounds(self._cursor.fault_at)
         self._only_bounded: list[str] = []
+        self._free_after_upper: list[str] = []
+        self._numbers_like_terms: dict[str, None] = {}
         self._warnings: dict[str, None] = {}
 
     def read(self) -> Problem:
@@ -77,12 +107,20 @@ class _Reader:
         for kind, start, end in self._source.sections():
             cursor.at, cursor.end = start, end
             if kind == END:
+                self._read_past_the_end()
                 return self._problem()
             while not cursor.is_done():
                 if kind not in readers:
                     raise cursor.fault_ahead(f"This section holds {kind}, but {CONTINUOUS_ONLY}")
                 readers[kind]()
         raise cursor.fault_at(len(cursor.text.rstrip()), "The file ends without End, so it may have been cut short.")
+
+    def _read_past_the_end(self) -> None:
+        cursor = self._cursor
+        if (place := self._source.statement_after(cursor.at)) is not None:
+            raise cursor.fault_at(place, part_after("End"))
+        if not cursor.is_done():
+            self._warnings[left_out_after("End")] = None
 
     def _read_objective(self) -> None:
         cursor = self._cursor
@@ -110,6 +148,8 @@ class _Reader:
             cursor.at = part.end()
             if part[2]:
                 constant = cursor.finite(constant + _signed(part[1], part[2]))
+                if "e" in part[2].lower():
+                    self._numbers_like_terms[part[2]] = None
             elif terms is self._costs:
                 self._read_products(_signed(part[1], None))
             else:
@@ -156,6 +196,8 @@ class _Reader:
         label, left = cursor.take(self._grammar.label), cursor.take(self._grammar.left_side)
         start = cursor.at
         constant = self._read_sum(self._entries)
+        if constant and self._source.is_parted_by_spaces:
+            self._warnings[_NUMBER_IN_ROW] = None
         is_empty, right = cursor.at == start, cursor.take(self._grammar.right_side)
         if not right and (not left or is_empty or not cursor.is_at_end_of_line()):
             if cursor.rest().startswith(("^", "*")):
@@ -204,19 +246,19 @@ class _Reader:
         if not bound or has_side == is_free:
             cursor.at = start
             raise cursor.expected("a bound such as 0 <= x <= 4, x >= -inf, x = 2 or x free, or End")
-        lower, upper = (-math.inf, math.inf) if is_free else self._both_sides(left, right)
+        lower, upper = (-math.inf, None) if is_free else self._both_sides(left, right)
         if (name := bound["name"]) not in self._columns:
             self._columns[name] = len(self._columns)
             self._only_bounded.append(name)
+        if is_free and self._bounds.has_upper(self._columns[name]):
+            self._free_after_upper.append(name)
         self._bounds.add(self._columns[name], lower, upper, cursor.at)
 
     def _problem(self) -> Problem:
         if not self._columns:
             raise self._cursor.fault_behind("The problem has no variables.")
         names = self._source.unescaped(list(self._columns))
-        if self._only_bounded:
-            start = about(self._only_bounded, "is", "are")
-            self._warnings[f"{start} in Bounds and nowhere else. Check the spelling."] = None
+        self._check_names()
         if self._source.has_constant_in_comment:
             self._warnings[_CONSTANT_IN_COMMENT] = None
         lower, upper = self._bounds_in_full(names)
@@ -236,7 +278,22 @@ class _Reader:
             row_names=self._row_names(),
         )
         problem.warnings = tuple(self._warnings)
-        return problem
+        return _with_constant(problem, self._source.constant)
+
+    def _check_names(self) -> None:
+        listed = (self._costs.columns, self._products.columns, self._partners, self._entries.columns)
+        check = NameCheck(self._source, self._columns, listed, self._bounds)
+        if name := check.mistyped():
+            place = re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", self._cursor.text)
+            raise self._cursor.fault_at(
+                place.start() if place else 0,
+                f"{shortened(name)!r} would be a new variable, but it looks like an expression. Write a term as "
+                "+ 2 x, with spaces. If it is one name, rename it, or list it in Bounds too.",
+            )
+        self._warnings |= dict.fromkeys(check.warnings(self._numbers_like_terms))
+        if self._only_bounded:
+            start = about(self._only_bounded, "is", "are")
+            self._warnings[f"{start} in Bounds and nowhere else. Check the spelling."] = None
 
     def _bounds_in_full(self, names: list[str]) -> tuple[list[float], list[float]]:
         if self._source.is_by_or_tools and (freed := self._bounds.free_below(names, math.inf)):
@@ -245,6 +302,9 @@ class _Reader:
         if freed := self._bounds.free_below(names, 0):
             start = about(freed, "has", "have")
             self._warnings[f"{start} a negative upper bound and no lower one, taken as -inf."] = None
+        if self._free_after_upper:
+            self._warnings[f"{about(self._free_after_upper, 'is', 'are')} {_UPPER_STAYS}"] = None
+        self._warnings |= dict.fromkeys(self._bounds.warnings(names))
         return self._bounds.in_full(names)
 
     def _hessian(self) -> Matrix:

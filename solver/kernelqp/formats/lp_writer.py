@@ -8,13 +8,17 @@ from itertools import pairwise
 import scipy.sparse as sp
 
 from kernelqp.errors import InvalidProblem
-from kernelqp.formats.lp_syntax import ESCAPE, ESCAPE_NOTICE, KEYWORD
+from kernelqp.formats.listings import unused_name
+from kernelqp.formats.lp_names import is_one_word
+from kernelqp.formats.lp_syntax import CONSTANT_NOTICE, ESCAPE, ESCAPE_NOTICE, KEYWORD
 from kernelqp.problem import Problem
 
 # A line is broken once it is this long, since some readers take no more than 255 characters.
 _WIDTH = 100
 # What some reader would take for an operator or, at the start of a name, for a number or its exponent.
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.,()#$%&!?{}~]|^[0-9.,()]|^e(?![a-z_])|^i(?=nf)|^n(?=an)", re.IGNORECASE | re.ASCII)
+# What may make a name look like an expression, as in abs(x).
+_PUNCTUATION = re.compile(r"[,()!%]")
 
 
 def lp_lines(problem: Problem) -> Iterator[str]:
@@ -23,10 +27,13 @@ def lp_lines(problem: Problem) -> Iterator[str]:
     columns, rows = list(map(_escaped, given_columns)), list(map(_escaped, given_rows))
     if (columns, rows) != (given_columns, given_rows):
         yield ESCAPE_NOTICE + ESCAPE
+    constant = unused_name("Constant", set(columns)) if problem.c0 else ""
+    if constant:
+        yield CONSTANT_NOTICE + constant
     if problem.name:
         yield f"\\Problem name: {' '.join(problem.name.splitlines())}"
     yield problem.sense.capitalize()
-    yield from _wrapped(_objective(problem, columns))
+    yield from _wrapped(_objective(problem, columns, constant))
     yield "Subject To"
     for row, terms, lower, upper in zip(
         rows, _terms_by_row(problem, columns), problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True
@@ -39,6 +46,8 @@ def lp_lines(problem: Problem) -> Iterator[str]:
     for column, lower, upper in zip(columns, problem.lower.tolist(), problem.upper.tolist(), strict=True):
         if (lower, upper) != (0, math.inf):
             yield _bound(column, lower, upper)
+    if constant:
+        yield f" {constant} = 1"
     yield "End"
 
 
@@ -47,7 +56,8 @@ def _escaped(name: str) -> str:
         raise InvalidProblem("LP cannot hold an empty name. Rename it, or write a .json file.")
     if KEYWORD.fullmatch(name):
         return _in_hexadecimal(name)
-    return _UNSAFE.sub(lambda unsafe: _in_hexadecimal(unsafe[0]), name)
+    safe = _UNSAFE.sub(lambda unsafe: _in_hexadecimal(unsafe[0]), name)
+    return safe if is_one_word(safe) else _PUNCTUATION.sub(lambda mark: _in_hexadecimal(mark[0]), safe)
 
 
 def _in_hexadecimal(text: str) -> str:
@@ -58,17 +68,17 @@ def _signed(value: float) -> str:
     return f"{'-' if value < 0 else '+'} {abs(value)!r}".removesuffix(".0")
 
 
-def _objective(problem: Problem, columns: Sequence[str]) -> Iterator[str]:
+def _objective(problem: Problem, columns: Sequence[str], constant: str) -> Iterator[str]:
     """Costs of zero are listed too, since variables are numbered as they first appear."""
     yield from (f"{_signed(cost)} {column}" for cost, column in zip(problem.c.tolist(), columns, strict=True))
+    if constant:
+        yield f"{_signed(problem.c0)} {constant}"
     if problem.Q.nnz:
         half = sp.triu(problem.Q, format="coo")
         yield "+ ["
         for i, j, value in zip(half.row.tolist(), half.col.tolist(), half.data.tolist(), strict=True):
             yield f"{_signed(value)} {columns[i]} ^2" if i == j else f"{_signed(2 * value)} {columns[i]} * {columns[j]}"
         yield "] / 2"
-    if problem.c0:
-        yield _signed(problem.c0)
 
 
 def _terms_by_row(problem: Problem, columns: Sequence[str]) -> Iterator[list[str]]:

@@ -5,13 +5,13 @@ import re
 from array import array
 from collections.abc import Callable, Iterator
 from decimal import Context, Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.errors import InvalidProblem, shortened
-from kernelqp.formats.listings import CONTINUOUS_ONLY, Fault, ListedBounds, about
+from kernelqp.formats.listings import CONTINUOUS_ONLY, Fault, ListedBounds, about, left_out_after, part_after
 from kernelqp.formats.mps_lines import QUADRATIC, UNSUPPORTED, Lines, fixed_fields, is_number, plain_spelling
 from kernelqp.formats.surveys import survey_mps
 from kernelqp.inputs.limits import Limits
@@ -23,6 +23,7 @@ from kernelqp.problem import Problem
 # Enough digits to add any two doubles exactly.
 EXACT = Context(prec=800)
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
+_ROW_KINDS = ("N", "L", "G", "E")
 _DISCRETE = {"BV": "binary", "LI": "integer", "UI": "integer", "SC": "semi-continuous", "SI": "semi-integer"}
 _INFINITE = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf)}
 # PuLP gives the sense only in a comment at the top.
@@ -31,6 +32,8 @@ _SENSE_COMMENT = re.compile(r"(?:\s++|\*.*+)*?\*[ \t]*+SENSE[ \t]*+:[ \t]*+MAX",
 _BY_GLPK = re.compile(r"^\* Non-zeros: .*+\n\* Format: ++(?:Free|Fixed) MPS$", re.MULTILINE)
 _GLPKS_SIGN = "The objective's constant is {:g}, which is minus its RHS. GLPK, which wrote the file, means {:g}."
 _HEAD = 4000
+
+Said = TypeVar("Said")
 
 
 def parse_mps(text: str, limits: Limits) -> Problem:
@@ -88,16 +91,21 @@ class _Reader:
         self._bounds = ListedBounds(Fault)
         self._undeclared: list[str] = []
         self._sets: dict[str, str] = {}
+        self._said: dict[str, object] = {}
         self._warnings: dict[str, None] = {}
 
     def read(self) -> Problem:
-        lines, section = self._lines, ""
+        lines, section, has_ended = self._lines, "", False
         for _ in lines:
             raise lines.fault("Expected a section of MPS, such as ROWS, or LP's Minimize or Maximize, or JSON's {.")
         while lines.heading:
             section, argument = lines.heading
             if section in UNSUPPORTED:
                 raise lines.fault(f"{section} holds {UNSUPPORTED[section]}, but {CONTINUOUS_ONLY}")
+            # Some files carry Q in a second part, after a first ENDATA.
+            if has_ended and section not in ("NAME", "ENDATA", *QUADRATIC):
+                raise lines.fault(part_after("ENDATA"))
+            has_ended |= section == "ENDATA"
             lines.names = self._columns if section in QUADRATIC else self._rows
             self._reader_of(section, argument)()
         if section != "ENDATA":
@@ -117,8 +125,7 @@ class _Reader:
             "RHS": lambda: self._read_row_values("RHS", self._sides),
             "RANGES": lambda: self._read_row_values("RANGES", self._ranges),
             "BOUNDS": self._read_bounds,
-            # Some files carry Q in a second part, after a first ENDATA.
-            "ENDATA": lambda: sum(1 for _ in self._lines),
+            "ENDATA": self._read_past_the_end,
         }
         return readers.get(section, lambda: self._read_quadratic(section, argument))
 
@@ -126,6 +133,15 @@ class _Reader:
         self._name = self._name or argument
         for _ in self._lines:
             raise self._lines.fault("Expected a section, such as ROWS or OBJSENSE.")
+
+    def _read_past_the_end(self) -> None:
+        for fields in self._lines:
+            # Whether it is in free or in fixed format.
+            words = " ".join(fields).split()
+            is_row = len(words) == 2 and words[0].upper() in _ROW_KINDS
+            if is_row or any(word in self._rows or word in self._columns for word in fields[:3] + words[:3]):
+                raise self._lines.fault(part_after("ENDATA"))
+            self._warnings[left_out_after("ENDATA")] = None
 
     def _words(self, argument: str) -> Iterator[str]:
         """What follows a heading, on its line or on the next."""
@@ -137,15 +153,21 @@ class _Reader:
         for word in self._words(argument):
             if word.upper() not in _SENSES:
                 raise self._lines.fault("OBJSENSE must be MIN, MINIMIZE, MAX or MAXIMIZE.")
-            self._maximise = _SENSES[word.upper()]
+            self._maximise = self._said_once("OBJSENSE", _SENSES[word.upper()])
 
     def _read_objective_name(self, argument: str) -> None:
-        self._objective = "".join(self._words(argument))
+        for word in self._words(argument):
+            self._objective = self._said_once("OBJNAME", word)
+
+    def _said_once(self, section: str, value: Said) -> Said:
+        if self._said.setdefault(section, value) != value:
+            raise self._lines.fault(f"{section} is given twice, and the two differ. Keep one of them.")
+        return value
 
     def _read_rows(self) -> None:
         for fields in self._lines:
             kind = fields[0].upper()
-            if kind not in ("N", "L", "G", "E") or len(fields) < 2 or (len(fields) > 2 and fields[2][0] != "$"):
+            if kind not in _ROW_KINDS or len(fields) < 2 or (len(fields) > 2 and fields[2][0] != "$"):
                 raise self._lines.fault("Expected a row's type (N, L, G or E) and its name, or the COLUMNS section.")
             if self._rows.setdefault(fields[1], len(self._kinds)) != len(self._kinds):
                 raise self._lines.fault(f"The row {shortened(fields[1])!r} is declared twice.")
@@ -304,6 +326,7 @@ class _Reader:
         names = list(self._columns)
         if freed := self._bounds.free_below(names, 0):
             self._warnings[f"{about(freed, 'has', 'have')} a negative UP bound and no lower one, taken as -inf."] = None
+        self._warnings |= dict.fromkeys(self._bounds.warnings(names))
         return self._bounds.in_full(names)
 
     def _warn_of_slips(self) -> None:

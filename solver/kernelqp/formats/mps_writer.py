@@ -7,6 +7,7 @@ from decimal import Decimal
 import scipy.sparse as sp
 
 from kernelqp.errors import InvalidProblem, shortened
+from kernelqp.formats.listings import unused_name
 from kernelqp.formats.mps_reader import EXACT
 from kernelqp.problem import Problem
 
@@ -19,8 +20,7 @@ def mps_lines(problem: Problem) -> Iterator[str]:
     columns = problem.variable_names or [f"X{j}" for j in range(problem.n)]
     rows = problem.row_names or [f"R{i}" for i in range(problem.m)]
     _require_writable([*columns, *rows])
-    taken = set(rows)
-    objective = next(name for k in range(len(rows) + 1) if (name := f"OBJ{k or ''}") not in taken)
+    objective = unused_name("OBJ", set(rows))
     sides = list(zip(rows, problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True))
 
     yield f"NAME          {' '.join((problem.name or '').splitlines())}".rstrip()

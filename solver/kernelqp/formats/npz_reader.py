@@ -3,12 +3,13 @@
 import io
 import re
 import tokenize
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from kernelqp.errors import InvalidProblem, shortened
-from kernelqp.formats.named_arrays import Array
+from kernelqp.formats.conventions import TEXT, TEXT_FIELDS, Array, Contents
 from kernelqp.formats.packing import Archive
 from kernelqp.inputs.limits import Limits
 
@@ -17,12 +18,13 @@ _PICKLED_NONE = re.compile(rb".{,300}\](?:\x94|q.)?Nat(?:\x94|q.)?b\.", re.DOTAL
 _HEADER_FAULTS = (ValueError, TypeError, SyntaxError, OverflowError, RecursionError, tokenize.TokenError)
 
 
-def npz_arrays(data: bytes, limits: Limits) -> dict[str, Array]:
+def npz_arrays(data: bytes, limits: Limits) -> Contents:
     archive = Archive(data, limits)
-    return {name.removesuffix(".npy"): _array(name, archive.read(name)) for name in archive.names}
+    files = {file.removesuffix(".npy"): file for file in archive.names}
+    return Contents({name: _array(name, archive.read(file), limits) for name, file in files.items()}, {})
 
 
-def _array(name: str, data: bytes) -> Array:
+def _array(name: str, data: bytes, limits: Limits) -> Array:
     stream = io.BytesIO(data)
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
@@ -30,8 +32,22 @@ def _array(name: str, data: bytes) -> Array:
         if dtype.hasobject:
             is_none = not shape and _PICKLED_NONE.fullmatch(data, stream.tell())
             return np.empty(0) if is_none else "a pickled object, such as a sparse matrix, and those are never loaded"
-        if dtype.kind not in "fiub":
-            return "complex" if dtype.kind == "c" else "text or records"
-        return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape, order="F" if by_columns else "C")
+        if dtype.kind not in "fiubSU":
+            return "complex" if dtype.kind == "c" else "dates or records"
+        array = np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape, order="F" if by_columns else "C")
+        if dtype.kind in "fiub" or not array.size:
+            return array
+        if name not in TEXT_FIELDS:
+            return TEXT
+        limits.require("max_size", array.size, f"entries in {name}", name)
+        entries = array.ravel().view(f"V{dtype.itemsize}").tolist()
+        return [entry.decode(_encoding(dtype)).rstrip("\0") for entry in entries]
+    except InvalidProblem:
+        raise
     except _HEADER_FAULTS:
         raise InvalidProblem(f"{shortened(name)} in the .npz is damaged or cut short. Save it again.", "file") from None
+
+
+def _encoding(text: np.dtype[Any]) -> str:
+    """Text is decoded here because NumPy does not check that its bytes are characters."""
+    return "utf-8" if text.kind == "S" else "utf-32-be" if text.str[0] == ">" else "utf-32-le"

@@ -10,6 +10,10 @@ _REPACK = "Unpack it, or pack the problem with gzip, bzip2, xz or zip."
 _SAVE_V7 = "Save it with save('problem.mat', '-v7')."
 _FROM_R = "Write the problem with jsonlite::write_json(problem, path, digits = NA)."
 _EXPORT = "Have the tool write LP or MPS."
+FROM_TABLES = (
+    "A table does not say which numbers are costs, constraints or bounds. Read it with pandas, build the problem with "
+    "kernelqp.Problem.from_pandas(Q=..., c=..., A=...), and save that with kernelqp.write."
+)
 _HEAD = 2000
 _BINARY = {
     rb"\x28\xb5\x2f\xfd": ("zstd data", _REPACK),
@@ -24,12 +28,16 @@ _BINARY = {
     rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]": ("R's saved data", _FROM_R),
     rb"\x93NUMPY": ("a single NumPy array", "Save P, q, G, h, A, b, lb and ub together, with numpy.savez."),
     rb"\x80[\x02-\x05]": ("a Python pickle, which could run any code", "Save the problem with kernelqp.write."),
-    rb"\xd0\xcf\x11\xe0": ("an Excel or Word file", _CONVERT),
-    rb"PAR1": ("a Parquet file", _CONVERT),
+    rb"\xd0\xcf\x11\xe0": ("an Excel or Word file", FROM_TABLES),
+    rb"PAR1": ("a Parquet file", FROM_TABLES),
     rb"%PDF": ("a PDF document", _CONVERT),
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": ("an image", _CONVERT),
     rb"[gb][0-9] [0-9] [0-9]": ("AMPL's .nl format", _EXPORT),
 }
+# A table has no heading of LP or MPS. It has two lines with the same separator, or a line of numbers alone.
+_HEADING = r"(?im:^[ \t]*+(?:rows|columns|m(?:in|ax)(?:imi[sz]e)?|subject to|s\.?t\.?|end(?:ata)?)(?: |\t*+$))"
+_TWO_RECORDS = "|".join(rf"[^\n{mark}]*+[{mark}].*+\n++[^\n{mark}]*+[{mark}]" for mark in ",;\t|")
+_ONLY_NUMBERS = r"[-+. \t]*+[0-9][-+.0-9eE \t,;]*+(?:\n|\Z)"
 _TEXT = {
     r"\s*+<[?!A-Za-z]": ("XML or HTML", _CONVERT),
     r"(?:\s++|(?://|#).*+|/\*(?s:.*?)\*/)++\{": ("JSON with a comment, which JSON does not allow", "Remove it."),
@@ -39,6 +47,7 @@ _TEXT = {
     r"(?:\s++|#.*+)*+(?:var|param|set) ": ("an AMPL or MathProg model", _EXPORT),
     r"version https://git-lfs": ("a Git LFS pointer", "Fetch the file itself with git lfs pull."),
     r"[^\0]*+\0++[^\0\x1a]": ("binary data of an unknown kind", _CONVERT),
+    rf"(?!(?s:.*?){_HEADING})(?:.*+\n)*?(?:{_TWO_RECORDS}|{_ONLY_NUMBERS})": ("a table, such as CSV", FROM_TABLES),
 }
 
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import IO
 
 from kernelqp.errors import InvalidProblem, shortened
+from kernelqp.formats.other_kinds import FROM_TABLES
 from kernelqp.inputs.limits import Limits
 
 # Each with its module, which is imported late because Python can be built without bz2 and lzma.
@@ -85,7 +86,9 @@ class Archive:
 
     def only_file(self) -> bytes:
         if {"[Content_Types].xml", "mimetype"} & set(self.names):
-            raise InvalidProblem("This is a spreadsheet or an office document. Save the problem as LP, MPS or JSON.")
+            raise InvalidProblem(f"This is a spreadsheet or an office document. {FROM_TABLES}")
+        if len(self.names) > 1 and all(name.lower().endswith((".csv", ".tsv", ".xlsx")) for name in self.names):
+            raise InvalidProblem(f"The zip holds {len(self.names)} tables. {FROM_TABLES}")
         if len(self.names) != 1:
             listed = f" ({shortened(', '.join(self.names))})" if self.names else ""
             raise InvalidProblem(f"The zip holds {len(self.names)} files{listed}. It must hold one, the problem.")

@@ -131,7 +131,7 @@ def _with_sides_unboxed(fields: dict[str, Any]) -> dict[str, Any]:
 def _as_meant(fields: dict[str, Any]) -> dict[str, Any]:
     """The fields, where the number of variables shows what R or MATLAB meant by a flat list."""
     n = _length(fields.get("c")) or _length(fields.get("Q"))
-    is_one_number = any(isinstance(fields.get(field), int | float) for field in ("c", "Q"))
+    is_one_number = any(isinstance(fields.get(field), int | float | str) for field in ("c", "Q"))
     A = fields.get("A")
     if (n == 1 or (is_one_number and not n)) and isinstance(A, list) and _shape(A) == (1, len(A)):
         fields = fields | {"A": [entry if isinstance(entry, list) else [entry] for entry in A]}

@@ -10,6 +10,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from kernelqp.formats.lp_counts import counts_by_piece
 from kernelqp.formats.lp_syntax import BOUNDS, OBJECTIVE, ROWS, Source
 from kernelqp.formats.mps_lines import QUADRATIC, Lines
 from kernelqp.inputs.limits import Limits
@@ -124,27 +125,28 @@ def survey_mps(lines: Lines, limits: Limits) -> None:
 
 def survey_lp(source: Source, limits: Limits) -> None:
     """The counts are lower bounds: a range may be written as two rows, and a square as a product."""
-    if len(source.text) // 2 <= min(limits.max_size, limits.max_entries):
+    text = source.text
+    if len(text) // 2 <= min(limits.max_size, limits.max_entries):
         return
-    limits.require("max_entries", _beyond_the_vectors(source.text.count("\n"), limits) // 2, "lines")
-    terms, labels, relations, hashes = Counter[str](), 0, 0, array("q")
+    limits.require("max_entries", _beyond_the_vectors(text.count("\n"), limits) // 2, "lines")
+    terms, rows, colons, labels, hashes = Counter[str](), 0, 0, 0, array("q")
     for kind, start, end in source.sections():
         if kind not in (OBJECTIVE, ROWS, BOUNDS):
             continue
-        earlier = len(hashes)
-        for word in source.grammar.word.finditer(source.text, start, end):
-            name, colon, relation = word.groups()
-            if name and not colon and name.lower() not in ("free", "inf", "infinity"):
-                hashes.append(hash(name))
-            elif kind == ROWS and colon:
-                labels += 1
-            elif kind == ROWS and relation:
-                relations += 1
-        terms[kind] += len(hashes) - earlier
+        if kind == ROWS:
+            colons, labels = text.count(":", start, end), sum(text.count(f":{space}", start, end) for space in " \n")
+        for counts in counts_by_piece(text, start, end, source.is_parted_by_spaces):
+            hashes.frombytes(counts.variables.tobytes())
+            terms[kind] += len(counts.variables)
+            rows += counts.rows if kind == ROWS else 0
+            limits.require("max_entries", terms[ROWS] // 2 if colons else terms[ROWS], "entries in Q and A")
     columns = _distinct(hashes)
-    limits.require("max_size", max(labels, relations // 2, columns), "variables or rows")
+    # The second row of a range has no name, and follows one that has.
+    second_rows = min(colons, max(rows - labels, 0), rows // 2)
+    limits.require("max_size", max(labels, rows - second_rows, columns), "variables or rows")
     # Each column may have a cost, which is no entry of Q.
-    limits.require("max_entries", (terms[ROWS] + max(terms[OBJECTIVE] - columns, 0)) // 2, "entries in Q and A")
+    in_Q, in_A = max(terms[OBJECTIVE] - columns, 0) // 2, terms[ROWS] // 2 if second_rows else terms[ROWS]
+    limits.require("max_entries", in_Q + in_A, "entries in Q and A")
 
 
 def _distinct(hashes: "array[int]") -> int:

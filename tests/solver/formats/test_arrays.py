@@ -19,6 +19,18 @@ EXPECTED = Problem(Q=Q, c=C, A=np.vstack([BELOW, EQUAL]), row_lower=[None, None,
 QUADPROG = {"H": Q, "f": C, "A": BELOW, "b": [6, 7], "Aeq": EQUAL, "beq": 1, "lb": [0, 0], "ub": []}
 QPSOLVERS = {"P": Q, "q": C, "G": BELOW, "h": [6, 7], "A": EQUAL, "b": [1], "lb": [0, 0]}
 IN_A_STRUCT = {{"A": "Aineq", "b": "bineq"}.get(name, name): value for name, value in QUADPROG.items()}
+PIQP = {
+    "P": Q,
+    "c": C,
+    "A": EQUAL,
+    "b": 1,
+    "G": BELOW,
+    "h_l": [-np.inf, 2],
+    "h_u": [6, 7],
+    "x_l": [0, 0],
+    "x_u": [8, 9],
+}
+OURS = {"Q": Q, "c": C, "A": EXPECTED.A.toarray(), "row_lower": EXPECTED.row_lower, "row_upper": [6, 7, 1], "lower": 0}
 SPARSE = {name: sp.csc_array(np.atleast_2d(QUADPROG[name])) for name in ("H", "A", "f")}
 
 
@@ -35,6 +47,11 @@ FILES = {
     "a struct": mat({"problem": IN_A_STRUCT | {"solver": "quadprog", "options": {"Display": "off"}}}),
     "qpsolvers": npz(QPSOLVERS),
     "with None": npz(QPSOLVERS | {"ub": None, "lb": 0}),
+    "ours": npz(OURS),
+    "ours from MATLAB": mat(OURS),
+    "a triangle": npz(QPSOLVERS | {"P": np.triu(Q), "Q_triangle": "upper"}),
+    "a triangle from MATLAB": mat(QUADPROG | {"H": sp.csc_array(np.tril(Q)), "Q_triangle": "lower"}),
+    "with a solution": mat(QUADPROG | {"x": [1, 0], "fval": -1, "output": {"iterations": 5}}),
     "other layouts": npz(QPSOLVERS | {"G": np.asfortranarray(BELOW), "q": C.astype(">f4"), "A": EQUAL[0]}),
 }
 
@@ -51,14 +68,68 @@ def test_qpbenchmarks_names_have_two_sides_and_a_constant():
     assert_same_problem(problem, Problem(Q=Q, c=C, c0=3, A=BELOW, row_lower=[None, 1], row_upper=[6, 7]))
 
 
+@pytest.mark.parametrize("save", [mat, npz])
+def test_piqps_names_are_read_with_its_upper_half_of_p(save):
+    expected = Problem(
+        Q=Q, c=C, A=np.vstack([EQUAL, BELOW]), row_lower=[1, None, 2], row_upper=[1, 6, 7], lower=0, upper=[8, 9]
+    )
+    assert_same_problem(read(save(PIQP)), expected)
+    assert_same_problem(read(save(PIQP | {"P": np.triu(Q)})), expected)
+    earlier = {{"h_u": "h", "x_l": "x_lb", "x_u": "x_ub"}.get(name, name): PIQP[name] for name in PIQP if name != "h_l"}
+    assert_same_problem(read(save(earlier)), expected.replace(row_lower=[1, None, None]))
+
+
+@pytest.mark.parametrize(
+    ("save", "kind"), [(npz, str), (npz, ">U9"), (mat, str), (mat, object)], ids=["npz", "big-endian", "chars", "cells"]
+)
+def test_our_own_names_take_a_constant_the_sense_and_names(save, kind):
+    fields = OURS | {"c0": 3, "sense": "maximize", "name": "a plan", "row_names": ["a", "größe", "c c"]}
+    problem = read(save(fields | {"row_names": np.array(fields["row_names"], kind)}))
+    assert_same_problem(problem, Problem(**fields))
+    assert (problem.name, problem.sense, problem.warnings) == ("a plan", "maximize", ())
+
+
+def test_a_and_b_are_equations_with_a_warning_if_no_name_shows_that():
+    textbook = {"Q": Q, "c": C, "A": EQUAL, "b": 1}
+    assert ["A x = b" in warning for warning in read(mat(textbook)).warnings] == [True]
+    assert_same_problem(problem := read(npz(textbook | {"lower": None})), Problem(**textbook))
+    assert not problem.warnings
+
+
 def test_a_big_endian_file_is_read():
     parts = struct.pack(">IIII IIii HH4s IId", 6, 8, 6, 0, 5, 8, 1, 1, 1, 1, b"f", 9, 8, 2.5)
     assert read(b"MATLAB 5.0".ljust(124) + b"\x01\x00MI" + struct.pack(">II", 14, len(parts)) + parts).c == [2.5]
 
 
-def test_other_variables_are_left_out_with_a_warning():
-    problem = read(mat(QUADPROG | {"Ub": [1, 1], "note": "text"}))
-    assert problem.warnings == ("'Ub' and 1 more are not among quadprog's names, and left out.",)
+HARMLESS = {"note": "text", "tol": 1e-6, "times": np.linspace(0, 1, 7), "image": np.ones((5, 5))}
+POSSIBLE_PARTS = {
+    "Ub": [1, 1],
+    "weights": [0.5, 0.5],
+    "more_rows": np.ones((7, 2)),
+    "G": BELOW,
+    "offset": 5,
+    "xmax": 1,
+    "meq": 1,
+    "modelsense": "max",
+    "integer_ones": [0, 1, 1, 0, 1],
+    "K": {"s": 2},
+}
+
+
+@pytest.mark.parametrize("problem", [QUADPROG, {"problem": IN_A_STRUCT}], ids=["loose", "in a struct"])
+def test_what_cannot_be_part_of_the_problem_is_left_out_with_a_warning(problem):
+    found = read(mat(problem | HARMLESS | {"labels": np.array(["a", "b"], object)}))
+    assert_same_problem(found, EXPECTED)
+    assert found.warnings == ("'note' and 4 more are not among quadprog's names, and left out.",)
+
+
+@pytest.mark.parametrize("name", POSSIBLE_PARTS)
+def test_what_could_be_part_of_the_problem_is_refused_wherever_it_is(name):
+    extra = {name: POSSIBLE_PARTS[name]}
+    in_and_beside = mat({"problem": QUADPROG | extra}), mat({"problem": QUADPROG} | extra)
+    for data in (mat(QUADPROG | extra), npz(QUADPROG | extra), *in_and_beside):
+        with pytest.raises(InvalidProblem, match=f"{name} (outside it )?could be part of the problem"):
+            read(data)
 
 
 class Tripwire:
@@ -74,7 +145,11 @@ REFUSED = {
     "f is text": mat(QUADPROG | {"f": "costs"}),
     "H is a cell array": mat(QUADPROG | {"H": np.array([1, "a"], dtype=object)}),
     "holds weights.*quadprog's H, f": mat({"weights": C}),
-    "one of these sets": mat(QUADPROG | {"G": BELOW}),
+    'set Q_triangle to "upper"': npz(QPSOLVERS | {"P": np.triu(Q)}),
+    "Q_triangle must be one text": npz(QPSOLVERS | {"Q_triangle": 1}),
+    "row_names is a pickled": npz(OURS | {"row_names": np.array(["a", "b", "c"], object)}),
+    "b could be part": npz(OURS | {"b": [1, 2, 3]}),
+    "lb is a matrix": npz(QPSOLVERS | {"lb": Q}),
     "Aeq and beq go together": mat(QUADPROG | {"beq": []}),
     "b has 1 entries but A has 2 rows": mat(QUADPROG | {"b": 6}),
     "Aeq is 2 × 1.*transpose": mat(QUADPROG | {"Aeq": EQUAL.T}),

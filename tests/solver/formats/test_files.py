@@ -44,6 +44,7 @@ def test_column_vectors_quoted_numbers_and_bare_infinities_are_read():
         (b'{"c": [1], "c": [2]}', "'c' is repeated"),
         (b'{"c": [1], "c0": 1,5}', "decimal comma"),
         (b'{"c": ["1,5"]}', "decimal comma"),
+        (b'{"problem": {"c": [1]}, "changes": {"c": [2]}}', "either problem, or from_job"),
         (b'{"c": [true]}', "true or false"),
         (b'{"c": [1e999]}', "infinite"),
         (b'{"c": [1],\n "lower": }', "line 2"),
@@ -63,6 +64,10 @@ def test_column_vectors_quoted_numbers_and_bare_infinities_are_read():
 def test_what_is_ambiguous_or_damaged_is_refused_with_its_cause(data, words):
     with pytest.raises(InvalidProblem, match=words):
         read(data)
+
+
+def test_a_flat_matrix_is_a_column_beside_one_cost_in_quotes():
+    assert read(b'{"c": "1", "A": ["1", "2"], "row_upper": ["3", "4"]}').A.shape == (2, 1)
 
 
 def test_whole_numbers_beyond_64_bits_are_read_as_floats():

@@ -132,7 +132,8 @@ def test_the_halves_of_qmatrix_need_agree_only_to_the_digits_that_were_printed()
         ("FR x", (-INF, INF)),
         ("MI b x 0", (-INF, INF)),
         ("UP b x 4\n MI b x", (-INF, 4)),
-        ("UP b x 4\n PL b x", (0, INF)),
+        ("PL b x", (0, INF)),
+        ("FR b x\n UP b x 4", (-INF, 4)),
         ("UP b x -1\n LO b x -3", (-3, -1)),
         ("LO b x -1e30\n UP b x Infinity", (-INF, INF)),
     ],
@@ -140,6 +141,16 @@ def test_the_halves_of_qmatrix_need_agree_only_to_the_digits_that_were_printed()
 def test_every_continuous_bound(lines, bounds):
     problem = read(with_sections(f"BOUNDS\n {lines}"))
     assert (problem.lower[0], problem.upper[0], problem.warnings) == (*bounds, ())
+
+
+@pytest.mark.parametrize(("later", "upper"), [("PL b x", INF), ("FR b x", INF), ("UP b x 5", 5), ("FX b x 5", 5)])
+def test_a_bound_that_undoes_an_earlier_one_is_used_with_a_warning(later, upper):
+    problem = read(with_sections(f"BOUNDS\n UP b x 4\n {later}"))
+    assert (problem.upper[0], ["later line loosens" in warning for warning in problem.warnings]) == (upper, [True])
+
+
+def test_a_note_after_the_end_is_left_out_with_a_warning():
+    assert read(SMALL_MPS + "Written on Monday.").warnings == ("The text after ENDATA is left out.",)
 
 
 def test_a_negative_upper_bound_alone_frees_the_variable_with_a_warning():
@@ -185,7 +196,12 @@ def test_every_section_for_q_gives_the_same_matrix(section):
         (SMALL_MPS.replace("-5 ", "nan"), 7, "finite"),
         (SMALL_MPS.replace(" L  cap", " L  cap\n G  cap"), 5, "twice"),
         (SMALL_MPS.replace("\nENDATA\n", ""), 12, "ENDATA"),
-        ("a,b\n1,2", 1, "Expected a section"),
+        (SMALL_MPS + " UP b x 1", 14, "after ENDATA"),
+        (SMALL_MPS + " L  extra", 14, "after ENDATA"),
+        (SMALL_MPS + SMALL_MPS, 15, "after ENDATA"),
+        ("OBJSENSE MAX\nOBJSENSE MIN\n" + SMALL_MPS, 2, "OBJSENSE is given twice"),
+        ("OBJNAME other\nOBJNAME cost\n" + SMALL_MPS, 2, "OBJNAME is given twice"),
+        ("A plan\nfor May", 1, "Expected a section"),
     ],
 )
 def test_what_cannot_be_solved_as_written_is_refused_with_its_line(text, line, words):

@@ -51,7 +51,9 @@ OTHERS = {
     r"2 files \(a.mps, b.mps\)": zipped({"a.mps": DATA, "b.mps": DATA}),
     "0 files": zipped({}),
     "another method": zipped({"a.mps": DATA}, zipfile.ZIP_BZIP2),
-    "spreadsheet": zipped({"[Content_Types].xml": b"", "xl/workbook.xml": b""}),
+    "spreadsheet.*from_pandas": zipped({"[Content_Types].xml": b"", "xl/workbook.xml": b""}),
+    "2 tables.*from_pandas": zipped({"Q.csv": b"1", "c.CSV": b"1"}),
+    "Excel.*from_pandas": b"\xd0\xcf\x11\xe0",
     "times over": gzip.compress(gzip.compress(gzip.compress(gzip.compress(DATA)))),
     "tar archive": tar(),
     "zstd": b"\x28\xb5\x2f\xfd\0\0",
@@ -73,6 +75,28 @@ OTHERS = {
 def test_anything_else_is_named_for_what_it_is(words, data):
     with pytest.raises(InvalidProblem, match=words):
         read(data)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",a,b\na,1,2",
+        "Costs\n\nname;cost\r\nbread;1,5",
+        "min,max\n0,1",
+        "rows\tcost\nx\t1",
+        "1.0e+00 -2.5\n",
+        "cost\n1\n2",
+    ],
+)
+def test_whoever_sends_a_table_is_told_of_from_pandas(text):
+    with pytest.raises(InvalidProblem, match=r"a table.*from_pandas"):
+        read(text.encode("utf-16"))
+
+
+@pytest.mark.parametrize("text", [SMALL_MPS.replace("-2", "x").replace(" ", "\t"), "max\n1,5 x\nst\n2,5 x < 1\nend"])
+def test_a_faulty_model_is_not_taken_for_a_table(text):
+    with pytest.raises(InvalidProblem, match=r"^Line"):
+        read(text.encode())
 
 
 def test_running_out_of_memory_has_a_message(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import tracemalloc
+from contextlib import suppress
 
 import msgpack
 import numpy as np
@@ -11,7 +12,7 @@ from kernelqp import InvalidProblem, Problem
 from kernelqp.formats.files import as_request, parse
 from kernelqp.formats.problem_document import apparent_sizes, problem_fields, problem_from
 from kernelqp.inputs.limits import LimitExceeded, Limits
-from tests.support.files import npz
+from tests.support.files import mat, npz
 from tests.support.problems import SMALL
 
 LIMITS = Limits(max_size=20_000, max_entries=200_000, max_batch_items=10)
@@ -36,6 +37,7 @@ def nested(depth):
     return b"\x81\xa1c" + b"\x91" * depth + b"\x01"
 
 
+BELOW = {"A": np.ones((320, 320), "u1"), "b": np.ones(320)}
 HEAVY = {
     "lists": (lambda: msgpack.packb({"c": [[[]] * 1000] * 1000}), "max_size"),
     "objects": (lambda: msgpack.packb({"problems": [[{}] * 1000] * 1000}), "max_size"),
@@ -51,9 +53,15 @@ HEAVY = {
     "LP columns": (lambda: lp(20_001), "max_size"),
     "LP rows": (lambda: lp(1, 20_001), "max_size"),
     "LP entries": (lambda: b"min\nst\n" + b"x+" * 400_010 + b"x<1\nend", "max_entries"),
+    "LP entries, just too many": (lambda: lp(500, 401), "max_entries"),
+    "LP rows with no names": (lambda: b"min\nst\n" + b" 2 x + 3 y <= 1\n" * 20_001 + b"end", "max_size"),
     "LP bounds": (lambda: b"min\nbounds\n" + b"".join(b"x%d free\n" % k for k in range(20_001)), "max_size"),
     "LP comments": (lambda: b"min" + b"\\\n" * 1_000_000, "max_entries"),
     "bytes for doubles": (lambda: npz({"P": np.ones((1000, 1000), "u1")}), "max_entries"),
+    "entries in bytes": (lambda: npz({"P": np.ones((500, 500), "u1")}), "max_entries"),
+    "entries in two matrices": (lambda: mat({"H": np.ones((320, 320), "u1"), **BELOW}), "max_entries"),
+    "entries once mirrored": (lambda: npz({"P": np.tri(500, dtype="u1"), "Q_triangle": "lower"}), "max_entries"),
+    "names": (lambda: npz({"c": [1], "row_names": np.full(100_000, "ab")}), "max_size"),
     "blank lines": (lambda: b"ROWS" + b"\n" * 1_000_000, "max_entries"),
 }
 
@@ -77,6 +85,39 @@ def test_what_is_just_at_the_limits_is_read():
     with_costs = mps(30, 30).replace(b"COLUMNS", b"COLUMNS" + b"".join(b"\n x%d cost 1" % k for k in range(30)))
     for data in (dense, with_costs, lp(30, 30)):
         assert read(data, limits).A.nnz == 900
+
+
+@pytest.mark.parametrize(
+    ("head", "term", "row"),
+    [
+        ("", " + 2.5 x{}", "r{i}:{terms} <= 1"),
+        ("", "-{0}1e-3x{0}", "r-{i}:{terms}>=-inf"),
+        ("", "\n+1E+2 x({},a-b)", "r(a<={i}):{terms}\n<= 1"),
+        ("", " - größe[{},a*b]", "-1 <= {terms} <= 1"),
+        ("", " + x_{}_12:30:00", "r{i}:{terms} <= 1\n{terms} >= 0"),
+        ("\\ SCIP STATISTICS\n", " +1 New-York-{}", "r{i}:{terms} <= +1"),
+    ],
+    ids=["plain", "no spaces", "a term a line", "two sides", "ranges as two rows", "signs in names"],
+)
+def test_an_lp_file_that_is_just_at_the_limits_is_read_however_it_is_spelled(head, term, row):
+    terms = "".join(map(term.format, range(90)))
+    rows = (row.format(i=i, terms=terms) for i in range(90))
+    data = "\n".join([f"{head}min", terms, "st", *rows, "bounds", "end"]).encode()
+    assert read(data, Limits(max_size=90, max_entries=8100)).A.nnz == 8100
+    with pytest.raises(LimitExceeded, match="max_size"):
+        parse(data, Limits(max_size=89))
+
+
+@pytest.mark.parametrize("name", ["P", "lb"])
+def test_a_matrix_of_zeros_is_never_widened_to_doubles(name):
+    data = npz({"q": np.ones(1000), name: np.zeros((1000, 1000), "u1")})
+    tracemalloc.start()
+    try:
+        with suppress(InvalidProblem):
+            read(data, Limits())
+        assert tracemalloc.get_traced_memory()[1] < 4 * len(data)
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(
