@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from benchmarks.problems import svm
 from benchmarks.solvers import Run, measure, with_kernelqp
 from kernelqp import Problem
-from kernelqp.kernels.registry import choice_from_text, registered
+from kernelqp.kernels.registry import registered
 
 # Added to each time in the geometric mean, so that the tiniest problems do not rule it.
 SHIFT_SECONDS = 0.01
@@ -18,7 +18,7 @@ SHIFT_SECONDS = 0.01
 
 def kernel_entrants(names: list[str]) -> dict[str, Callable[..., Any]]:
     """Each name is `kernel` or `kernel:p=2,q=1`. With none, every registered kernel."""
-    return {entry: partial(with_kernelqp, kernel=choice_from_text(entry)) for entry in names or registered()}
+    return {entry: partial(with_kernelqp, kernel=entry) for entry in names or registered()}
 
 
 def compare(entrants: dict[str, Any], problems: Iterable[tuple[str, Problem]], repeats: int) -> dict[str, list[Run]]:

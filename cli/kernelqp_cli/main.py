@@ -223,11 +223,17 @@ def kernels(as_json: Json = False) -> None:
 
 
 @app.command()
-def paper() -> None:
-    """Rerun the paper's Tables 2 to 4."""
-    from kernelqp_cli.research import show_tables
+def paper(
+    kernel: Annotated[
+        list[str] | None,
+        typer.Option(help="Run the examples with this kernel: NAME:p=2,q=log_n, or FILE.py:CLASS. May be repeated."),
+    ] = None,
+    output: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Also save every count, as CSV.")] = None,
+) -> None:
+    """Rerun the paper's Tables 2 to 4, or run its examples with other kernels."""
+    from kernelqp_cli.research import run_paper
 
-    show_tables()
+    run_paper(kernel or [], output)
 
 
 def main() -> None:

@@ -1,8 +1,9 @@
-"""`kernelqp solve --output`: the solution by name, as CSV or JSON."""
+"""What `--output` saves: a solution by name, as CSV or JSON, and other tables as CSV."""
 
 import csv
 import io
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from kernelqp import InvalidProblem, Result
@@ -16,10 +17,14 @@ _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[^\S\t\r\n]*+[=+\-@＝＋�
 Entry = tuple[str, float, float | None]
 
 
-def require_savable(path: Path, source: Path) -> None:
-    """Before the solve, whose result a failure afterwards would spoil."""
-    if path.suffix.lower() not in (".csv", ".json") or not path.parent.is_dir() or path.is_dir():
-        raise InvalidProblem("--output needs a file that ends in .csv or .json, in a folder that exists.", "output")
+def require_savable(path: Path, suffixes: tuple[str, ...]) -> None:
+    """Before the work, whose result a failure afterwards would spoil."""
+    if path.suffix.lower() not in suffixes or not path.parent.is_dir() or path.is_dir():
+        endings = " or ".join(suffixes)
+        raise InvalidProblem(f"--output needs a file that ends in {endings}, in a folder that exists.", "output")
+
+
+def require_apart(path: Path, source: Path) -> None:
     if path.exists() and source.exists() and path.samefile(source):
         raise InvalidProblem("--output would overwrite the problem. Give it another name.", "output")
 
@@ -52,8 +57,12 @@ def _as_json(result: Result) -> bytes:
 
 
 def _as_csv(result: Result) -> bytes:
+    variables, rows = (("variable", *entry) for entry in _variables(result)), (("row", *row) for row in _rows(result))
+    return csv_bytes([("kind", "name", "value", "dual"), *variables, *rows])
+
+
+def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+    """In UTF-8, with no text that a spreadsheet would take for a formula."""
     writer = csv.writer(table := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(("kind", "name", "value", "dual"))
-    for kind, entries in (("variable", _variables(result)), ("row", _rows(result))):
-        writer.writerows((kind, _FORMULA_START.sub("'", name), value, dual) for name, value, dual in entries)
+    writer.writerows([_FORMULA_START.sub("'", cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     return table.getvalue().encode(errors="replace")

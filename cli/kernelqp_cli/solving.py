@@ -8,16 +8,19 @@ from typing import Any
 import kernelqp
 from kernelqp import InvalidProblem, KernelQPError, Problem, Result, Status, Trace
 from kernelqp.display.terminal import print_row
+from kernelqp.errors import shortened, unknown_name
 from kernelqp.formats.files import read_request
+from kernelqp.formats.request_document import JobRequest
 from kernelqp.formats.structured import parse_json
 from kernelqp.formats.text import decoded
 from kernelqp.inputs.limits import Limits
-from kernelqp.kernels.registry import choice_from_text
-from kernelqp.options import parse_options
+from kernelqp.inputs.validation import validated
+from kernelqp.options import Options
 from kernelqp_cli.exits import Exit
+from kernelqp_cli.kernel_flag import kernel_choice
 from kernelqp_cli.output import print_json
 from kernelqp_cli.results import print_result
-from kernelqp_cli.saving import require_savable, save_solution
+from kernelqp_cli.saving import require_apart, require_savable, save_solution
 from kernelqp_protocol.results import result_fields
 
 _EXITS = {Status.OPTIMAL: Exit.OPTIMAL} | dict.fromkeys(
@@ -28,17 +31,18 @@ _EXITS = {Status.OPTIMAL: Exit.OPTIMAL} | dict.fromkeys(
 def solve_file(
     file: str, flags: dict[str, Any], url: str | None, as_json: bool, plot: Path | None, output: Path | None
 ) -> Exit:
-    problem, in_file = read_request(sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes())
-    options = in_file | _options(flags)
+    problem, request = read_request(sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes())
+    options = (request.pop("options", None) or {}) | _options(flags)
+    _require_only_options(options)
     if plot:
         _require_plottable(plot)
     if output:
-        require_savable(output, Path(file))
+        require_savable(output, (".csv", ".json"))
+        require_apart(output, Path(file))
     callback = print_row if sys.stdout.isatty() and not as_json else None
     if url:
-        result = _solve_remotely(url, problem, options, bool(callback))
+        result = _solve_remotely(url, problem, validated(JobRequest, request), options, bool(callback))
     else:
-        parse_options(options)  # Or a file could set the arguments of `solve` that are no options.
         result = kernelqp.solve(problem, callback=callback, **options)
     if output:
         save_solution(result, output)
@@ -54,7 +58,7 @@ def solve_file(
 def _options(flags: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in flags.items() if value is not None}
     if kernel := options.get("kernel"):
-        options["kernel"] = parse_json(kernel, Limits(), "--kernel") if "{" in kernel else choice_from_text(kernel)
+        options["kernel"] = kernel_choice(kernel)
     for name in options.keys() & {"start", "warm_start", "relax_weights"}:
         given = options[name]
         text = given if "{" in given else decoded(Path(given).read_bytes())[0]
@@ -66,6 +70,12 @@ def _options(flags: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _require_only_options(options: dict[str, Any]) -> None:
+    """Or a file could set the other arguments of `solve` and `submit`. The values are checked where it is solved."""
+    if unknown := [str(name) for name in options if name not in Options.model_fields]:
+        raise InvalidProblem(unknown_name("option", unknown[0], Options.model_fields), shortened(unknown[0]))
+
+
 def _require_plottable(path: Path) -> None:
     """Before the solve, whose result a failure afterwards would spoil."""
     kinds = Trace().plot().canvas.get_supported_filetypes()
@@ -73,11 +83,17 @@ def _require_plottable(path: Path) -> None:
         raise InvalidProblem("--plot needs a file such as out.png, .svg or .pdf, in a folder that exists.", "plot")
 
 
-def _solve_remotely(url: str, problem: Problem, options: dict[str, Any], live: bool) -> Result:
+def _solve_remotely(url: str, problem: Problem, request: JobRequest, options: dict[str, Any], live: bool) -> Result:
     from kernelqp_client import Client
 
     with Client(url, retries=3) as client:
-        job = client.submit(problem, **options)
+        job = client.submit(
+            problem,
+            priority=request.priority,
+            labels=request.labels,
+            keep_problem=bool(request.keep_problem),
+            **options,
+        )
         try:
             for row in job.stream() if live else ():
                 print_row(row)

@@ -9,6 +9,7 @@ from kernelqp.formats.files import read, write
 from kernelqp.kernels import Kernel, Parameter
 from kernelqp.kernels.conditions import check_kernel
 from kernelqp.kernels.registry import make_kernel
+from kernelqp.paper.examples import paper_example
 from kernelqp.problem import Problem
 from kernelqp.result import Result, Status, Trace, TraceRow
 
@@ -27,6 +28,7 @@ __all__ = [
     "TraceRow",
     "check_kernel",
     "make_kernel",
+    "paper_example",
     "read",
     "solve",
     "solve_qp",

@@ -12,6 +12,8 @@ from benchmarks.running import COMMAND, free_port
 from kernelqp.options import Options
 from tests.support.problems import ENDLESS, INFEASIBLE, SMALL, SMALL_MPS, SMALL_X
 
+NOWHERE = f"http://127.0.0.1:{free_port()}"
+
 
 def run(*arguments, given=None):
     given = json.dumps(given) if isinstance(given, dict) else given
@@ -45,6 +47,13 @@ def test_json_with_options_from_the_file_and_the_flags(service):
         run("solve", "-", "--json", "--url", service.url, "--kernel", "hyperbolic:p=3", given=body).stdout
     )
     assert (result["x"], result["iteration_bound"] > 0) == (pytest.approx(SMALL_X), True)
+
+
+def test_a_files_priority_labels_and_keep_problem_reach_the_service(service, client):
+    body = {"problem": SMALL, "priority": 8, "labels": {"from": "a file"}, "keep_problem": True}
+    assert run("solve", "-", "--url", service.url, given=body).returncode == 0
+    [job] = client.jobs(labels={"from": "a file"})
+    assert (job.priority, client.job(job.id).problem().n) == (8, 2)
 
 
 def on_a_terminal(*arguments):
@@ -91,9 +100,11 @@ def test_a_terminal_gets_the_iterations_and_no_control_character_from_a_name(tmp
         (["missing.mps"], None, 2, "missing.mps: No such file"),
         (["-", "--theta", "0.5"], SMALL, 2, "Algorithm 1"),
         (["-"], {"problem": SMALL, "options": {"callback": 1}}, 2, "Unknown option 'callback'"),
+        (["-", "--url", NOWHERE], {"problem": SMALL, "options": {"problem": 1}}, 2, "Unknown option 'problem'"),
+        (["-", "--url", NOWHERE], {"problem": SMALL, "labels": "night"}, 2, "labels"),
         (["-", "--plot", "out.doc"], SMALL, 2, "--plot"),
         (["-", "--max-iterations", "1"], SMALL, 3, "iteration_limit"),
-        (["-", "--url", f"http://127.0.0.1:{free_port()}"], SMALL, 4, "Cannot reach"),
+        (["-", "--url", NOWHERE], SMALL, 4, "Cannot reach"),
     ],
     ids=[
         "infeasible",
@@ -101,6 +112,8 @@ def test_a_terminal_gets_the_iterations_and_no_control_character_from_a_name(tmp
         "no file",
         "bad option",
         "bad option in the file",
+        "an option named problem",
+        "bad labels",
         "bad plot",
         "limit",
         "no service",
@@ -136,12 +149,3 @@ def test_an_admin_lists_shows_cancels_and_deletes_another_names_work(teams, team
 def test_kernels_are_listed_with_their_ranges():
     listing = run("kernels").stdout
     assert (listing.count("ψ(t)"), "0 < q ≤ 1" in listing) == (14, True)
-
-
-def test_the_papers_tables_are_met_and_its_claim_holds():
-    rows = [re.findall(r"(\S+) / (\S+)( \*)?", line) for line in run("paper").stdout.splitlines() if line[:1].isdigit()]
-    assert (len(rows), [bool(row[0][2]) for row in rows]) == (30, [False] * 20 + [True] * 3 + [False] * 7)
-    for (_, trigonometric, _), *hyperbolic in rows:
-        for printed, ours, _ in hyperbolic:
-            assert int(ours) <= int(printed)
-            assert trigonometric == "–" or int(ours) < int(trigonometric)

@@ -38,8 +38,8 @@ def registered() -> dict[str, type[Kernel]]:
 
 
 def checked_choice(given: Any) -> Choice:
-    """The choice with every parameter filled in, from a name or from an object with one."""
-    fields = dict(given) if isinstance(given, Mapping) else {"name": given}
+    """The choice with every parameter filled in, from text such as `hyperbolic:p=4` or from an object with a name."""
+    fields = choice_from_text(given) if isinstance(given, str) else dict(given) if isinstance(given, Mapping) else {}
     name = fields.pop("name", None)
     if not isinstance(name, str):
         raise InvalidProblem('kernel must be a name, or an object such as {"name": "hyperbolic", "p": 2}.', "kernel")
@@ -52,10 +52,13 @@ def checked_choice(given: Any) -> Choice:
 
 
 def choice_from_text(text: str) -> Choice:
-    """From `name` or `name:p=2,q=log_n`, unchecked."""
+    """From `name` or `name:p=2,q=log_n`. The name and the values are not checked."""
     name, _, values = text.partition(":")
-    pairs = (pair.partition("=") for pair in values.split(",") if pair)
-    return {key.strip(): value.strip() for key, _, value in pairs} | {"name": name}
+    pairs = [pair.partition("=") for pair in values.split(",") if pair.strip()]
+    choice = {"name": name.strip()} | {key.strip(): value.strip() for key, _, value in pairs}
+    if len(choice) <= len(pairs) or not all(sign for _, sign, _ in pairs):
+        raise InvalidProblem('Give each parameter of the kernel once, as in "hyperbolic:p=2.5,q=log_n".', "kernel")
+    return choice
 
 
 def resolve(choice: Choice, n: int) -> tuple[Kernel, tuple[str, ...]]:
@@ -95,8 +98,8 @@ def choice_of(kernel: Kernel) -> Choice:
 
 
 def make_kernel(name: str, **parameters: float) -> Kernel:
-    """The kernel of this name, as an object whose ψ, ψ′ and ψ″ can be evaluated."""
-    choice = checked_choice({"name": name, **parameters})
+    """The kernel of a name or of text such as `hyperbolic:p=4`, as an object whose ψ, ψ′ and ψ″ can be evaluated."""
+    choice = checked_choice((choice_from_text(name) if isinstance(name, str) else {}) | parameters)
     if LOG_N in choice.values():
         raise InvalidProblem('"log_n" needs a problem. Give a number here, or give the choice to solve.', "kernel")
     return resolve(choice, 1)[0]

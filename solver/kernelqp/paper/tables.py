@@ -1,19 +1,21 @@
-"""Reruns Tables 2 to 4: inner iterations of the large-update method with the `ratio` step."""
+"""Tables 2 to 4, and the like for other kernels: inner iterations with large updates and the `ratio` step."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from kernelqp.api import solve
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.hyperbolic import Hyperbolic
 from kernelqp.kernels.literature import Logarithmic, Trigonometric
+from kernelqp.kernels.registry import Choice, checked_choice, resolve
 from kernelqp.paper.examples import Example, all_examples
-from kernelqp.result import Status
 
 # Above every count that the paper prints.
 MAX_STEPS = 5000
-COLUMNS = ("ψ_Fp", "ψ_p1", "ψ_p2", "ψ_p,log n")
+_COLUMNS = ("ψ_Fp", "ψ_p1", "ψ_p2", "ψ_p,log n")
+# In these a change in the last digit of the start can multiply a count, or lose the optimum.
+_CHAOTIC = {(3, "ψ_Fp"), (4, "ψ_Fp")}
 # By table: p, and then a column for each kernel, down the examples. 0 is where the paper prints a dash.
 _PRINTED = {
     2: (
@@ -40,49 +42,58 @@ _PRINTED = {
 }
 
 
-class Cell(NamedTuple):
-    """A count is None where the method did not reach the optimum."""
+class Run(NamedTuple):
+    """One cell of a table. `printed` is None where the paper has a dash, or no such cell."""
 
-    printed: int | None
-    ours: int | None
-    in_range: bool
-
-
-class Row(NamedTuple):
     example: str
-    cells: tuple[Cell, ...]
-    logarithmic: int | None
+    n: int
+    column: str
+    kernel: str
+    iterations: int
+    status: str
+    table: int | None = None
+    printed: int | None = None
+    is_in_paper: bool = False
+    is_in_range: bool = True
+    depends_on_rounding: bool = False
 
 
-class Table(NamedTuple):
-    number: int
-    p: str
-    rows: list[Row]
-
-
-def rerun_tables() -> Iterator[Table]:
-    """Each table, as soon as it is done."""
+def rerun_tables() -> Iterator[tuple[str, list[Run]]]:
+    """Each table's title and its cells row by row, as soon as it is done."""
     examples = all_examples()
-    logarithmic = [_steps(example, Logarithmic()) for example in examples]
+    logarithmic = [_run(example, "logarithmic", Logarithmic()) for example in examples]
     for number, (p, *columns) in _PRINTED.items():
-        rows = [
-            Row(example.name, _cells(example, p, printed), steps)
-            for example, steps, *printed in zip(examples, logarithmic, *columns, strict=True)
-        ]
-        yield Table(number, p, rows)
+        runs = []
+        for example, last, *printed in zip(examples, logarithmic, *columns, strict=True):
+            runs += [*_cells(number, example, p, printed), last._replace(table=number)]
+        yield f"Table {number}: p = {p}", runs
 
 
-def _cells(example: Example, p_text: str, printed: list[int]) -> tuple[Cell, ...]:
+def compare_kernels(kernels: Mapping[str, Kernel | Choice]) -> list[Run]:
+    """Each example with each of these, and then with the default and the logarithmic kernel."""
+    columns = {**kernels, **{name: checked_choice(name) for name in ("hyperbolic", "logarithmic")}}
+    return [
+        _run(example, column, kernel if isinstance(kernel, Kernel) else resolve(kernel, example.problem.n)[0])
+        for example in all_examples()
+        for column, kernel in columns.items()
+    ]
+
+
+def _cells(table: int, example: Example, p_text: str, printed: list[int]) -> Iterator[Run]:
     log_n = math.log(example.problem.n)
     p = log_n if p_text == "log n" else float(p_text)
     kernels = (Trigonometric(p), Hyperbolic(p, 1), Hyperbolic(p, 2), Hyperbolic(p, log_n))
-    return tuple(
-        Cell(count or None, _steps(example, kernel), kernel.parameters[0].admits(p))
-        for count, kernel in zip(printed, kernels, strict=True)
-    )
+    for column, count, kernel in zip(_COLUMNS, printed, kernels, strict=True):
+        yield _run(example, column, kernel)._replace(
+            table=table,
+            printed=count or None,
+            is_in_paper=True,
+            is_in_range=kernel.parameters[0].admits(p),
+            depends_on_rounding=(table, column) in _CHAOTIC,
+        )
 
 
-def _steps(example: Example, kernel: Kernel) -> int | None:
+def _run(example: Example, column: str, kernel: Kernel) -> Run:
     result = solve(
         example.problem,
         method="large_update",
@@ -91,4 +102,10 @@ def _steps(example: Example, kernel: Kernel) -> int | None:
         start=example.start,
         max_iterations=MAX_STEPS,
     )
-    return result.iterations if result.status == Status.OPTIMAL else None
+    return Run(example.name, example.problem.n, column, _described(kernel), result.iterations, result.status.value)
+
+
+def _described(kernel: Kernel) -> str:
+    """With the values that its parameters had, in the form that the option `kernel` takes."""
+    values = (f"{one.name}={getattr(kernel, one.name)}" for one in kernel.parameters if hasattr(kernel, one.name))
+    return f"{kernel.name or type(kernel).__name__}:{','.join(values)}".removesuffix(":")

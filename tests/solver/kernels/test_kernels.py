@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from mpmath import coth, exp, log, pi, quad, sin, tan, tanh
 
-from kernelqp import InvalidProblem, Kernel, Problem, check_kernel, make_kernel, solve
+from kernelqp import InvalidProblem, Kernel, Problem, check_kernel, make_kernel, paper_example, solve
 from kernelqp.kernels.registry import registered
 from tests.support.problems import SMALL, SMALL_X
 
@@ -141,3 +141,19 @@ def test_the_check_names_the_conditions_that_fail():
     assert failures(make_kernel("finite_exponential")) == ["barrier", "condition_12"]
     assert failures(Saturating()) == ["condition_11"]
     assert failures(OffCentre()) == ["minimum_at_one"]
+
+
+def test_a_kernel_and_its_parameters_may_be_given_as_text():
+    problem = paper_example(4).problem
+    traces = [
+        [row.proximity for row in solve(problem, kernel=kernel).trace]
+        for kernel in ("hyperbolic:p=4, q=log_n", {"name": "hyperbolic", "p": 4, "q": "log_n"}, "hyperbolic")
+    ]
+    assert traces[0] == traces[1] != traces[2]
+    assert make_kernel("hyperbolic:p=4", q=2) == make_kernel("hyperbolic", p=4, q=2)
+
+
+@pytest.mark.parametrize("text", ["hyperbolic:p=2,p=3", "hyperbolic:p=2,5", "hyperbolic:4", "hyperbolic:name=power"])
+def test_text_that_gives_a_parameter_twice_or_with_no_name_is_refused(text):
+    with pytest.raises(InvalidProblem, match="each parameter of the kernel once"):
+        make_kernel(text)
