@@ -48,6 +48,11 @@ class Cursor:
         spaces = _SPACES.match(self.text, self.at)
         return spaces.end() if spaces else self.at
 
+    def place_of(self, word: str) -> int:
+        """Where it first stands in the text, and not as a part of a longer one."""
+        whole = rf"(?<![\w.]){re.escape(word)}(?![\w.])" if len(word) < _LOOK_AHEAD else re.escape(word[:_LOOK_AHEAD])
+        return found.start() if (found := re.search(whole, self.text)) else 0
+
     def finite(self, value: float) -> float:
         if not math.isfinite(value):
             raise self.fault_behind(INFINITE_COEFFICIENT)

@@ -284,9 +284,8 @@ class _Reader:
         listed = (self._costs.columns, self._products.columns, self._partners, self._entries.columns)
         check = NameCheck(self._source, self._columns, listed, self._bounds)
         if name := check.mistyped():
-            place = re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", self._cursor.text)
             raise self._cursor.fault_at(
-                place.start() if place else 0,
+                self._cursor.place_of(name),
                 f"{shortened(name)!r} would be a new variable, but it looks like an expression. Write a term as "
                 "+ 2 x, with spaces. If it is one name, rename it, or list it in Bounds too.",
             )

@@ -50,10 +50,11 @@ def _present(arrays: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def _text(name: str, array: Array) -> str | list[str]:
+    if isinstance(array, str):
+        raise InvalidProblem(f"{name} is {array}. Give it as NumPy's str, or in MATLAB's single quotes.", name)
     is_list = name.endswith("_names")
     if not isinstance(array, list) or (len(array) != 1 and not is_list):
-        found, what = f" is {array}. It" if isinstance(array, str) else "", "a list of texts" if is_list else "one text"
-        raise InvalidProblem(f"{name}{found} must be {what}, of NumPy's type str or in MATLAB's single quotes.", name)
+        raise InvalidProblem(f"{name} must be {'a list of texts' if is_list else 'one text'}.", name)
     return array if is_list else array[0]
 
 
@@ -90,7 +91,7 @@ class _Assembly:
         self._arrays, self._convention = arrays, convention
         self._Q = self._matrix(convention.Q) if convention.Q in arrays else None
         self._c = self._vector(convention.c)
-        self._n = len(self._c) if self._c is not None else 0 if self._Q is None else self._Q.shape[1]
+        self._n = next((given.shape[-1] for given in (self._c, self._Q) if given is not None), 0)
         self._reason = f"there are {self._n} variables"
 
     def problem(self, texts: dict[str, Any]) -> Problem:

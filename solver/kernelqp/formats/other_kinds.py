@@ -34,8 +34,9 @@ _BINARY = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": ("an image", _CONVERT),
     rb"[gb][0-9] [0-9] [0-9]": ("AMPL's .nl format", _EXPORT),
 }
-# A table has no heading of LP or MPS. It has two lines with the same separator, or a line of numbers alone.
-_HEADING = r"(?im:^[ \t]*+(?:rows|columns|m(?:in|ax)(?:imi[sz]e)?|subject to|s\.?t\.?|end(?:ata)?)(?: |\t*+$))"
+# A table has no heading or opening comment of LP or MPS. It has two lines with the same separator,
+# or a line of numbers alone.
+_HEADING = r"(?im:\A[*\\]|^[ \t]*+(?:rows|columns|m(?:in|ax)(?:imi[sz]e)?|subject to|s\.?t\.?|end(?:ata)?)(?: |\t*+$))"
 _TWO_RECORDS = "|".join(rf"[^\n{mark}]*+[{mark}].*+\n++[^\n{mark}]*+[{mark}]" for mark in ",;\t|")
 _ONLY_NUMBERS = r"[-+. \t]*+[0-9][-+.0-9eE \t,;]*+(?:\n|\Z)"
 _TEXT = {

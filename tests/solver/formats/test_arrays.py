@@ -51,6 +51,8 @@ FILES = {
     "ours from MATLAB": mat(OURS),
     "a triangle": npz(QPSOLVERS | {"P": np.triu(Q), "Q_triangle": "upper"}),
     "a triangle from MATLAB": mat(QUADPROG | {"H": sp.csc_array(np.tril(Q)), "Q_triangle": "lower"}),
+    "with text": mat(OURS | {"sense": np.array(["minimize"], object)}),
+    "with text from NumPy": npz(OURS | {"sense": b"minimize"}),
     "with a solution": mat(QUADPROG | {"x": [1, 0], "fval": -1, "output": {"iterations": 5}}),
     "other layouts": npz(QPSOLVERS | {"G": np.asfortranarray(BELOW), "q": C.astype(">f4"), "A": EQUAL[0]}),
 }

@@ -93,7 +93,10 @@ def test_whoever_sends_a_table_is_told_of_from_pandas(text):
         read(text.encode("utf-16"))
 
 
-@pytest.mark.parametrize("text", [SMALL_MPS.replace("-2", "x").replace(" ", "\t"), "max\n1,5 x\nst\n2,5 x < 1\nend"])
+@pytest.mark.parametrize(
+    "text",
+    [SMALL_MPS.replace("-2", "x").replace(" ", "\t"), "max\n1,5 x\nst\n2,5 x < 1\nend", "* one, two\n" * 300 + "ROW"],
+)
 def test_a_faulty_model_is_not_taken_for_a_table(text):
     with pytest.raises(InvalidProblem, match=r"^Line"):
         read(text.encode())
