@@ -41,7 +41,7 @@ def show_kernels(as_json: bool) -> None:
 
 def run_paper(kernels: list[str], output: Path | None) -> None:
     if output:
-        require_savable(output, (".csv",))
+        require_savable(output, suffixes=(".csv",))
     runs: list[Run] = []
     if kernels:
         runs = compare_kernels({text: local_kernel(text) for text in kernels})

@@ -17,15 +17,12 @@ _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[^\S\t\r\n]*+[=+\-@＝＋�
 Entry = tuple[str, float, float | None]
 
 
-def require_savable(path: Path, suffixes: tuple[str, ...]) -> None:
+def require_savable(path: Path, source: Path | None = None, suffixes: tuple[str, ...] = (".csv", ".json")) -> None:
     """Before the work, whose result a failure afterwards would spoil."""
     if path.suffix.lower() not in suffixes or not path.parent.is_dir() or path.is_dir():
         endings = " or ".join(suffixes)
         raise InvalidProblem(f"--output needs a file that ends in {endings}, in a folder that exists.", "output")
-
-
-def require_apart(path: Path, source: Path) -> None:
-    if path.exists() and source.exists() and path.samefile(source):
+    if source and path.exists() and source.exists() and path.samefile(source):
         raise InvalidProblem("--output would overwrite the problem. Give it another name.", "output")
 
 

@@ -20,7 +20,7 @@ from kernelqp_cli.exits import Exit
 from kernelqp_cli.kernel_flag import kernel_choice
 from kernelqp_cli.output import print_json
 from kernelqp_cli.results import print_result
-from kernelqp_cli.saving import require_apart, require_savable, save_solution
+from kernelqp_cli.saving import require_savable, save_solution
 from kernelqp_protocol.results import result_fields
 
 _EXITS = {Status.OPTIMAL: Exit.OPTIMAL} | dict.fromkeys(
@@ -37,8 +37,7 @@ def solve_file(
     if plot:
         _require_plottable(plot)
     if output:
-        require_savable(output, (".csv", ".json"))
-        require_apart(output, Path(file))
+        require_savable(output, Path(file))
     callback = print_row if sys.stdout.isatty() and not as_json else None
     if url:
         result = _solve_remotely(url, problem, validated(JobRequest, request), options, bool(callback))
