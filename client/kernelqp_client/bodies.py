@@ -9,6 +9,7 @@ import numpy as np
 from kernelqp.errors import InvalidProblem
 from kernelqp.formats.problem_document import Variation, problem_fields
 from kernelqp.formats.structured import pack
+from kernelqp.inputs.indices import require_sound
 from kernelqp.inputs.labels import order_warnings, warn_of_later_fields
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.registry import choice_of
@@ -135,10 +136,10 @@ def _problem_body(problem: Problem | Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, field: str = "") -> Any:
     """Kernels, results, and SciPy's and pandas' objects, as a document has them. The service does the checking."""
     if isinstance(value, Mapping):
-        return {name: _plain(entry) for name, entry in value.items()}
+        return {name: _plain(entry, name) for name, entry in value.items()}
     if isinstance(value, Kernel):
         return choice_of(value)
     if isinstance(value, Result):
@@ -146,6 +147,7 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "mask") and np.ma.is_masked(value):
         return value.tolist()
     if hasattr(value, "tocoo") and value.ndim == 2:
+        require_sound(field, value)
         entries = value.tocoo()
         return {"format": "coo", "shape": entries.shape, "row": entries.row, "col": entries.col, "data": entries.data}
     if hasattr(value, "__array__"):

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from kernelqp.arrays import Floats, Integers
 from kernelqp.errors import InvalidProblem, unknown_name
+from kernelqp.inputs.indices import require_as_many, require_in_range, require_pointers, require_sound
 from kernelqp.inputs.vectors import as_floats, as_vector, not_finite, require_finite
 from kernelqp.matrices import Compressed
 
@@ -61,28 +62,32 @@ def _if_canonical(parts: Mapping[str, Any]) -> Compressed | None:
         usual = usual and type(data) is type(indices) is type(indptr) is np.ndarray
         usual = usual and data.dtype == np.float64 and indices.dtype == indptr.dtype == np.int32
         usual = usual and data.shape == indices.shape == (indptr[-1],) and indptr.shape == (columns + 1,)
-        if not usual or indptr[0] or not 0 < rows < _MAX_INDEX:
+        if not usual or indptr[0] or not 0 < rows < _MAX_INDEX or np.count_nonzero(indptr[1:] < indptr[:-1]):
             return None
-        places = np.arange(0, rows * columns, rows).repeat(np.subtract(indptr[1:], indptr[:-1], dtype=np.int64))
     except (AttributeError, IndexError, KeyError, TypeError, ValueError):
         return None
-    places += indices
     sound = (indices.view(np.uint32) < rows) & np.isfinite(data) & (data != 0)
-    if np.count_nonzero(sound) < len(data) or np.count_nonzero(places[1:] <= places[:-1]):
-        return None
-    return _csc(data.copy(), indices, indptr, (rows, columns))
+    matrix = _csc(data.copy(), indices, indptr, (rows, columns))
+    return matrix if np.count_nonzero(sound) == len(data) and _is_ascending(matrix) else None
+
+
+def _is_ascending(matrix: Compressed) -> bool:
+    """Whether each column's rows are. SciPy's own answer dates from before any edit in place."""
+    is_in_place = np.empty(len(matrix.indices) + 1, bool)
+    np.greater(matrix.indices[1:], matrix.indices[:-1], out=is_in_place[1:-1])
+    is_in_place[matrix.indptr] = True
+    return bool(np.count_nonzero(is_in_place) == len(is_in_place))
 
 
 def _from_scipy(field: str, value: Any) -> Compressed:
     if value.dtype.kind not in "fiub":
         raise InvalidProblem(f"{field} holds {value.dtype} entries. They must be real numbers.", field)
+    require_sound(field, value)
     # Repeats are summed in double precision, where small integer types cannot overflow.
     csc = (value if value.dtype == np.float64 else value.astype(np.float64)).tocsc()
     count = csc.indptr[-1]
     matrix = _csc(csc.data[:count].copy(), csc.indices[:count], csc.indptr, csc.shape)
-    if csc.indices.dtype != np.int32 or np.count_nonzero(matrix.indices.view(np.uint32) >= matrix.shape[0]):
-        _require_in_range(f"{field}.indices", csc.indices[:count], csc.shape[0])
-    if not csc.has_canonical_format or np.count_nonzero(matrix.data == 0):
+    if not _is_ascending(matrix) or np.count_nonzero(matrix.data == 0):
         tidy = matrix.to_scipy()
         tidy.sum_duplicates()
         tidy.eliminate_zeros()
@@ -128,28 +133,16 @@ def _from_parts(field: str, parts: Mapping[str, Any]) -> Any:
 
     def indices(key: str, limit: int) -> Integers:
         array = _as_indices(f"{field}.{key}", parts[key], limit)
-        if len(array) != len(data):
-            message = f"{field}.{key} has {len(array)} entries but {field}.data has {len(data)}. The sizes must agree."
-            raise InvalidProblem(message, f"{field}.{key}")
+        require_as_many(f"{field}.{key}", array, f"{field}.data", data)
         return array
 
     if layout == "coo":
         return sp.coo_array((data, (indices("row", shape[0]), indices("col", shape[1]))), shape)
     inner, outer = shape if layout == "csc" else shape[::-1]
-    indptr = _as_pointers(f"{field}.indptr", parts["indptr"], outer, len(data))
+    indptr = _as_indices(f"{field}.indptr", parts["indptr"], len(data) + 1)
+    require_pointers(f"{field}.indptr", indptr, outer, len(data))
     matrix = _csc(data, indices("indices", inner), indptr, (inner, outer)).to_scipy()
     return matrix if layout == "csc" else matrix.T
-
-
-def _as_pointers(field: str, value: Any, lines: int, entries: int) -> Integers:
-    indptr = _as_indices(field, value, entries + 1)
-    if len(indptr) != lines + 1:
-        raise InvalidProblem(f"{field} has {len(indptr)} entries but the shape asks for {lines + 1}.", field)
-    if indptr[0] != 0 or indptr[-1] != entries or (np.diff(indptr) < 0).any():
-        raise InvalidProblem(
-            f"{field} must start at 0, never fall, and end at the number of entries, {entries}.", field
-        )
-    return indptr
 
 
 def _as_indices(field: str, value: Any, limit: int) -> Integers:
@@ -157,14 +150,5 @@ def _as_indices(field: str, value: Any, limit: int) -> Integers:
     if (broken := array != np.floor(array)).any():
         entry = np.argmax(broken)
         raise InvalidProblem(f"{field}[{entry}] is {array[entry]:g}. It must be a whole number.", field)
-    _require_in_range(field, array, limit)
+    require_in_range(field, array, limit)
     return array.astype(np.int32)
-
-
-def _require_in_range(field: str, array: Floats | Integers, limit: int) -> None:
-    if np.count_nonzero(outside := (array < 0) | (array >= limit)):
-        entry = np.argmax(outside)
-        message = f"{field}[{entry}] is {array[entry]:.15g}. It must be from 0 to {limit - 1}."
-        if array.min() >= 1 and array.max() == limit:
-            message += " Indices start at 0. If these start at 1, as in R, MATLAB and Julia, subtract 1 from each."
-        raise InvalidProblem(message, field)

@@ -7,6 +7,7 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
+from kernelqp.inputs.indices import require_sound
 
 # Modelling tools write "no bound" as 1e20 or 1e30.
 INFINITE_BOUND = 1e20
@@ -23,6 +24,7 @@ def as_floats(field: str, value: Any, missing: float | None = None) -> Floats:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value.copy()
     if hasattr(value, "toarray"):
+        require_sound(field, value)
         value = value.toarray()
     elif hasattr(value, "mask") and np.ma.isMaskedArray(value):
         value = value.tolist()
