@@ -42,7 +42,8 @@ class Sequence:
         return was_kept is not None
 
     def _note(self, job: str, problem: Problem, result: Result) -> Result:
-        self._kept, self._last = self._kept or Kept(job, problem), _guess(result) or self._last
+        # A copy, which still tells what the job keeps after the caller has edited the problem in place.
+        self._kept, self._last = self._kept or Kept(job, problem.replace()), _guess(result) or self._last
         return result
 
 

@@ -45,7 +45,7 @@ class Solver:
 
     def __init__(self, problem: Problem, **options: Any) -> None:
         self._problem, self._given, self._options = require_problem(problem), options, parse_options(options)
-        self._last = guessed_point(problem, self._options)
+        self._last = guessed_point(self._problem, self._options)
         if self._options.relax_weights:
             warn_of_later_fields(problem, relax_weights=options["relax_weights"])
 
@@ -77,15 +77,16 @@ class Solver:
         driver = _driver()
         if callback is not None and not callable(callback):
             raise InvalidProblem("callback must be a function of one row of the trace.", "callback")
+        problem = require_problem(self._problem)
         guess, parsed = self._last if warm_start is True else None, self._options
         if options or not isinstance(warm_start, bool):
             parsed = parse_options(self._given | options | {"warm_start": warm_start})
-            warn_of_later_fields(self._problem, relax_weights=options.get("relax_weights"))
-            guess = guessed_point(self._problem, parsed) or guess
+            warn_of_later_fields(problem, relax_weights=options.get("relax_weights"))
+            guess = guessed_point(problem, parsed) or guess
         # A solve that overlaps another, in a thread or from a callback, finds no workspace, and makes its own.
         workspace = vars(self).pop("_workspace", None) or driver.Workspace()
         on_row = printing(callback) if verbose else callback
-        result: Result = driver.run(self._problem, parsed, Supervision(on_row), workspace, guess)
+        result: Result = driver.run(problem, parsed, Supervision(on_row), workspace, guess)
         self._workspace = workspace
         return result
 

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -23,7 +25,8 @@ from kernelqp.inputs.vectors import (
 from kernelqp.matrices import Compressed, Matrix
 
 _STORED = ("c", "c0", "row_lower", "row_upper", "lower", "upper", "sense")
-_VECTORS = frozenset(("c", "row_lower", "row_upper", "lower", "upper"))
+_VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
+_vectors_of = attrgetter(*_VECTORS)
 _SIDES = ("row_lower", "row_upper")
 _NAMES = ("name", "variable_names", "row_names")
 FIELDS = ("Q", "A", *_STORED, "b", "Q_triangle", *_NAMES)
@@ -48,10 +51,13 @@ class Problem:
     """Minimise c0 + c'x + ½ x'Qx subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper.
 
     Vectors and matrices may be lists or NumPy, SciPy or pandas objects; they are copied, and read by position.
-    The attributes hold `Q` (both halves) and `A` as SciPy CSC arrays and the bounds in full, with ±inf for none. Treat
-    them as read-only, and use `replace` for a changed problem.
+    The attributes hold `Q` (both halves) and `A` as SciPy CSC arrays and the bounds in full, with ±inf for none. Use
+    `replace` for a changed problem. An edit in place counts too, and is checked when the problem is next used.
     Raises `InvalidProblem` for data that cannot be meant as it stands.
     """
+
+    # The vectors as they were when they were checked. A pickle of an earlier release does not say.
+    _checked: list[bytes] | None = None
 
     def __init__(
         self,
@@ -111,6 +117,7 @@ class Problem:
         if np.count_nonzero(_unmeetable(huge_made_infinite(bounds)[: n + m], bounds[n + m :])):
             _require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
             _require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
+        self._checked = _vector_bytes(self)
 
     @classmethod
     def from_pandas(cls, **fields: Any) -> "Problem":
@@ -120,15 +127,16 @@ class Problem:
         """
         return cls(**aligned(fields))
 
-    @property
+    # Compiled code trusts the indices of `_Q` and `_A`, so callers get copies.
+    @cached_property
     def Q(self) -> Matrix:
         """The quadratic term, with both halves."""
-        return self._Q.to_scipy()
+        return self._Q.to_scipy().copy()
 
-    @property
+    @cached_property
     def A(self) -> Matrix:
         """The rows."""
-        return self._A.to_scipy()
+        return self._A.to_scipy().copy()
 
     @property
     def n(self) -> int:
@@ -143,13 +151,14 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with these fields changed."""
         fields = {field: getattr(self, field) for field in _STORED + _NAMES} | {"Q": self._Q, "A": self._A}
-        changed = Problem(**with_changes(fields, changes))
+        changed = Problem(**with_changes(fields | _edited_matrices(self), changes))
         changed.warnings = tuple(dict.fromkeys((*still_true(self.warnings, changes), *changed.warnings)))
         return changed
 
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
-        return f"<Problem {name}{self.n} variables, {self.m} rows, {self.Q.nnz} entries in Q, {self.A.nnz} in A>"
+        entries = f"{len(self._Q.data)} entries in Q, {len(self._A.data)} in A"
+        return f"<Problem {name}{self.n} variables, {self.m} rows, {entries}>"
 
 
 def with_changes(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -165,13 +174,30 @@ def still_true(warnings: Iterable[str], changes: dict[str, Any]) -> tuple[str, .
 
 
 def require_problem(given: object) -> Problem:
+    """The problem itself or, if its arrays have been edited in place, a new one that has checked them."""
     if not isinstance(given, Problem):
         raise InvalidProblem(f"problem must be a kernelqp.Problem, not a {type(given).__name__}.", "problem")
-    return given
+    return given.replace() if _is_edited(given) else given
+
+
+def _is_edited(problem: Problem) -> bool:
+    return _vector_bytes(problem) != problem._checked or bool(_edited_matrices(problem))
+
+
+def _vector_bytes(problem: Problem) -> list[bytes]:
+    return [np.asarray(vector).tobytes() for vector in _vectors_of(problem)]
+
+
+def _edited_matrices(problem: Problem) -> dict[str, Any]:
+    """Of those that have been handed out."""
+    held = vars(problem)
+    return {field: held[field] for field in "QA" if field in held and not held[f"_{field}"].is_held_by(held[field])}
 
 
 def compressed(problem: Problem) -> tuple[Compressed, Compressed]:
-    """The arrays of Q and of A."""
+    """The arrays of Q and of A, which nobody may change."""
+    if _edited_matrices(problem):
+        problem = problem.replace()
     return problem._Q, problem._A
 
 
@@ -270,7 +296,7 @@ def _require_ordered(low: str, high: str, lower: Floats, upper: Floats, names: t
 
 
 def updated(problem: Problem, changes: dict[str, Any]) -> Problem:
-    """The problem with these fields changed, and of the same size. It may share the other arrays."""
+    """The problem with these fields changed, and of the same size. It may share the other matrices."""
     changed = _with_plain_numbers(problem, changes) or problem.replace(**changes)
     if (changed.n, changed.m) != (problem.n, problem.m):
         raise InvalidProblem(
@@ -283,14 +309,16 @@ def updated(problem: Problem, changes: dict[str, Any]) -> Problem:
 
 def _with_plain_numbers(problem: Problem, changes: dict[str, Any]) -> Problem | None:
     """The short way, which looks only at what changes. Anything unusual, a fault included, is left to `replace`."""
+    if _is_edited(problem):
+        return None
     changed = object.__new__(Problem)
     (fields := vars(changed)).update(vars(problem))
     changes = _with_equal_sides_as_b(changes)
     for field, value in changes.items():
         if field == "b" and changes.keys().isdisjoint(_SIDES) and is_plain_vector(value, problem.row_lower.shape):
-            changed.row_lower = changed.row_upper = value.copy()
+            changed.row_lower = changed.row_upper = value
         elif field in _VECTORS and is_plain_vector(value, fields[field].shape):
-            fields[field] = value.copy()
+            fields[field] = value
         elif field in ("Q", "A") and (matrix := on_same_pattern(value, fields[f"_{field}"])):
             fields[f"_{field}"] = symmetric(matrix, None) if field == "Q" else matrix
         else:
@@ -299,6 +327,12 @@ def _with_plain_numbers(problem: Problem, changes: dict[str, Any]) -> Problem | 
         if (low in changes or high in changes) and np.count_nonzero(fields[low] > fields[high]):
             return None
     changed.warnings = still_true(problem.warnings, changes) if problem.warnings else ()
+    # Whatever a caller can edit belongs to one field of one problem.
+    for field in _VECTORS:
+        fields[field] = fields[field].copy()
+    for field in "QA":
+        fields.pop(field, None)
+    changed._checked = _vector_bytes(changed)
     return changed
 
 

@@ -22,7 +22,7 @@ from kernelqp.formats.request_document import JobRequest
 from kernelqp.formats.structured import is_messagepack, pack, parse_json, to_json, unpack
 from kernelqp.formats.text import decoded
 from kernelqp.inputs.limits import Limits
-from kernelqp.problem import Problem
+from kernelqp.problem import Problem, require_problem
 
 _WRITERS = {
     ".json": lambda problem: to_json(problem_fields(problem)),
@@ -107,7 +107,7 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> None:
     writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
     if writer is None:
         raise InvalidProblem(f"The file's name must end in one of {', '.join(_WRITERS)}, or in that and .gz.", "path")
-    data = writer(problem)
+    data = writer(require_problem(problem))
     Path(path).write_bytes(gzip.compress(data, compresslevel=6, mtime=0) if name.endswith(".gz") else data)
 
 
