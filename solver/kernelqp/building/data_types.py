@@ -12,8 +12,8 @@ from numba.core.typing.templates import AttributeTemplate
 
 from kernelqp.arrays import Short
 from kernelqp.runtime.compiler import OUT_OF_RANGE
-from kernelqp.runtime.lanes import LANES, Lanes
 from kernelqp.runtime.library import CHECKED
+from kernelqp.runtime.simd import LANES, Lanes
 from kernelqp.runtime.structs import ELEMENTS, is_span
 
 INT, VECTOR = ir.IntType(64), ir.VectorType(ir.DoubleType(), LANES)

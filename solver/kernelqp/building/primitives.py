@@ -147,7 +147,7 @@ def _store_lanes(_mark: Marked, context: Any, builder: Any, signature: Any, valu
     return context.get_dummy_value()
 
 
-def _spread(_mark: Marked, _context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+def _broadcast(_mark: Marked, _context: Any, builder: Any, _signature: Any, values: Any) -> Any:
     lanes = VECTOR(ir.Undefined)
     for lane in range(VECTOR.count):
         lanes = builder.insert_element(lanes, values[0], INT(lane))
@@ -196,7 +196,7 @@ _WRITERS: dict[str, Callable[..., Any]] = {
     "load_lanes": _load_lanes,
     "store_lanes": _store_lanes,
     "spares": _spares,
-    "spread": _spread,
+    "broadcast": _broadcast,
     "zero": _zero,
     **dict.fromkeys(("load_atomic", "add_atomic", "swap_atomic", "exchange_atomic"), _atomic),
     "lane": lambda _mark, _context, builder, _signature, values: builder.extract_element(*values),

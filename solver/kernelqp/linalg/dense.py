@@ -4,8 +4,8 @@ from kernelqp.arrays import Floats, Integers
 from kernelqp.linalg.pivots import Pivots, accept_pivot
 from kernelqp.linalg.supernodes import PANEL_WIDTH
 from kernelqp.runtime.compiler import compiled, entry, vectorised
-from kernelqp.runtime.lanes import LANES, lanes_at, minus, plus, set_first_lanes, set_lanes, spread, times
 from kernelqp.runtime.memory import Arena, floats, integers
+from kernelqp.runtime.simd import LANES, broadcast, lanes_at, minus, plus, set_first_lanes, set_lanes, times
 from kernelqp.runtime.structs import Struct, struct
 
 # A tile of LANES rows by this many columns fills the processor's registers.
@@ -16,7 +16,7 @@ WORTH_COPYING = 5 * TILE
 
 
 @struct
-class Desk(Struct):
+class DenseWorkspace(Struct):
     """One thread's work arrays."""
 
     counting: Integers  # 0, 1, 2, …
@@ -28,23 +28,27 @@ class Desk(Struct):
 
 
 @entry
-def new_desk(arena: Arena, size: int) -> Desk:
+def new_dense_workspace(arena: Arena, size: int) -> DenseWorkspace:
     """For a matrix of this order."""
-    desk, width = Desk(arena), min(size, PANEL_WIDTH)
-    desk.counting, desk.depths, desk.places = integers(arena, size), integers(arena, size), integers(arena, size)
-    desk.weights, desk.rows = (
+    workspace, width = DenseWorkspace(arena), min(size, PANEL_WIDTH)
+    workspace.counting, workspace.depths, workspace.places = (
+        integers(arena, size),
+        integers(arena, size),
+        integers(arena, size),
+    )
+    workspace.weights, workspace.rows = (
         floats(arena, (width + TILE) * width + LANES),
         floats(arena, BAND * width if width >= WORTH_COPYING else 0),
     )
-    desk.tile = floats(arena, LANES * TILE)
+    workspace.tile = floats(arena, LANES * TILE)
     for k in range(size):
-        desk.counting[k] = k
-    return desk
+        workspace.counting[k] = k
+    return workspace
 
 
 @vectorised
 def subtract_update(
-    desk: Desk,
+    workspace: DenseWorkspace,
     source: Floats,
     stride: int,
     pivots: Floats,
@@ -59,17 +63,19 @@ def subtract_update(
     The source's rows have these places in the target, whose columns' magnitudes gain the sizes of their terms.
     """
     width, count = len(pivots), len(places)
-    _weigh(desk, source, stride, pivots, places[:columns], magnitudes)
+    _weigh(workspace, source, stride, pivots, places[:columns], magnitudes)
     for top in range(0, count, BAND):
         end = min(top + BAND, count)
         is_copied = min(columns, end) >= WORTH_COPYING
         if is_copied:
-            _copy_rows(source[top:], stride, end - top, width, desk.rows)
+            _copy_rows(source[top:], stride, end - top, width, workspace.rows)
         for j in range(0, min(columns, end), TILE):
             for i in range(max(top, j & -LANES), end, LANES):
-                rows, step = (desk.rows[(i - top) * width :], LANES) if is_copied else (source[i:], stride)
-                _multiply(rows, step, desk.weights[j * width :], width, desk.tile)
-                _subtract_tile(desk.tile, places[i : i + LANES], places[j : min(j + TILE, columns)], target, height)
+                rows, step = (workspace.rows[(i - top) * width :], LANES) if is_copied else (source[i:], stride)
+                _multiply(rows, step, workspace.weights[j * width :], width, workspace.tile)
+                _subtract_tile(
+                    workspace.tile, places[i : i + LANES], places[j : min(j + TILE, columns)], target, height
+                )
 
 
 @compiled
@@ -80,27 +86,29 @@ def _copy_rows(source: Floats, stride: int, count: int, width: int, rows: Floats
 
 
 @vectorised
-def _weigh(desk: Desk, source: Floats, stride: int, pivots: Floats, places: Integers, magnitudes: Floats) -> None:
+def _weigh(
+    workspace: DenseWorkspace, source: Floats, stride: int, pivots: Floats, places: Integers, magnitudes: Floats
+) -> None:
     """Write the top rows of LD, tile by tile."""
     for j in range(0, len(places), TILE):
-        weights, sizes = desk.weights[j * len(pivots) :], spread(0.0)
+        weights, sizes = workspace.weights[j * len(pivots) :], broadcast(0.0)
         for k in range(len(pivots)):
             entries = lanes_at(source, k * stride + j)
-            set_lanes(weights, k * TILE, times(entries, spread(pivots[k])))
-            sizes = plus(sizes, times(times(entries, entries), spread(abs(pivots[k]))))
-        set_lanes(desk.tile, 0, sizes)
+            set_lanes(weights, k * TILE, times(entries, broadcast(pivots[k])))
+            sizes = plus(sizes, times(times(entries, entries), broadcast(abs(pivots[k]))))
+        set_lanes(workspace.tile, 0, sizes)
         for i in range(min(TILE, len(places) - j)):
-            magnitudes[places[j + i]] += desk.tile[i]
+            magnitudes[places[j + i]] += workspace.tile[i]
 
 
 @vectorised
 def _multiply(rows: Floats, step: int, weights: Floats, width: int, tile: Floats) -> None:
-    c0 = c1 = c2 = c3 = c4 = c5 = spread(0.0)
+    c0 = c1 = c2 = c3 = c4 = c5 = broadcast(0.0)
     for k in range(width):
         a, b = lanes_at(rows, k * step), weights[k * TILE :]
-        c0, c1 = plus(c0, times(a, spread(b[0]))), plus(c1, times(a, spread(b[1])))
-        c2, c3 = plus(c2, times(a, spread(b[2]))), plus(c3, times(a, spread(b[3])))
-        c4, c5 = plus(c4, times(a, spread(b[4]))), plus(c5, times(a, spread(b[5])))
+        c0, c1 = plus(c0, times(a, broadcast(b[0]))), plus(c1, times(a, broadcast(b[1])))
+        c2, c3 = plus(c2, times(a, broadcast(b[2]))), plus(c3, times(a, broadcast(b[3])))
+        c4, c5 = plus(c4, times(a, broadcast(b[4]))), plus(c5, times(a, broadcast(b[5])))
     set_lanes(tile, 0, c0)
     set_lanes(tile, LANES, c1)
     set_lanes(tile, 2 * LANES, c2)
@@ -123,18 +131,28 @@ def _subtract_tile(tile: Floats, rows: Integers, columns: Integers, target: Floa
 
 
 @vectorised
-def factor_block(desk: Desk, block: Floats, stride: int, height: int, width: int, pivots: Pivots, first: int) -> None:
+def factor_block(
+    workspace: DenseWorkspace, block: Floats, stride: int, height: int, width: int, pivots: Pivots, first: int
+) -> None:
     """Eliminate a block whose top is square, a tile's width at a time. Its pivots are numbered from `first`."""
     for done in range(0, width, TILE):
         count, strip = min(TILE, width - done), block[done * (stride + 1) :]
         if done:
-            earlier, places = pivots.values[first : first + done], desk.counting[: height - done]
+            earlier, places = pivots.values[first : first + done], workspace.counting[: height - done]
             subtract_update(
-                desk, block[done:], stride, earlier, places, count, strip, stride, pivots.magnitudes[first + done :]
+                workspace,
+                block[done:],
+                stride,
+                earlier,
+                places,
+                count,
+                strip,
+                stride,
+                pivots.magnitudes[first + done :],
             )
-        _factor_corner(strip, stride, count, pivots, first + done, desk.tile)
+        _factor_corner(strip, stride, count, pivots, first + done, workspace.tile)
         _eliminate_below(
-            strip[count:], stride, height - done - count, count, desk.tile, pivots.inverses[first + done :]
+            strip[count:], stride, height - done - count, count, workspace.tile, pivots.inverses[first + done :]
         )
 
 
@@ -158,20 +176,20 @@ def _eliminate_below(strip: Floats, stride: int, height: int, count: int, weight
         for i in range(0, height, LANES):
             entries = lanes_at(column, i)
             for j in range(k):
-                entries = minus(entries, times(lanes_at(strip, j * stride + i), spread(weights[k * TILE + j])))
-            set_first_lanes(column[i:height], times(entries, spread(inverses[k])))
+                entries = minus(entries, times(lanes_at(strip, j * stride + i), broadcast(weights[k * TILE + j])))
+            set_first_lanes(column[i:height], times(entries, broadcast(inverses[k])))
 
 
 @compiled
-def factor_whole(desk: Desk, matrix: Floats, size: int, pivots: Pivots) -> None:
+def factor_whole(workspace: DenseWorkspace, matrix: Floats, size: int, pivots: Pivots) -> None:
     """Eliminate a square matrix, from its lower half."""
     for first in range(0, size, PANEL_WIDTH):
         width, block, places = (
             min(PANEL_WIDTH, size - first),
             matrix[first * (size + 1) :],
-            desk.counting[: size - first],
+            workspace.counting[: size - first],
         )
         for earlier in range(0, first, PANEL_WIDTH):
             source, values = matrix[earlier * size + first :], pivots.values[earlier : earlier + PANEL_WIDTH]
-            subtract_update(desk, source, size, values, places, width, block, size, pivots.magnitudes[first:])
-        factor_block(desk, block, size, size - first, width, pivots, first)
+            subtract_update(workspace, source, size, values, places, width, block, size, pivots.magnitudes[first:])
+        factor_block(workspace, block, size, size - first, width, pivots, first)

@@ -1,7 +1,7 @@
 """The sparse LDLᵀ: thin columns push their updates forward, and each panel pulls in those of earlier panels."""
 
 from kernelqp.arrays import Floats, Longs
-from kernelqp.linalg.dense import Desk, factor_block, subtract_update
+from kernelqp.linalg.dense import DenseWorkspace, factor_block, subtract_update
 from kernelqp.linalg.pivots import Pivots, accept_pivot
 from kernelqp.linalg.symbolic import Layout, Panel, note_depths
 from kernelqp.runtime.atomics import wait_for
@@ -41,30 +41,30 @@ def eliminate_thin(layout: Layout, values: Floats, pivots: Pivots, first: int, s
 
 @vectorised
 def eliminate_panel(
-    layout: Layout, values: Floats, pivots: Pivots, desk: Desk, panel: Panel, finished: Longs, turn: int
+    layout: Layout, values: Floats, pivots: Pivots, workspace: DenseWorkspace, panel: Panel, finished: Longs, turn: int
 ) -> None:
     """Each panel that updates it must be `finished` for this turn, which another thread may yet have to do."""
     target, height = values[panel.offset :], panel.head + len(panel.below)
-    note_depths(panel, desk.depths)
+    note_depths(panel, workspace.depths)
     for update in panel.updates:
         source = layout.panels[update.source]
         wait_for(finished, update.source, turn)
         rows, stride = source.below[update.top :], source.head + len(source.below)
         for i in range(len(rows)):
-            desk.places[i] = desk.depths[rows[i]]
+            workspace.places[i] = workspace.depths[rows[i]]
         subtract_update(
-            desk,
+            workspace,
             values[source.offset + source.head + update.top :],
             stride,
             pivots.values[source.first : source.first + source.width],
-            desk.places[: len(rows)],
+            workspace.places[: len(rows)],
             update.columns,
             target,
             height,
             pivots.magnitudes[panel.first :],
         )
     if panel.head > 1:
-        factor_block(desk, target, height, height, panel.width, pivots, panel.first)
+        factor_block(workspace, target, height, height, panel.width, pivots, panel.first)
         return
     for k in range(panel.width):
         column = target[k * height : (k + 1) * height]

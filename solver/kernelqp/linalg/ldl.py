@@ -2,17 +2,24 @@
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
-from kernelqp.linalg.dense import Desk, new_desk
+from kernelqp.linalg.dense import DenseWorkspace, new_dense_workspace
 from kernelqp.linalg.elimination import load_entries, load_pivots
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ordering import Tree, choose_order
+from kernelqp.linalg.parallel import (
+    ELIMINATING,
+    TaskQueue,
+    load_in_parallel,
+    new_task_queue,
+    run_stage,
+    substitute_in_parallel,
+)
 from kernelqp.linalg.pivots import Pivots, new_pivots
-from kernelqp.linalg.substitution import permute, substitute_alone
+from kernelqp.linalg.substitution import permute, substitute
 from kernelqp.linalg.symbolic import MAX_ENTRIES, Layout, lay_out
-from kernelqp.linalg.teamwork import ELIMINATING, Team, load_together, new_team, share_out, substitute_together
 from kernelqp.runtime.compiler import entry
-from kernelqp.runtime.lanes import LANES
 from kernelqp.runtime.memory import Arena, OwnedArena, clear, fill, floats
+from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 
 # About a tenth of a second: how long a factorisation runs before it lets the caller stop it.
@@ -34,9 +41,9 @@ class Ldl(Struct):
     flops: float
     values: Floats  # L
     pivots: Pivots
-    desk: Desk
+    workspace: DenseWorkspace
     work: Floats
-    team: Team
+    queue: TaskQueue
     next_task: int
     flops_per_pause: float
 
@@ -70,8 +77,8 @@ def _new_ldl(arena: Arena, graph: Graph, tree: Tree, positive: int) -> Ldl:
     ldl.flops, ldl.flops_per_pause = tree.flops, FLOPS_PER_PAUSE
     if ldl.layout.entries <= MAX_ENTRIES:
         ldl.values, ldl.work = floats(arena, ldl.layout.entries + LANES), floats(arena, 2 * size + LANES)
-        ldl.pivots, ldl.desk = new_pivots(arena, size), new_desk(arena, size)
-        ldl.team = new_team(arena, ldl.layout, ldl.values, ldl.pivots, tree.flops)
+        ldl.pivots, ldl.workspace = new_pivots(arena, size), new_dense_workspace(arena, size)
+        ldl.queue = new_task_queue(arena, ldl.layout, ldl.values, ldl.pivots, tree.flops)
         clear(arena.scratch)
         for k in range(size):
             ldl.pivots.signs[k] = 1.0 if ldl.layout.order[k] < positive else -1.0
@@ -81,23 +88,23 @@ def _new_ldl(arena: Arena, graph: Graph, tree: Tree, positive: int) -> Ldl:
 @entry
 def begin_factor(ldl: Ldl, off_diagonal: Floats, diagonal: Floats, up: float, down: float) -> None:
     """Of this matrix, with the diagonal of its positive nodes shifted up and that of the others down."""
-    if ldl.team.has_helpers:
-        load_together(ldl.team, ldl.desk, off_diagonal)
+    if ldl.queue.has_workers:
+        load_in_parallel(ldl.queue, ldl.workspace, off_diagonal)
     else:
         fill(ldl.values, 0.0)
         load_entries(ldl.layout, ldl.values, off_diagonal, 0, len(ldl.layout.sources))
     load_pivots(ldl.layout, ldl.values, ldl.pivots, diagonal, up, down)
     ldl.next_task = 0
-    ldl.team.turn += 1
+    ldl.queue.turn += 1
 
 
 @entry
 def resume_factor(ldl: Ldl) -> bool:
     """Whether it is finished. If not, it has paused, so that the caller can stop it."""
-    tasks, first, flops = ldl.team.tasks, ldl.next_task, 0.0
+    tasks, first, flops = ldl.queue.tasks, ldl.next_task, 0.0
     while ldl.next_task < len(tasks) and flops < ldl.flops_per_pause:
         flops, ldl.next_task = flops + tasks[ldl.next_task].flops, ldl.next_task + 1
-    share_out(ldl.team, ldl.desk, ELIMINATING, first, ldl.next_task)
+    run_stage(ldl.queue, ldl.workspace, ELIMINATING, first, ldl.next_task)
     return ldl.next_task == len(tasks)
 
 
@@ -105,7 +112,7 @@ def resume_factor(ldl: Ldl) -> bool:
 def solve_factored(ldl: Ldl, b: Floats, solution: Floats) -> None:
     x, dense = ldl.work[: len(b)], ldl.work[len(b) :]
     permute(ldl.layout, b, x)
-    if ldl.team.has_helpers:
-        substitute_together(ldl.team, ldl.desk, x, solution)
+    if ldl.queue.has_workers:
+        substitute_in_parallel(ldl.queue, ldl.workspace, x, solution)
     else:
-        substitute_alone(ldl.layout, ldl.values, ldl.pivots.inverses, x, dense, solution)
+        substitute(ldl.layout, ldl.values, ldl.pivots.inverses, x, dense, solution)

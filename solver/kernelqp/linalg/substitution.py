@@ -14,9 +14,7 @@ def permute(layout: Layout, b: Floats, x: Floats) -> None:
 
 
 @vectorised
-def substitute_alone(
-    layout: Layout, values: Floats, inverses: Floats, x: Floats, dense: Floats, result: Floats
-) -> None:
+def substitute(layout: Layout, values: Floats, inverses: Floats, x: Floats, dense: Floats, result: Floats) -> None:
     """Forward and back again."""
     panels, thin = layout.panels, len(layout.thin_starts) - 1
     thin_forward(layout, values, x, 0, thin)

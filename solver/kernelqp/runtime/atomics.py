@@ -6,27 +6,27 @@ from kernelqp.arrays import Longs
 from kernelqp.runtime.compiler import compiled, primitive
 
 # A thread that has waited this many turns sleeps between further ones.
-PATIENT_TURNS = 20_000
+SPIN_TURNS = 20_000
 
 
 @primitive("load_atomic")
-def read(counters: Longs, index: int) -> int:
+def atomic_load(counters: Longs, index: int) -> int:
     raise NotImplementedError
 
 
 @primitive("add_atomic")
-def advance(counters: Longs, index: int, amount: int) -> None:
+def atomic_add(counters: Longs, index: int, amount: int) -> None:
     raise NotImplementedError
 
 
 @primitive("swap_atomic")
-def swap(counters: Longs, index: int, value: int) -> int:
+def atomic_swap(counters: Longs, index: int, value: int) -> int:
     """Returns the value that it had."""
     raise NotImplementedError
 
 
 @primitive("exchange_atomic")
-def advance_from(counters: Longs, index: int, expected: int) -> bool:
+def compare_and_increment(counters: Longs, index: int, expected: int) -> bool:
     """Add 1 if the counter still has this value, and say whether it had."""
     raise NotImplementedError
 
@@ -38,8 +38,8 @@ if sys.platform == "win32":
         raise NotImplementedError
 
     @compiled
-    def give_way(turns: int) -> None:
-        Sleep(0 if turns < PATIENT_TURNS else 1)
+    def back_off(turns: int) -> None:
+        Sleep(0 if turns < SPIN_TURNS else 1)
 
 else:
 
@@ -52,9 +52,9 @@ else:
         raise NotImplementedError
 
     @compiled
-    def give_way(turns: int) -> None:
-        """To other threads, after waiting this many turns."""
-        if turns < PATIENT_TURNS:
+    def back_off(turns: int) -> None:
+        """Give way to other threads, after waiting this many turns."""
+        if turns < SPIN_TURNS:
             sched_yield()
         else:
             usleep(100)
@@ -64,6 +64,6 @@ else:
 def wait_for(counters: Longs, index: int, value: int) -> None:
     """Until the counter has reached it."""
     turns = 0
-    while read(counters, index) < value:
-        give_way(turns)
+    while atomic_load(counters, index) < value:
+        back_off(turns)
         turns += 1

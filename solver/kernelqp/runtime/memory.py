@@ -5,7 +5,7 @@ from ctypes import addressof, sizeof
 from typing import Any
 
 from kernelqp.arrays import Addresses, Flags, Floats, Integers, Longs
-from kernelqp.runtime.atomics import swap
+from kernelqp.runtime.atomics import atomic_swap
 from kernelqp.runtime.compiler import compiled, entry, primitive, vectorised
 from kernelqp.runtime.structs import Struct, struct
 
@@ -154,7 +154,7 @@ def _take_block(arena: Arena, wanted: int) -> None:
         number += 1
     size, block, place = _FIRST_BLOCK << 2 * number, 0, number * _SPARES
     while not block and place < (number + 1) * _SPARES:
-        block, place = swap(_spare_blocks(), place, 0), place + 1
+        block, place = atomic_swap(_spare_blocks(), place, 0), place + 1
     arena.free = _linked(arena, block or _new_block(size, number))
     arena.end, arena.next_size = arena.free + size, number + 1
 
@@ -165,7 +165,7 @@ def _give_back(block: int) -> None:
     number = _block_at(block).size_number
     place = number * _SPARES
     while block and number != NONE and place < (number + 1) * _SPARES:
-        block, place = swap(_spare_blocks(), place, block), place + 1
+        block, place = atomic_swap(_spare_blocks(), place, block), place + 1
     if block and _block_at(block).size >= _LARGE:
         _free_pages(block, _block_at(block).size + 2 * _LINE)
     else:

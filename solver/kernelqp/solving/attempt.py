@@ -11,7 +11,7 @@ from kernelqp.ipm.residuals import Residuals
 from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System, is_better
 from kernelqp.ipm.tolerances import Tolerances, aimed_at, promised
-from kernelqp.linalg.helpers import helped
+from kernelqp.linalg.thread_pool import thread_pool
 from kernelqp.result import Status
 from kernelqp.solving.diagnosis import Diagnosis, Proof
 from kernelqp.solving.journal import Journal, LimitReached
@@ -66,7 +66,7 @@ class Attempt:
         """A brief attempt is one that another will follow, so it tries no last resorts."""
         try:
             self._journal.allow_step()
-            with helped(self._system.kkt.ldl, self._threads) if self._threads > 1 else _ALONE:
+            with thread_pool(self._system.kkt.ldl, self._threads) if self._threads > 1 else _ALONE:
                 outcome = self._follow(method)
             if not outcome and not brief:
                 outcome = self._settle_for_best() or self._diagnosis.in_full()

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.linalg.dense import factor_whole, new_desk
+from kernelqp.linalg.dense import factor_whole, new_dense_workspace
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ldl import Ldl, analyse, begin_factor, resume_factor
 from kernelqp.linalg.pivots import count_replaced, new_pivots
 from kernelqp.prepare.original import Columns
 from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.lanes import LANES
 from kernelqp.runtime.memory import Arena, OwnedArena, addresses, clear, fill, floats, integers
+from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 from kernelqp.verdicts.rounding import is_rounded_zero, rounding_of
 
@@ -133,7 +133,7 @@ def _sparse_test(ldl: Ldl, scaled: _Scaled, checkpoint: Callable[[], None], shif
 @entry
 def _dense_test(arena: Arena, scaled: _Scaled, shift: float) -> bool:
     graph, n, scratch = scaled.graph, len(scaled.diagonal), arena.scratch
-    matrix, pivots, desk = floats(scratch, n * n + LANES), new_pivots(scratch, n), new_desk(scratch, n)
+    matrix, pivots, workspace = floats(scratch, n * n + LANES), new_pivots(scratch, n), new_dense_workspace(scratch, n)
     fill(pivots.signs, 1.0)
     for j in range(n):
         column = matrix[j * n :]
@@ -141,7 +141,7 @@ def _dense_test(arena: Arena, scaled: _Scaled, shift: float) -> bool:
         pivots.magnitudes[j] = abs(column[j])
         for p in range(graph.starts[j], graph.starts[j + 1]):
             column[graph.neighbours[p]] = scaled.values[p]
-    factor_whole(desk, matrix, n, pivots)
+    factor_whole(workspace, matrix, n, pivots)
     replaced = count_replaced(pivots)
     clear(scratch)
     return replaced == 0

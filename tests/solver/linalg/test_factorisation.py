@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from kernelqp.linalg import helpers, ldl, ordering
+from kernelqp.linalg import ldl, ordering, thread_pool
 from kernelqp.linalg.extended import extend, factor_extended, solve_extended
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.pivots import count_replaced
@@ -129,13 +129,13 @@ def test_the_tests_run_on_code_that_checks_its_indices():
 
 @pytest.mark.parametrize("pattern", [grid(120), sp.random_array((900, 900), density=1, rng=0)], ids=["grid", "dense"])
 def test_threads_give_the_same_bits_as_one_through_pauses_and_then_leave(pattern, monkeypatch):
-    monkeypatch.setattr(helpers, "_cores", lambda: 4)
+    monkeypatch.setattr(thread_pool, "_cores", lambda: 4)
     matrix, graph = off_diagonal(pattern)
     size, before = matrix.shape[0], threading.active_count()
     factors, diagonal, b = ldl.analyse(graph, size), abs(matrix).sum(axis=1) + 1, np.arange(1.0 * size)
     factor(factors, matrix.data, diagonal)
     alone, factors.flops_per_pause = solved(factors, b), factors.flops / 3
-    with helpers.helped(factors, 4):
+    with thread_pool.thread_pool(factors, 4):
         assert threading.active_count() == before + 3
         for _ in range(5):
             ldl.begin_factor(factors, -matrix.data, diagonal, 0.0, 0.0)

@@ -25,8 +25,8 @@ def lane(values: Lanes, index: int) -> float:
     raise NotImplementedError
 
 
-@primitive("spread")
-def spread(value: float) -> Lanes:
+@primitive("broadcast")
+def broadcast(value: float) -> Lanes:
     """The value in every lane."""
     raise NotImplementedError
 
