@@ -22,7 +22,7 @@ from kernelqp_service.hosting.embedded_redis import server_binary
 from kernelqp_worker.processes import spawn
 
 COMMAND = str(Path(sys.executable).with_name("kernelqp"))
-# The first start compiles the solver.
+# In a checkout, the first start after a change builds the solver.
 START_SECONDS = 240
 _COMMAND_WORDS = {"redis": "-server", "api": "service.app", "slot": "worker.slot", "solver": "worker.solving"}
 

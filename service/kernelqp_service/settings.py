@@ -8,8 +8,9 @@ from pathlib import Path
 from pydantic import Field, SecretStr, field_validator
 
 from kernelqp.inputs.limits import Limits
+from kernelqp.runtime.machine import cores
 from kernelqp_service.named import listed, named_keys, per_name
-from kernelqp_worker.machine import cores, memory_bytes
+from kernelqp_worker.machine import memory_bytes
 from kernelqp_worker.settings import WorkerSettings
 
 # A payload is one of Redis's strings, which take no more than 512 MiB.

@@ -12,7 +12,7 @@ from kernelqp.kernels.registry import make_kernel
 from kernelqp.problem import Problem
 from kernelqp.result import Result, Status, Trace, TraceRow
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InvalidProblem",

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from kernelqp.arrays import Floats
 from kernelqp.display.terminal import printing
-from kernelqp.errors import InvalidProblem, KernelQPError
+from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.labels import warn_of_later_fields
 from kernelqp.inputs.qpsolvers import own_options, qpsolvers_fields, solution_or_none
 from kernelqp.options import parse_options
@@ -16,22 +15,10 @@ from kernelqp.problem import Problem, require_problem, updated
 from kernelqp.result import Result, TraceRow
 from kernelqp.runtime.supervision import Supervision
 
-# The solver is built with the internals of this release of Numba.
-_NUMBA = "0.68"
-
 
 @cache
 def _driver() -> Any:
-    """The distribution kernelqp-client has the solver's sources, but does not bring what compiles them."""
-    try:
-        found = version("numba")
-    except PackageNotFoundError:
-        found = "none"
-    if not found.startswith(f"{_NUMBA}."):
-        raise KernelQPError(
-            f"Solving in this process needs Numba {_NUMBA}, and {found} is installed. Install kernelqp, or "
-            "kernelqp-client with its 'solver' extra; or solve on a service, by giving its URL."
-        )
+    """Not imported before it is needed, as the SDK and the API never solve."""
     from kernelqp.solving import driver
 
     return driver

@@ -2,6 +2,7 @@
 
 import pytest
 
+from kernelqp.runtime.machine import cores
 from kernelqp_worker import machine
 
 LAYOUTS = {
@@ -35,15 +36,15 @@ def lay_out(root, groups, files):
 @pytest.mark.parametrize(("groups", "files"), LAYOUTS.values(), ids=LAYOUTS)
 def test_a_cgroups_limits_are_the_machines(tmp_path, groups, files):
     lay_out(tmp_path, groups, files)
-    assert (machine.cores(tmp_path), machine.memory_bytes(tmp_path)) == (1, 500_000_000)
+    assert (cores(tmp_path), machine.memory_bytes(tmp_path)) == (1, 500_000_000)
 
 
 def test_with_no_limit_the_host_counts(tmp_path):
-    host = machine.cores(tmp_path), machine.memory_bytes(tmp_path)
+    host = cores(tmp_path), machine.memory_bytes(tmp_path)
     files = {
         "cpu/cpu.cfs_quota_us": "-1",
         "cpu/cpu.cfs_period_us": "100000",
         "memory/memory.limit_in_bytes": str(2**63 - 4096),
     }
     lay_out(tmp_path, "2:memory:/\n1:cpu:/", files)
-    assert (machine.cores(tmp_path), machine.memory_bytes(tmp_path)) == host
+    assert (cores(tmp_path), machine.memory_bytes(tmp_path)) == host

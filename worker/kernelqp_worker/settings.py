@@ -7,7 +7,7 @@ from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from kernelqp.errors import KernelQPError
-from kernelqp_worker.machine import cores
+from kernelqp.runtime.machine import cores
 from kernelqp_worker.store.address import require_usable
 
 PREFIX = "KERNELQP_"

@@ -42,9 +42,7 @@ async def get_readiness(request: Request) -> Health:
     figures = await backend.jobs.figures()
     shortage = backend.capacity.shortage(figures)
     if not figures.workers:
-        detail = (
-            "No worker is ready. One that is starting for the first time compiles the solver, in about half a minute."
-        )
+        detail = "No worker is ready."
         raise Refusal(503, f"{detail} {_SHORTAGES[shortage]}" if shortage else detail, reason=Reason.NO_WORKER)
     return Health(status="ready", reason=shortage, detail=_SHORTAGES[shortage] if shortage else None)
 

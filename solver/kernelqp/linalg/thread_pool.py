@@ -1,6 +1,5 @@
 """The worker threads of one solve's linear algebra. None outlives the solve, so a later fork leaves nothing behind."""
 
-import os
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
@@ -8,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from kernelqp.linalg.dense import new_dense_workspace
 from kernelqp.linalg.ldl import Ldl
 from kernelqp.linalg.parallel import SHUTDOWNS, run_worker
+from kernelqp.runtime.machine import cores
 from kernelqp.runtime.memory import OwnedArena
 
 # A thread needs this much of each factorisation to be worth starting.
@@ -16,12 +16,9 @@ FLOPS_PER_THREAD = 3e6
 
 def thread_pool(ldl: Ldl, threads: int) -> AbstractContextManager[None]:
     """Within this context, up to this many threads work on the factor."""
-    count = min(threads, int(ldl.flops / FLOPS_PER_THREAD), _cores())
-    return _workers(ldl, count - 1) if count > 1 and ldl.layout.panels_length else nullcontext()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = min(threads, int(ldl.flops / FLOPS_PER_THREAD)) if ldl.layout.panels_length else 1
+    # More threads than a container's quota would spend it on waiting for each other.
+    return _workers(ldl, min(count, cores()) - 1) if count > 1 else nullcontext()
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""What the numerics run on: the compiler, and the hooks of whoever calls them."""
+"""What compiled code stands on: its marks, its types and memory, its library, and the hooks of whoever calls it."""

@@ -1,5 +1,10 @@
 """A double's bits, and the operations that round once where two would."""
 
+import math
+from fractions import Fraction
+
+import numpy as np
+
 from kernelqp.runtime.compiler import compiled, primitive
 
 MANTISSA_BITS = 52
@@ -10,23 +15,23 @@ ZERO = 0
 
 @primitive("reinterpret")
 def bits_of(value: float) -> int:
-    raise NotImplementedError
+    return int(np.float64(value).view(np.int64))
 
 
 @primitive("reinterpret")
 def from_bits(bits: int) -> float:
-    raise NotImplementedError
+    return float(np.int64(bits).view(np.float64))
 
 
 @primitive("fma")
 def fused_multiply_add(a: float, b: float, c: float) -> float:
-    raise NotImplementedError
+    return float(Fraction(a) * Fraction(b) + Fraction(c)) if math.isfinite(a * b + c) else a * b + c
 
 
 @primitive("fmuladd")
 def multiply_add(a: float, b: float, c: float) -> float:
     """Fused only where the processor can do that."""
-    raise NotImplementedError
+    return a * b + c
 
 
 @compiled

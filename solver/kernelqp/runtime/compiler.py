@@ -1,9 +1,6 @@
-"""Marks the functions that are compiled. All of them become one library, which `library.py` builds once and keeps.
+"""Marks the functions that are compiled. `kernelqp_builder` makes one shared library of them all.
 
-Compiled code is Python over numbers, tuples, flat arrays and structs, and its annotations are its types. It differs
-from Python in three ways: an index is never negative and is not checked, a slice has no step, and arrays and structs
-come from an `Arena`. It calls other compiled functions by their bare names. Python calls only an `entry`, which runs
-without the interpreter's lock.
+They are written in a small dialect of Python, which docs/architecture.md describes.
 """
 
 import ctypes
@@ -11,7 +8,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
-from kernelqp.runtime import library
+from kernelqp.runtime import interpreter, library
 from kernelqp.runtime.structs import ELEMENTS, SCALARS, address_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,18 +24,27 @@ class Marked(NamedTuple):
     def symbol(self) -> str:
         return f"{self.function.__module__}.{self.function.__name__}"
 
+    @property
+    def is_primitive(self) -> bool:
+        return self.kind not in ("exact", "vectorised")
+
 
 marked: dict[object, Marked] = {}
 entries: set[str] = set()
 # What a compiled function returns in the place of an exception.
 OUT_OF_MEMORY, OUT_OF_RANGE = 2, 3
 
+if library.INTERPRETED:
+    interpreter.adapt_structs()
+
 
 def primitive(kind: str) -> Callable[[Function], Function]:
-    """Mark a signature for which `primitives.py` writes the machine's own instructions."""
+    """Mark a function for which the builder writes the machine's own instructions. Its body serves the interpreter."""
 
     def mark(function: Function) -> Function:
         marked[function] = Marked(function, kind)
+        if library.INTERPRETED:
+            return cast(Function, interpreter.adapted(function, kind if marked[function].is_primitive else None))
         return function
 
     return mark
@@ -56,9 +62,12 @@ def vectorised(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Let Python call this function, which is `compiled` unless it is marked otherwise."""
-    mark, native = marked.pop(function, Marked(function, "exact")), None
+    if library.INTERPRETED:
+        return cast(Function, interpreter.as_entry(compiled(function)))
+    mark, native, site = marked.pop(function, Marked(function, "exact")), None, ctypes.c_char_p()
     *parameters, returned = function.__annotations__.values()
     place, is_scalar = SCALARS.get(returned, ctypes.c_void_p), returned in SCALARS
+    where = ctypes.addressof(site)
     arrays = [(k, ELEMENTS[kind]) for k, kind in enumerate(parameters) if kind in ELEMENTS][::-1]
 
     @wraps(function)
@@ -67,8 +76,8 @@ def entry(function: Function) -> Function:
         native, value, words = native or _native(mark, place, parameters), place(), arguments
         for k, dtype in arrays:
             words = (*words[:k], address_of(arguments[k], dtype), len(arguments[k]), *words[k + 1 :])
-        if status := native(value, None, *words):
-            raise MemoryError("There is not enough memory to solve this.") if status == OUT_OF_MEMORY else IndexError
+        if status := native(value, where, *words):
+            raise _failure(status, site)
         if is_scalar:
             return value.value
         # A struct lies in an arena among the arguments, and may point to the others.
@@ -84,4 +93,12 @@ def _native(mark: Marked, place: Any, parameters: list[Any]) -> Callable[..., in
     kinds = [ctypes.POINTER(place), ctypes.c_void_p]
     for kind in parameters:
         kinds += [ctypes.c_void_p, ctypes.c_int64] if kind in ELEMENTS else [SCALARS.get(kind) or ctypes.POINTER(kind)]
-    return ctypes.CFUNCTYPE(ctypes.c_int, *kinds)(library.address_of(mark.symbol))
+    return ctypes.CFUNCTYPE(ctypes.c_int, *kinds)((mark.symbol, cast(ctypes.CDLL, library.load())))
+
+
+def _failure(status: int, site: ctypes.c_char_p) -> Exception:
+    if status == OUT_OF_MEMORY:
+        return MemoryError("There is not enough memory to solve this.")
+    if status == OUT_OF_RANGE:
+        return IndexError(f"An index is out of range in {(site.value or b'').decode()}.")
+    return ArithmeticError("Compiled code met a range with a step of 0, or a negative power of 0.")

@@ -1,6 +1,5 @@
 """Memory for compiled code. Whatever is made in an arena starts as zeros, and is freed with it."""
 
-import sys
 from ctypes import addressof, sizeof
 from typing import Any
 
@@ -8,6 +7,7 @@ from kernelqp.arrays import Addresses, Flags, Floats, Integers, Longs
 from kernelqp.runtime.atomics import atomic_swap
 from kernelqp.runtime.compiler import compiled, entry, primitive, vectorised
 from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.system import free, free_pages, malloc, new_pages
 
 NONE = -1
 # Each array starts on a line of the cache.
@@ -19,8 +19,6 @@ _SPARES = 4
 SPARE_PLACES = _SPARES * _BLOCK_SIZES
 # A block this large is made of pages of its own, which cost nothing until they are used. So is an array.
 _LARGE = 1 << 22
-# Linux's flags.
-_MADV_HUGEPAGE, _READ_WRITE, _PRIVATE_ZEROS = 14, 0x3, 0x22
 
 
 @struct
@@ -59,23 +57,8 @@ class _Block(Struct):
     size_number: int  # or NONE, for one that holds a single array
 
 
-@primitive("external")
-def calloc(count: int, size: int) -> int:
-    raise NotImplementedError
-
-
-@primitive("external")
-def malloc(size: int) -> int:
-    raise NotImplementedError
-
-
 @primitive("zero")
 def _zero(address: int, size: int) -> None:
-    raise NotImplementedError
-
-
-@primitive("external")
-def free(address: int) -> None:
     raise NotImplementedError
 
 
@@ -93,44 +76,6 @@ def _spare_blocks() -> Longs:
 @primitive("out_of_memory")
 def _fail() -> None:
     raise NotImplementedError
-
-
-if sys.platform == "linux":
-
-    @primitive("external")
-    def mmap(address: int, size: int, protection: int, flags: int, file: int, offset: int) -> int:
-        raise NotImplementedError
-
-    @primitive("external")
-    def munmap(address: int, size: int) -> None:
-        raise NotImplementedError
-
-    @primitive("external")
-    def madvise(address: int, size: int, advice: int) -> None:
-        raise NotImplementedError
-
-    @compiled
-    def _new_pages(size: int) -> int:
-        """Straight from the system, as the C library would keep hundreds of megabytes once they were freed."""
-        address = mmap(0, size, _READ_WRITE, _PRIVATE_ZEROS, -1, 0)
-        if address == -1:
-            return 0
-        madvise(address, size, _MADV_HUGEPAGE)  # such pages are far quicker to fault in and to look up
-        return address
-
-    @compiled
-    def _free_pages(address: int, size: int) -> None:
-        munmap(address, size)
-
-else:
-
-    @compiled
-    def _new_pages(size: int) -> int:
-        return calloc(1, size)
-
-    @compiled
-    def _free_pages(address: int, size: int) -> None:
-        free(address)
 
 
 @compiled
@@ -167,14 +112,14 @@ def _give_back(block: int) -> None:
     while block and number != NONE and place < (number + 1) * _SPARES:
         block, place = atomic_swap(_spare_blocks(), place, block), place + 1
     if block and _block_at(block).size >= _LARGE:
-        _free_pages(block, _block_at(block).size + 2 * _LINE)
+        free_pages(block, _block_at(block).size + 2 * _LINE)
     else:
         free(block)
 
 
 @compiled
 def _new_block(size: int, size_number: int) -> int:
-    block = _new_pages(size + 2 * _LINE) if size >= _LARGE else malloc(size + 2 * _LINE)
+    block = new_pages(size + 2 * _LINE) if size >= _LARGE else malloc(size + 2 * _LINE)
     if not block:
         _fail()
     _block_at(block).size, _block_at(block).size_number = size, size_number
@@ -234,7 +179,8 @@ def flags(arena: Arena, count: int) -> Flags:
 @primitive("copy")
 def copy(source: Any, target: Any) -> None:
     """Copy an array to the start of another of its kind."""
-    raise NotImplementedError
+    for k, value in enumerate(source):
+        target[k] = value
 
 
 @vectorised

@@ -1,49 +1,52 @@
 """Eight doubles that the processor works on at once."""
 
+import operator
+
 from kernelqp.arrays import Floats
 from kernelqp.runtime.compiler import compiled, primitive
 
 LANES = 8
 
 
-class Lanes:
-    """Only compiled code has these."""
+class Lanes(tuple[float, ...]):
+    """In the library they are one vector, or as few as the processor needs."""
 
 
 @primitive("load_lanes")
 def lanes_at(array: Floats, first: int) -> Lanes:
-    raise NotImplementedError
+    return Lanes(array[first + i] for i in range(LANES))
 
 
 @primitive("store_lanes")
 def set_lanes(array: Floats, first: int, values: Lanes) -> None:
-    raise NotImplementedError
+    for i, value in enumerate(values):
+        array[first + i] = value
 
 
 @primitive("lane")
 def lane(values: Lanes, index: int) -> float:
-    raise NotImplementedError
+    return values[index]
 
 
 @primitive("broadcast")
 def broadcast(value: float) -> Lanes:
     """The value in every lane."""
-    raise NotImplementedError
+    return Lanes([value] * LANES)
 
 
 @primitive("fadd")
 def plus(a: Lanes, b: Lanes) -> Lanes:
-    raise NotImplementedError
+    return Lanes(map(operator.add, a, b))
 
 
 @primitive("fsub")
 def minus(a: Lanes, b: Lanes) -> Lanes:
-    raise NotImplementedError
+    return Lanes(map(operator.sub, a, b))
 
 
 @primitive("fmul")
 def times(a: Lanes, b: Lanes) -> Lanes:
-    raise NotImplementedError
+    return Lanes(map(operator.mul, a, b))
 
 
 @compiled

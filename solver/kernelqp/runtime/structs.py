@@ -31,6 +31,7 @@ class Struct(ctypes.Structure):
     # Each field's annotation and its offset in bytes.
     field_places: ClassVar[dict[str, tuple[Any, int]]]
     references: ClassVar[dict[str, "_Reference"]]
+    _owner: object = None
 
     def __init__(self, _arena: object = None, /, **fields: Any) -> None:
         for name, value in fields.items():
@@ -55,11 +56,14 @@ class _Reference:
 
     def __init__(self, name: str, hint: Any) -> None:
         self._name, self._hint, self._dtype = name, hint, ELEMENTS.get(hint)
+        self._is_list = get_origin(hint) is list
         self.address, self.length = f"{name}_address", f"{name}_length"
 
     def assign(self, owner: Struct, value: Any) -> None:
         owner.__dict__[self._name] = value
-        if self._dtype is None:
+        if self._is_list:  # only the interpreter assigns one
+            setattr(owner, self.length, len(value))
+        elif self._dtype is None:
             setattr(owner, self.address, ctypes.addressof(value))
         else:
             setattr(owner, self.address, address_of(value, self._dtype))
@@ -67,6 +71,8 @@ class _Reference:
 
     def __get__(self, owner: Struct, _kind: object) -> Any:
         address = getattr(owner, self.address)
+        if self._is_list and not address:
+            return []
         if self._dtype is None:
             found = owner.__dict__[self._name] = self._hint.at(address, owner._owner)
             return found

@@ -1,4 +1,4 @@
-"""The library in someone else's process: threads, forks, folders that cannot be written, and little memory."""
+"""The library in someone else's process: threads, forks, signals, and little memory."""
 
 import os
 import subprocess
@@ -9,7 +9,6 @@ import pytest
 
 from benchmarks.problems import FAMILIES
 from kernelqp import solve
-from kernelqp.runtime import library
 
 PRELUDE = "import kernelqp; from benchmarks.problems import *; from kernelqp.runtime import library\n"
 
@@ -25,7 +24,7 @@ def printed(code, **environment):
 def test_first_solves_from_four_threads_leave_the_callers_blas_as_it_was():
     code = """
 from concurrent.futures import ThreadPoolExecutor
-import scipy.linalg, threadpoolctl  # compiling would load that BLAS too, after the limit is set
+import threadpoolctl
 threadpoolctl.threadpool_limits(3)
 results = list(ThreadPoolExecutor(4).map(kernelqp.solve, [dense_portfolio(200 + k) for k in range(8)]))
 print({str(result.status) for result in results}, {pool["num_threads"] for pool in threadpoolctl.threadpool_info()})
@@ -33,51 +32,51 @@ print({str(result.status) for result in results}, {pool["num_threads"] for pool 
     assert printed(code) == "{'optimal'} {3}"
 
 
-def test_a_cached_solver_never_loads_the_compiler_whatever_it_is_asked():
-    library.load()
+def test_whatever_it_is_asked_it_loads_no_compiler_and_ignores_numbas_settings(tmp_path):
     code = """
 import sys
 from tests.support.generators import GENERATORS
 for options in ({}, {"method": "large_update"}, {"eps_abs": 0, "eps_rel": 0}, {"threads": 2}):
     for generate in GENERATORS:
         kernelqp.solve(generate(1).problem, **options)
-print("numba" in sys.modules)
+print({"numba", "llvmlite", "pymetis"} & set(sys.modules))
 """
-    assert printed(code) == "False"
+    assert printed(code, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path)) == "set()"
+    assert list(tmp_path.iterdir()) == []
 
 
-def test_with_no_folder_to_write_it_compiles_once_in_memory_and_off_the_clock(tmp_path):
-    """This is also the test of the library as users have it, without the checks of indices."""
-    (blocked := tmp_path / "file").write_text("")
+def test_a_child_that_is_forked_during_the_first_solve_solves():
+    code = """
+import multiprocessing, threading, time
+import kernelqp.solving.driver
+def status(size):
+    return str(kernelqp.solve(mpc(size)).status)
+threading.Thread(target=status, args=[100]).start()
+time.sleep(0.01)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(status, [100]).get(200))
+"""
+    assert printed(code) == "optimal"
+
+
+@pytest.mark.parametrize("solving", ["solve()", "ThreadPoolExecutor().submit(solve).result()"])
+def test_sigterm_reaches_the_users_handler_all_through_a_solve_that_dissects(solving):
     code = f"""
-import pathlib
+import os, signal, subprocess, sys
 from concurrent.futures import ThreadPoolExecutor
-library._folders = lambda: iter([pathlib.Path({str(blocked)!r}) / "cache"])
-library.CHECKED = False
-results = ThreadPoolExecutor(4).map(lambda make: kernelqp.solve(make(300), time_limit=5), FAMILIES.values())
-print({{str(result.status) for result in results}})
+from tests.support.meshes import mesh
+problem, seen = mesh(22), []
+solve = lambda: kernelqp.solve(problem)
+library.load()
+signal.signal(signal.SIGTERM, lambda *_: seen.append(1))
+sending = f"import os, time\\nfor _ in range(10**4): os.kill({{os.getpid()}}, 15); time.sleep(0.002)"
+with subprocess.Popen([sys.executable, "-c", sending]) as sender:
+    while not seen:
+        signal.pause()
+    print({solving}.status, len(seen) > 1)
+    sender.kill()
 """
-    assert printed(code) == "{'optimal'}"
-
-
-def test_a_folder_that_cannot_be_written_gives_way_to_the_next_and_a_damaged_file_is_not_run(tmp_path, monkeypatch):
-    (tmp_path / "file").write_text("")
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file" / "cache"))
-    monkeypatch.setattr(library, "PACKAGE", tmp_path / "file")
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    library._keep("code.bin", b"machine code")
-    assert library._cached("code.bin") == b"machine code"
-    (path := tmp_path / "home" / "kernelqp" / "code.bin").write_bytes(path.read_bytes()[:-1])
-    assert library._cached("code.bin") == b""
-
-
-@pytest.mark.parametrize(("mode", "is_used"), [(0o700, True), (0o777, False)])
-def test_a_temporary_folder_is_used_only_if_nobody_else_can_write_to_it(mode, is_used, tmp_path, monkeypatch):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    (folder := tmp_path / f"kernelqp-{os.getuid()}").mkdir()
-    folder.chmod(mode)
-    assert (folder in library._folders()) == is_used
+    assert printed(code) == "optimal True"
 
 
 def test_a_child_that_is_forked_after_a_solve_on_threads_solves_on_threads():

@@ -10,24 +10,27 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
-from kernelqp.building.data_types import (
+from kernelqp.runtime.compiler import OUT_OF_MEMORY, Marked, marked
+from kernelqp.runtime.memory import SPARE_PLACES, Arena, allocate
+from kernelqp_builder.data_types import (
     INT,
     VECTOR,
     Reference,
     Span,
     element_address,
+    fail,
     labelled,
     make_span,
     numba_type,
     parts_of,
     require_below,
 )
-from kernelqp.runtime.compiler import OUT_OF_MEMORY, Marked, marked
-from kernelqp.runtime.memory import SPARE_PLACES, Arena, allocate
 
 # Writes a call, given Numba's context, LLVM's builder, the signature and the arguments' values.
 Writer = Callable[[Any, Any, Any, Any], Any]
 _STATUS = ir.IntType(32)
+# A constant that is defined for each target, after the translation.
+SYSTEM = "kernelqp.system"
 
 
 def signature_of(mark: Marked) -> Any:
@@ -39,7 +42,7 @@ def stand_in(mark: Marked) -> object:
     """For a marked function."""
     if mark.kind == "copy":
         return _callable(lambda source, _target: types.none(source, source), _copy)
-    writer = partial(_call, mark) if mark.kind in ("exact", "vectorised") else partial(_WRITERS[mark.kind], mark)
+    writer = partial(_WRITERS[mark.kind] if mark.is_primitive else _call, mark)
     signature = signature_of(mark)
     return _callable(lambda *_given: signature, writer)
 
@@ -89,7 +92,7 @@ def _call(mark: Marked, context: Any, builder: Any, signature: Any, values: Any)
     )
     status, value = convention.call_function(builder, callee, returned, signature.args, values)
     with builder.if_then(builder.icmp_signed(">", status.code, _STATUS(0)), likely=False):
-        builder.ret(status.code)
+        fail(builder, status.code, status.excinfoptr)
     return value
 
 
@@ -176,6 +179,10 @@ def _spares(mark: Marked, context: Any, builder: Any, signature: Any, _values: A
     return make_span(context, builder, signature.return_type, data, INT(SPARE_PLACES))
 
 
+def _system(_mark: Marked, _context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+    return builder.load(builder.module.globals.get(SYSTEM) or ir.GlobalVariable(builder.module, INT, SYSTEM))
+
+
 def _atomic(mark: Marked, context: Any, builder: Any, signature: Any, values: Any) -> Any:
     counter = builder.bitcast(element_address(builder, signature.args[0], *values[:2]), INT.as_pointer())
     if mark.kind == "load_atomic":
@@ -197,6 +204,7 @@ _WRITERS: dict[str, Callable[..., Any]] = {
     "store_lanes": _store_lanes,
     "spares": _spares,
     "broadcast": _broadcast,
+    "system": _system,
     "zero": _zero,
     **dict.fromkeys(("load_atomic", "add_atomic", "swap_atomic", "exchange_atomic"), _atomic),
     "lane": lambda _mark, _context, builder, _signature, values: builder.extract_element(*values),

@@ -7,12 +7,12 @@ from typing import Any, get_args, get_origin
 import numba
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AttributeTemplate
 
 from kernelqp.arrays import Short
 from kernelqp.runtime.compiler import OUT_OF_RANGE
-from kernelqp.runtime.library import CHECKED
 from kernelqp.runtime.simd import LANES, Lanes
 from kernelqp.runtime.structs import ELEMENTS, is_span
 
@@ -129,9 +129,19 @@ def _store(context: Any, builder: Any, kind: Any, address: Any, name: str, value
 
 
 def require_below(builder: Any, index: Any, limit: Any, relation: str = "<") -> None:
-    if CHECKED:
+    """In the checked build, where the builder knows its site."""
+    if hasattr(builder, "site"):
         with builder.if_then(builder.not_(builder.icmp_unsigned(relation, index, limit)), likely=False):
-            builder.ret(ir.IntType(32)(OUT_OF_RANGE))
+            text = cgutils.make_bytearray(builder.site.encode() + b"\0")
+            name = builder.module.get_unique_name("site")
+            fail(builder, ir.IntType(32)(OUT_OF_RANGE), cgutils.global_constant(builder, name, text))
+
+
+def fail(builder: Any, status: Any, site: Any) -> None:
+    """Return the status. In the checked build, the site's text goes where Numba would put an exception."""
+    if hasattr(builder, "site"):
+        builder.store(site, builder.bitcast(builder.function.args[1], site.type.as_pointer()))
+    builder.ret(status)
 
 
 @extending.infer_getattr
@@ -139,7 +149,8 @@ class _Fields(_Template):  # type: ignore[misc]
     key = Reference
 
     def generic_resolve(self, owner: Reference, name: str) -> Any:
-        return _widened(numba_type(owner.kind.field_places[name][0]))
+        places = owner.kind.field_places
+        return _widened(numba_type(places[name][0])) if name in places else None
 
 
 def _field(builder: Any, owner: Reference, value: Any, name: str) -> tuple[Any, Any, str]:
@@ -157,9 +168,13 @@ def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: st
 
 
 def _type_of_item(span: Any, index: Any) -> Any:
-    if not isinstance(span, Span):
+    if not isinstance(span, Span) or isinstance(index, types.Float):
         return None
     return span if isinstance(index, types.SliceType) else _widened(span.element)(span, types.int64)
+
+
+def _type_of_setting(span: Any, index: Any, _value: Any) -> Any:
+    return types.none(span, types.int64, span.element) if _type_of_item(span, index) else None
 
 
 def _item(context: Any, builder: Any, kind: Span, span: Any, index: Any) -> Any:
@@ -191,7 +206,7 @@ def _get_slice(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 def _first(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     cursor = context.make_helper(builder, signature.return_type)
-    cursor.span, cursor.index = values[0], numba.core.cgutils.alloca_once_value(builder, INT(0))
+    cursor.span, cursor.index = values[0], cgutils.alloca_once_value(builder, INT(0))
     return cursor._getvalue()
 
 
@@ -211,9 +226,7 @@ extending.lower_builtin(len, Span)(lambda _context, builder, _signature, values:
 extending.type_callable(operator.getitem)(lambda _: _type_of_item)
 extending.lower_builtin(operator.getitem, Span, types.Integer)(_get_item)
 extending.lower_builtin(operator.getitem, Span, types.SliceType)(_get_slice)
-extending.type_callable(operator.setitem)(
-    lambda _: lambda span, index, value: types.none(span, types.int64, span.element) if isinstance(span, Span) else None
-)
+extending.type_callable(operator.setitem)(lambda _: _type_of_setting)
 extending.lower_builtin(operator.setitem, Span, types.Integer, types.Any)(_set_item)
 extending.lower_builtin("getiter", Span)(_first)
 extending.lower_builtin("iternext", _Cursor)(iternext_impl(RefType.UNTRACKED)(_next))
