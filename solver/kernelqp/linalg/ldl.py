@@ -1,5 +1,7 @@
 """The factorisation as the rest of the solver sees it: analyse once, then factor and solve."""
 
+from collections.abc import Callable
+
 from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.linalg.dense import DenseWorkspace, new_dense_workspace
@@ -48,9 +50,9 @@ class Ldl(Struct):
     flops_per_pause: float
 
 
-def analyse(graph: Graph, positive: int, memory_limit: int | None = None) -> Ldl:
-    """Raises `ProblemTooLarge` before the factor is allocated."""
-    tree = choose_order(arena := OwnedArena(), graph)
+def analyse(graph: Graph, positive: int, checkpoint: Callable[[], object], memory_limit: int | None) -> Ldl:
+    """Raises `ProblemTooLarge` before the factor is allocated. The checkpoint may stop a long ordering."""
+    tree = choose_order(arena := OwnedArena(), graph, checkpoint)
     if memory_limit is not None:
         need = (
             BYTES_PER_ENTRY * tree.entries

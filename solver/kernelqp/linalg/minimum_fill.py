@@ -10,7 +10,7 @@ import math
 
 from kernelqp.arrays import Addresses, Integers, Short
 from kernelqp.linalg.graph import Graph
-from kernelqp.runtime.compiler import compiled, primitive
+from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, copy, integers
 from kernelqp.runtime.structs import Struct, struct
 
@@ -30,6 +30,8 @@ SCORE_STEPS = 2.0
 CHAIN_DEGREE = 4
 # 2³² over the golden ratio, which spreads near sums far apart.
 _SCRAMBLE = 2654435769
+# About a tenth of a second: the entries of lists that are visited before the caller may stop the ordering.
+VISITS_PER_PAUSE = 10_000_000
 
 
 @struct
@@ -52,14 +54,38 @@ def _new_nodes(arena: Arena, count: int) -> list[_Node]:
     raise NotImplementedError
 
 
+@struct
+class MinimumFill(Struct):
+    """The nodes that are not dense take their places from the start of `order`."""
+
+    order: Integers
+    is_finished: bool
+    arena: Arena
+    nodes: list[_Node]
+    pool: Integers
+    by_score: Integers
+    by_hash: Integers
+    free: int  # the pool's first free place
+    total: int  # of the variables
+    placed: int
+    stamp: int
+
+
 @compiled
-def minimum_fill(scratch: Arena, graph: Graph) -> Integers:
-    """The nodes in an order of elimination that makes little fill."""
+def begin_minimum_fill(arena: Arena, graph: Graph) -> MinimumFill:
+    """It goes as far as its first pause."""
+    search, size = MinimumFill(arena), len(graph.starts) - 1
     # Among the dense nodes, lowest degree first condenses a dense block of constraints to its smaller side.
-    order = _by_degree(scratch, graph)
-    if len(graph.neighbours) * DENSE_GRAPH < len(order) ** 2:
-        _eliminate(scratch, graph, _dense_degree(graph.starts, order), order)
-    return order
+    search.arena, search.order, search.stamp = arena, _by_degree(arena, graph), 2
+    if len(graph.neighbours) * DENSE_GRAPH < size**2:
+        search.nodes, search.pool = _new_nodes(arena, size), integers(arena, 2 * len(graph.neighbours) + size)
+        search.by_score, search.by_hash = integers(arena, size + 1), integers(arena, size)
+        dense_degree = _dense_degree(graph.starts, search.order)
+        search.free, search.total = _load(
+            graph, dense_degree, search.nodes, search.pool, search.by_score, search.by_hash
+        )
+    resume_minimum_fill(search)
+    return search
 
 
 @compiled
@@ -89,27 +115,25 @@ def _dense_degree(starts: Addresses, by_degree: Integers) -> int:
     return limit
 
 
-@compiled
-def _eliminate(scratch: Arena, graph: Graph, dense_degree: int, order: Integers) -> None:
-    """Write the nodes that are not dense to the start of the order."""
-    size = len(order)
-    nodes, pool = _new_nodes(scratch, size), integers(scratch, 2 * len(graph.neighbours) + size)
-    by_score, by_hash = integers(scratch, size + 1), integers(scratch, size)
-    free, total = _load(graph, dense_degree, nodes, pool, by_score, by_hash)
-    placed, lowest, stamp = 0, 0, 2
-    while placed < total:
+@entry
+def resume_minimum_fill(search: MinimumFill) -> None:
+    """Eliminate until it is finished, or it is time for a pause."""
+    order, nodes, pool, by_score, by_hash = search.order, search.nodes, search.pool, search.by_score, search.by_hash
+    size, total, free, placed, stamp = len(order), search.total, search.free, search.placed, search.stamp
+    lowest = visits = 0
+    while placed < total and visits < VISITS_PER_PAUSE:
         while by_score[lowest] == NONE:
             lowest += 1
         pivot = by_score[lowest]
         if free + size > len(pool):
-            larger = integers(scratch, 2 * len(pool))
+            larger = integers(search.arena, 2 * len(pool))
             copy(pool[:free], larger)
             pool = larger
         _unlink(nodes, by_score, pivot)
         remaining = total - placed - nodes[pivot].weight
         free = _form_element(nodes, pool, by_score, pivot, free)
         members = pool[nodes[pivot].start : free]
-        _weigh_elements(nodes, pool, members, stamp)
+        visits += _weigh_elements(nodes, pool, members, stamp)
         remaining -= _update_variables(nodes, pool, by_hash, pivot, members, stamp)
         stamp = _merge_twins(nodes, pool, by_hash, members, stamp + size + 1)
         lowest = min(lowest, _requeue(nodes, by_score, pivot, members, remaining))
@@ -118,6 +142,13 @@ def _eliminate(scratch: Arena, graph: Graph, dense_degree: int, order: Integers)
             order[placed] = pivot
             placed += 1
             pivot = nodes[pivot].follower
+    search.pool, search.free, search.placed, search.stamp, search.is_finished = (
+        pool,
+        free,
+        placed,
+        stamp,
+        placed == total,
+    )
 
 
 @compiled
@@ -210,16 +241,22 @@ def _form_element(nodes: list[_Node], pool: Integers, by_score: Integers, pivot:
 
 
 @compiled
-def _weigh_elements(nodes: list[_Node], pool: Integers, members: Integers, stamp: int) -> None:
-    """For each element that meets the pivot's, find the weight of its variables outside it."""
+def _weigh_elements(nodes: list[_Node], pool: Integers, members: Integers, stamp: int) -> int:
+    """For each element that meets the pivot's, find the weight of its variables outside it.
+
+    Returns the length of the members' lists, by which the time of this pivot is judged.
+    """
+    length = 0
     for i in members:
         node = nodes[i]
+        length += node.length
         for e in pool[node.start : node.start + node.elements]:
             element = nodes[e]
             if element.mark >= stamp:
                 element.mark += node.weight
             elif element.mark:
                 element.mark = stamp + element.degree + node.weight
+    return length
 
 
 @compiled

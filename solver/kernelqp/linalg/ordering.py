@@ -1,23 +1,24 @@
 """Chooses the order of elimination by the work that it predicts, and finds its elimination tree."""
 
-from importlib.util import find_spec
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import Integers
+from kernelqp.linalg.dissection import begin_dissection, resume_dissection
 from kernelqp.linalg.graph import Graph
-from kernelqp.linalg.minimum_fill import minimum_fill
+from kernelqp.linalg.minimum_fill import MinimumFill, begin_minimum_fill, resume_minimum_fill
 from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.memory import Arena, clear, integers
+from kernelqp.runtime.memory import Arena, OwnedArena, clear, integers
 from kernelqp.runtime.structs import Struct, struct
 
 NONE = -1
-# METIS takes about as long for each node and each neighbour as this many flops of one factorisation cost over a
+# Dissection takes about as long for each node and each neighbour as this many flops of one factorisation cost over a
 # whole solve. Below that, even an ordering that halved the work would not repay its time.
-METIS_FLOPS_PER_NODE = 12_000
-METIS_FLOPS_PER_NEIGHBOUR = 1_500
-# A leaf of the tree with no more entries than this is eliminated before METIS sees the graph.
+DISSECTION_FLOPS_PER_NODE = 12_000
+DISSECTION_FLOPS_PER_NEIGHBOUR = 1_500
+# A leaf of the tree with no more entries than this is eliminated before the graph is dissected.
 SMALL_LEAF = 12
 
 
@@ -33,44 +34,50 @@ class Tree(Struct):
     is_worth_dissecting: bool
 
 
-def choose_order(arena: Arena, graph: Graph) -> Tree:
-    """Minimum fill, or nested dissection where there is enough work to save and it does save some.
-
-    The second needs pymetis, which some platforms have no wheel for.
-    """
-    tree = _minimum_fill_tree(arena, graph)
-    if not tree.is_worth_dissecting or find_spec("pymetis") is None:
+def choose_order(arena: Arena, graph: Graph, checkpoint: Callable[[], object]) -> Tree:
+    """Minimum fill, or nested dissection where there is enough work to save and it does save some."""
+    search = _begin_search(arena, graph)
+    while not search.is_finished:
+        checkpoint()
+        resume_minimum_fill(search)
+    tree = _tree_of_search(arena, graph, search)
+    if not tree.is_worth_dissecting:
         return tree
-    return min(
-        tree, elimination_tree(arena, graph, _nested_dissection(graph, tree)), key=lambda candidate: candidate.flops
-    )
+    dissected = elimination_tree(arena, graph, _nested_dissection(graph, tree, checkpoint))
+    return dissected if dissected.flops < tree.flops else tree
 
 
 @compiled
 def _is_worth_dissecting(graph: Graph, tree: Tree) -> bool:
     size, neighbours = len(tree.order), len(graph.neighbours)
     has_fill = tree.entries > neighbours
-    return has_fill and tree.flops > METIS_FLOPS_PER_NODE * size + METIS_FLOPS_PER_NEIGHBOUR * neighbours
+    return has_fill and tree.flops > DISSECTION_FLOPS_PER_NODE * size + DISSECTION_FLOPS_PER_NEIGHBOUR * neighbours
 
 
-def _nested_dissection(graph: Graph, tree: Tree) -> Integers:
-    """The tree's small leaves stay first. METIS orders what they leave, as well as the whole and in half the time."""
-    import pymetis  # most solves never need it
-
-    is_leaf, size, index = tree.counts <= SMALL_LEAF, len(tree.order), pymetis.zero_copy_dtype()
+def _nested_dissection(graph: Graph, tree: Tree, checkpoint: Callable[[], object]) -> Integers:
+    """The tree's small leaves stay first. What they leave is dissected as well as the whole, and in half the time."""
+    is_leaf, size = tree.counts <= SMALL_LEAF, len(tree.order)
     is_leaf[tree.parents[tree.parents != NONE]] = False
     leaves, rest = tree.order[is_leaf], np.sort(tree.order[~is_leaf])
     rows = sp.csr_array((np.ones(len(graph.neighbours), bool), graph.neighbours, graph.starts), (size, size))[rest]
     to_leaves = rows[:, leaves]
     left = (rows[:, rest] + to_leaves @ to_leaves.T) > sp.eye_array(len(rest), dtype=bool, format="csr")
-    adjacency = pymetis.CSRAdjacency(left.indptr.astype(index), left.indices.astype(index))
-    order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(niter=1))
-    return np.concatenate((leaves, rest[order]))
+    remaining = Graph(starts=left.indptr.astype(np.uint32), neighbours=left.indices.astype(np.int32))
+    dissection = begin_dissection(arena := OwnedArena(), remaining)
+    while not resume_dissection(arena, dissection):
+        checkpoint()
+    return np.concatenate((leaves, rest[dissection.order]))
 
 
 @entry
-def _minimum_fill_tree(arena: Arena, graph: Graph) -> Tree:
-    tree = elimination_tree(arena, graph, minimum_fill(arena.scratch, graph))
+def _begin_search(arena: Arena, graph: Graph) -> MinimumFill:
+    return begin_minimum_fill(arena.scratch, graph)
+
+
+@entry
+def _tree_of_search(arena: Arena, graph: Graph, search: MinimumFill) -> Tree:
+    """The search is freed."""
+    tree = elimination_tree(arena, graph, search.order)
     tree.is_worth_dissecting = _is_worth_dissecting(graph, tree)
     return tree
 

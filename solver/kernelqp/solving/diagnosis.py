@@ -118,7 +118,10 @@ class Diagnosis:
         arena, journal, n = OwnedArena(), self._journal, len(auxiliary.c)
         model = scaled_model(arena, presolve(arena, auxiliary, math.inf, False), False)
         system = new_system(
-            arena, model, analyse(model.graph, len(model.c), journal.memory_limit), AUXILIARY_TOLERANCES
+            arena,
+            model,
+            analyse(model.graph, len(model.c), journal.checkpoint, journal.memory_limit),
+            AUXILIARY_TOLERANCES,
         )
         found, x, multipliers = system.residuals, np.empty(n), np.empty(len(auxiliary.lower))
         journal.allow_step()

@@ -31,7 +31,7 @@ BRIEF_PATIENCE = 6
 
 
 def warm_up() -> None:
-    """Compile, or load from the cache, all the compiled code."""
+    """Load the compiled code."""
     library.load()
 
 
@@ -69,12 +69,15 @@ class _Solve:
             return self._report.of_nonconvex(curvature)
         self._report.note_curvature(curvature)
         ending = Ending(Status.STALLED)
-        for outcome in self._attempts(guess, curvature):
-            if isinstance(outcome, Proof):
-                return self._report.of_proof(outcome)
-            ending = outcome.or_better(ending)
-            if ending.status != Status.STALLED:
-                break
+        try:
+            for outcome in self._attempts(guess, curvature):
+                if isinstance(outcome, Proof):
+                    return self._report.of_proof(outcome)
+                ending = outcome.or_better(ending)
+                if ending.status != Status.STALLED:
+                    break
+        except LimitReached as limit:  # while a system was being ordered
+            ending = Ending(limit.status).or_better(ending)
         return self._report.of(ending)
 
     def _attempts(self, guess: Guess | None, curvature: Curvature) -> Iterator[Ending | Proof]:

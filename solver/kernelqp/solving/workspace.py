@@ -106,7 +106,7 @@ class Workspace:
         graph, n = model.graph, model.c_length
         if self._ldl is None or self._ldl.positive != n or not is_same_graph(self._ldl.graph, graph):
             self._ldl = None  # freed before the next is made
-            self._ldl = analyse(graph, n, journal.memory_limit)
+            self._ldl = analyse(graph, n, journal.checkpoint, journal.memory_limit)
         system = new_system(OwnedArena(), model, self._ldl, self._tolerances)
         self._system = system if is_usual else None
         return system

@@ -91,7 +91,7 @@ def _measured(Q: Columns, rounding: Floats, checkpoint: Callable[[], None], memo
     if _is_dense(n, len(Q.rows)):
         is_definite = partial(_dense_test, arena, scaled)
     else:
-        is_definite = partial(_sparse_test, analyse(scaled.graph, n, memory_limit), scaled, checkpoint)
+        is_definite = partial(_sparse_test, analyse(scaled.graph, n, checkpoint, memory_limit), scaled, checkpoint)
     if is_definite(ROUNDING):
         return _CONVEX
     shift = _least_shift(is_definite, min(scaled.deficit + 1, 1e300), checkpoint)

@@ -9,6 +9,7 @@ from kernelqp.linalg import ldl, ordering, thread_pool
 from kernelqp.linalg.extended import extend, factor_extended, solve_extended
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.pivots import count_replaced
+from kernelqp.runtime import machine
 from kernelqp.runtime.memory import OwnedArena
 
 
@@ -16,6 +17,18 @@ def off_diagonal(pattern):
     half = sp.triu(pattern, 1)
     matrix = sp.csr_array(half + half.T)
     return matrix, Graph(starts=matrix.indptr.astype(np.uint32), neighbours=matrix.indices.astype(np.int32))
+
+
+def analysed(graph, positive):
+    return ldl.analyse(graph, positive, lambda: None, None)
+
+
+def tree_of(graph, checkpoint=lambda: None):
+    return ordering.choose_order(OwnedArena(), graph, checkpoint)
+
+
+def dissected(arena, graph, checkpoint=lambda: None):
+    return ordering.elimination_tree(arena, graph, ordering._nested_dissection(graph, tree_of(graph), checkpoint))
 
 
 def factor(factors, values, diagonal):
@@ -55,12 +68,8 @@ def test_a_quasi_definite_system_is_solved(name, dissect, monkeypatch):
     matrix, graph = off_diagonal(PATTERNS[name])
     size, rng = matrix.shape[0], np.random.default_rng(0)
     if dissect and matrix.nnz:
-        monkeypatch.setattr(
-            ldl,
-            "choose_order",
-            lambda a, g: ordering.elimination_tree(a, g, ordering._nested_dissection(g, ordering.choose_order(a, g))),
-        )
-    factors = ldl.analyse(graph, size // 2)
+        monkeypatch.setattr(ldl, "choose_order", dissected)
+    factors = analysed(graph, size // 2)
     for _ in range(2):
         diagonal = (abs(matrix).sum(axis=1) + rng.random(size) + 0.1) * np.where(np.arange(size) < size // 2, 1, -1)
         factor(factors, matrix.data, diagonal)
@@ -71,7 +80,7 @@ def test_a_quasi_definite_system_is_solved(name, dissect, monkeypatch):
 
 def test_a_pivot_of_the_wrong_sign_is_replaced_and_counted():
     matrix, graph = off_diagonal(np.ones((2, 2)))
-    factors = ldl.analyse(graph, 2)
+    factors = analysed(graph, 2)
     factor(factors, 2 * matrix.data, np.ones(2))
     assert count_replaced(factors.pivots) == 1
     assert np.isfinite(solved(factors, np.ones(2))).all()
@@ -80,30 +89,49 @@ def test_a_pivot_of_the_wrong_sign_is_replaced_and_counted():
 @pytest.mark.parametrize("name", ["chain", "arrow"])
 def test_a_tree_is_ordered_without_fill(name):
     matrix, graph = off_diagonal(PATTERNS[name])
-    assert ordering.choose_order(OwnedArena(), graph).counts.sum() == matrix.nnz // 2
+    assert tree_of(graph).counts.sum() == matrix.nnz // 2
 
 
 def test_a_chain_is_eliminated_from_both_ends_in_turn():
-    order = ldl.analyse(off_diagonal(sp.eye_array(9001, k=1))[1], 9001).layout.order
+    order = analysed(off_diagonal(sp.eye_array(9001, k=1))[1], 9001).layout.order
     assert np.minimum(order, 9000 - order).tolist() == sorted(np.minimum(order, 9000 - order))
 
 
 def test_a_grid_is_ordered_with_less_work_than_by_least_degree():
     matrix, graph = off_diagonal(grid(100))
     peer = splu(sp.csc_array(5 * sp.eye_array(10_000) - matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-    assert ordering.choose_order(OwnedArena(), graph).flops < 0.95 * ((np.diff(peer.L.indptr) - 1) ** 2).sum()
+    assert tree_of(graph).flops < 0.95 * ((np.diff(peer.L.indptr) - 1) ** 2).sum()
+
+
+@pytest.mark.parametrize("stencil", [sp.kronsum, sp.kron], ids=["7 points", "27 points"])
+def test_a_mesh_in_three_dimensions_is_dissected_about_as_well_as_by_metis(stencil):
+    pymetis, line = pytest.importorskip("pymetis"), sp.diags_array([1.0, 1, 1], offsets=[-1, 0, 1], shape=(26, 26))
+    matrix, graph = off_diagonal(stencil(stencil(line, line), line))
+    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(matrix.indptr, matrix.indices))
+    assert tree_of(graph).flops < 1.3 * ordering.elimination_tree(OwnedArena(), graph, np.array(order, np.int32)).flops
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_graph_is_dissected_into_an_order_of_all_its_nodes_and_always_the_same(seed):
+    rng = np.random.default_rng(seed)
+    kinds = (arrow, lambda size: sp.eye_array(size, k=1), sp.eye_array, lambda size: np.ones((size // 9, size // 9)))
+    kinds += (lambda size: sp.random_array((size, size), density=rng.uniform(0.5, 8) / size, rng=rng),)
+    parts = [kinds[k](rng.integers(9, 3000)) for k in rng.integers(len(kinds), size=rng.integers(1, 5))]
+    matrix, graph = off_diagonal(sp.block_diag([sp.coo_array(part) for part in parts]))
+    first, second = (dissected(OwnedArena(), graph).order.tolist() for _ in range(2))
+    assert (sorted(first), first) == (list(range(matrix.shape[0])), second)
 
 
 def test_the_predicted_counts_are_those_of_a_dense_factor():
     matrix, graph = off_diagonal(grid(9))
-    tree = ordering.choose_order(OwnedArena(), graph)
+    tree = tree_of(graph)
     dense = np.linalg.cholesky((5 * np.eye(81) - matrix.toarray())[np.ix_(tree.order, tree.order)])
     assert tree.counts.tolist() == (np.count_nonzero(dense, axis=0) - 1).tolist()
 
 
 def test_a_long_factorisation_pauses_and_goes_on_to_the_same_factor():
     matrix, graph = off_diagonal(PATTERNS["dense"])
-    factors, diagonal, b = ldl.analyse(graph, 400), np.full(400, 400.0), np.arange(400.0)
+    factors, diagonal, b = analysed(graph, 400), np.full(400, 400.0), np.arange(400.0)
     assert factor(factors, matrix.data, diagonal) == 0
     at_once, factors.flops_per_pause = solved(factors, b), 1e5
     assert factor(factors, matrix.data, diagonal) > 1
@@ -114,7 +142,7 @@ def test_twice_the_precision_solves_a_system_whose_rows_differ_in_the_ninth_digi
     A = np.array([[1, 2, 3], [1, 2, 3 + 2.0**-30]])
     matrix, graph = off_diagonal(np.block([[np.zeros((3, 3)), A.T], [A, np.zeros((2, 2))]]))
     diagonal, x = np.array([1.0, 1, 1, 0, 0]), np.array([1.0, -2, 3, 4, -5])
-    extended = extend(OwnedArena(), usual := ldl.analyse(graph, 3))
+    extended = extend(OwnedArena(), usual := analysed(graph, 3))
     factor(usual, matrix.data, diagonal - 1e-26)
     factor_extended(extended, matrix.data, diagonal, 0.0, 1e-26)
     assert solved(usual, matrix @ x + diagonal * x) != pytest.approx(x, abs=0.1)
@@ -122,17 +150,17 @@ def test_twice_the_precision_solves_a_system_whose_rows_differ_in_the_ninth_digi
 
 
 def test_the_tests_run_on_code_that_checks_its_indices():
-    factors = ldl.analyse(off_diagonal(PATTERNS["chain"])[1], 300)
-    with pytest.raises(IndexError):
+    factors = analysed(off_diagonal(PATTERNS["chain"])[1], 300)
+    with pytest.raises(IndexError, match=r"in load_entries \(linalg/elimination.py, line \d+\)"):
         factor(factors, np.ones(5), np.ones(300))
 
 
 @pytest.mark.parametrize("pattern", [grid(120), sp.random_array((900, 900), density=1, rng=0)], ids=["grid", "dense"])
 def test_threads_give_the_same_bits_as_one_through_pauses_and_then_leave(pattern, monkeypatch):
-    monkeypatch.setattr(thread_pool, "_cores", lambda: 4)
+    monkeypatch.setattr(thread_pool, "cores", lambda: 4)
     matrix, graph = off_diagonal(pattern)
     size, before = matrix.shape[0], threading.active_count()
-    factors, diagonal, b = ldl.analyse(graph, size), abs(matrix).sum(axis=1) + 1, np.arange(1.0 * size)
+    factors, diagonal, b = analysed(graph, size), abs(matrix).sum(axis=1) + 1, np.arange(1.0 * size)
     factor(factors, matrix.data, diagonal)
     alone, factors.flops_per_pause = solved(factors, b), factors.flops / 3
     with thread_pool.thread_pool(factors, 4):
@@ -143,3 +171,12 @@ def test_threads_give_the_same_bits_as_one_through_pauses_and_then_leave(pattern
             factor(factors, matrix.data, diagonal)
             assert solved(factors, b).tobytes() == alone.tobytes()
     assert threading.active_count() == before
+
+
+def test_no_more_threads_start_than_a_containers_quota_pays_for(monkeypatch, tmp_path):
+    (tmp_path / "cpu.max").write_text("200000 100000")
+    monkeypatch.setattr(machine, "cgroups", lambda _root, _controller: [tmp_path])
+    monkeypatch.setattr("os.sched_getaffinity", lambda _process: range(64))
+    factors, before = analysed(off_diagonal(PATTERNS["dense"])[1], 400), threading.active_count()
+    with thread_pool.thread_pool(factors, 64):
+        assert threading.active_count() == before + 1
