@@ -68,7 +68,7 @@ def environment(folder, wheel, *extras):
     venv.create(folder, symlinks=True)
     python, waiting = (
         folder / "bin" / "python",
-        [each for extra in extras for each in needs(distribution(wheel), extra)],
+        [each for extra in ("", *extras) for each in needs(distribution(wheel), extra)],
     )
     (packages,) = folder.glob("lib/*/site-packages")
     while waiting:

@@ -75,7 +75,7 @@ def _is_ascending(matrix: Compressed) -> bool:
     """Whether each column's rows are. SciPy's own answer dates from before any edit in place."""
     is_in_place = np.empty(len(matrix.indices) + 1, bool)
     np.greater(matrix.indices[1:], matrix.indices[:-1], out=is_in_place[1:-1])
-    is_in_place[matrix.indptr] = True
+    is_in_place.put(matrix.indptr, True)
     return bool(np.count_nonzero(is_in_place) == len(is_in_place))
 
 
@@ -85,9 +85,9 @@ def _from_scipy(field: str, value: Any) -> Compressed:
     require_sound(field, value)
     # Repeats are summed in double precision, where small integer types cannot overflow.
     csc = (value if value.dtype == np.float64 else value.astype(np.float64)).tocsc()
-    count = csc.indptr[-1]
+    count = int(csc.indptr[-1])
     matrix = _csc(csc.data[:count].copy(), csc.indices[:count], csc.indptr, csc.shape)
-    if not _is_ascending(matrix) or np.count_nonzero(matrix.data == 0):
+    if not _is_ascending(matrix) or np.count_nonzero(matrix.data) < count:
         tidy = matrix.to_scipy()
         tidy.sum_duplicates()
         tidy.eliminate_zeros()
