@@ -13,7 +13,7 @@ from kernelqp.paper.examples import paper_example
 from kernelqp.problem import Problem
 from kernelqp.result import Result, Status, Trace, TraceRow
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InvalidProblem",

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System
-from kernelqp.linalg.helpers import helped
+from kernelqp.linalg.thread_pool import thread_pool
 from kernelqp.prepare.tolerances import DEFAULT, aimed_at
 from kernelqp.result import Status
 from kernelqp.solving.diagnosis import Diagnosis, NearMiss
@@ -37,7 +37,7 @@ class Attempt:
         finish = self._finish
         try:
             self._journal.allow_step()
-            with helped(self._system.kkt.ldl, self._threads) if self._threads > 1 else _ALONE:
+            with thread_pool(self._system.kkt.ldl, self._threads) if self._threads > 1 else _ALONE:
                 proof = self._follow(method)
             if not (proof or finish.optimum or brief):
                 finish.settle_for_best()

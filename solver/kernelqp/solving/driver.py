@@ -36,7 +36,7 @@ REFINEMENTS = 2
 
 
 def warm_up() -> None:
-    """Compile, or load from the cache, all the compiled code."""
+    """Load the compiled code."""
     library.load()
 
 
@@ -77,12 +77,15 @@ class _Solve:
         if curvature.nonconvex:
             return self._report.of_nonconvex(curvature)
         self._report.note_curvature(curvature)
-        for outcome in self._attempts(guess, curvature):
-            if isinstance(outcome, Proof):
-                return self._report.of_proof(outcome)
-            self._best = outcome.or_better(self._best)
-            if outcome.is_final:
-                break
+        try:
+            for outcome in self._attempts(guess, curvature):
+                if isinstance(outcome, Proof):
+                    return self._report.of_proof(outcome)
+                self._best = outcome.or_better(self._best)
+                if outcome.is_final:
+                    break
+        except LimitReached as limit:  # while a system was being ordered
+            self._best = Ending(limit.status).or_better(self._best)
         if self._best.status != Status.OPTIMAL and self._near_miss and self._near_miss.proof:
             return self._report.of_proof(self._near_miss.proof)
         return self._report.of(self._best)
