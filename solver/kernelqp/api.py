@@ -88,8 +88,8 @@ def solve(
 
     `callback` is given each row of the trace as it is made; an exception from it ends the solve and passes through.
     `verbose` prints the rows. The options are `method`, `kernel`, `eps_abs`, `eps_rel`, `max_iterations`,
-    `time_limit`, `threads` and `warm_start`, and for Algorithm 1 `theta`, `tau`, `eps`, `step`, `step_fraction` and
-    `start`. A bad one raises `InvalidProblem`.
+    `time_limit`, `threads`, `warm_start`, `explain`, `relax_weights`, `vertex` and `sensitivity`, and for Algorithm 1
+    `theta`, `tau`, `eps`, `step`, `step_fraction` and `start`. A bad one raises `InvalidProblem`.
     """
     return Solver(problem, **options)._run(True, callback, verbose, {})
 

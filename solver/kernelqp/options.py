@@ -21,10 +21,12 @@ from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.array_fields import Vector, Weights
 from kernelqp.inputs.boxing import unboxed
+from kernelqp.inputs.selection import Selection, indices_of
 from kernelqp.inputs.validation import Number, Request, Whole, validated
 from kernelqp.inputs.vectors import as_vector, require_finite, sized
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.registry import LOG_N, Choice, checked_choice, resolve
+from kernelqp.problem import Problem
 from kernelqp.result import Result
 
 # The paper's ε and θ. It gives no fraction for its step, and with this one its claims reproduce.
@@ -114,6 +116,10 @@ WarmStartOption = Annotated[
     Annotated[bool, Tag("<switch>")] | Annotated[WarmStart, Tag("<vectors>")],
     Discriminator(lambda given: "<switch>" if isinstance(given, bool | np.bool_) else "<vectors>"),
 ]
+SensitivityOption = Annotated[
+    Annotated[bool, Tag("<switch>")] | Annotated[Selection, Tag("<some>")],
+    Discriminator(lambda given: "<switch>" if isinstance(given, bool | np.bool_) else "<some>"),
+]
 
 
 class Options(Request):
@@ -124,7 +130,8 @@ class Options(Request):
     method: Literal["predictor_corrector", "large_update", "small_update"] = "predictor_corrector"
     """The last two are the paper's Algorithm 1."""
     kernel: KernelOption = Field(default_factory=checked_choice("hyperbolic").copy)
-    """A kernel's name, or an object with its name and parameters. By default `hyperbolic`."""
+    """A kernel's name, text such as `hyperbolic:p=4,q=2`, or an object with its name and parameters.
+    By default `hyperbolic`."""
     eps_abs: Number = Field(default=1e-8, ge=0)
     """The absolute tolerance of `optimal`."""
     eps_rel: Number = Field(default=1e-8, ge=0)
@@ -153,6 +160,10 @@ class Options(Request):
     """If the problem is infeasible, also find an irreducible `conflict` and the least `relaxation`."""
     relax_weights: RelaxWeights | None = None
     """For `explain`. By default rows cost 1 and bounds may not move."""
+    vertex: bool | None = None
+    """Give a vertex of the optimal solutions, and one of the dual values, as the simplex method would."""
+    sensitivity: SensitivityOption | None = None
+    """Give each limit's true price in both directions, with its range, and each cost's range: for all, or for some."""
 
     @field_validator("warm_start", mode="before")
     @classmethod
@@ -169,6 +180,23 @@ class Options(Request):
         elif isinstance(self.warm_start, WarmStart):
             raise InvalidProblem("warm_start belongs to the default method. Algorithm 1 takes a start.", "warm_start")
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickled `Solver` holds its options, without those that came later."""
+        super().__setstate__(state | {"__dict__": dict.fromkeys(type(self).model_fields) | state["__dict__"]})
+
+    @property
+    def needs_exact_optimum(self) -> bool:
+        """A vertex and a sensitivity both start from one, whatever the tolerances."""
+        return bool(self.vertex or self.sensitivity)
+
+    def analysed_nodes(self, problem: Problem) -> list[int] | None:
+        """For `sensitivity`: row i as n + i, and then the variables. Raises `InvalidProblem` for an unknown one."""
+        some, n, m = self.sensitivity, problem.n, problem.m
+        if not isinstance(some, Selection):
+            return [*range(n, n + m), *range(n)] if some else None
+        rows = indices_of("sensitivity.rows", some.rows, m, problem.row_names)
+        return [n + i for i in rows] + indices_of("sensitivity.variables", some.variables, n, problem.variable_names)
 
     def kernel_for(self, n: int) -> tuple[Kernel, tuple[str, ...]]:
         """The kernel for a problem of n variables, with any warnings about its parameters."""

@@ -11,6 +11,7 @@ from kernelqp.arrays import Floats
 from kernelqp.display.notebook import html_table
 from kernelqp.display.plot import figure
 from kernelqp.errors import InvalidProblem, missing_extra, shortened
+from kernelqp.sensitivity import Sensitivity
 
 # How many variables a notebook shows.
 SHOWN = 10
@@ -177,6 +178,8 @@ class Result:
     conflict: Conflict | None = None
     relaxation: Relaxation | None = None
     polished: bool | None = None
+    is_vertex: bool | None = None
+    sensitivity: Sensitivity | None = None
 
     def by_name(self, vector: Literal["x", "y", "s"] = "x") -> dict[str, float]:
         """The entries of x, y or s by name, or as `x[0]` and so on without names. Empty if there is no such vector."""

@@ -15,12 +15,8 @@ from kernelqp.result import Change, Relaxation, Result, Status
 SMALL_TOTAL = 1e-2
 # …but not so far that the rounding of the point is magnified too: the unit is at least this share of its size.
 LEAST_UNIT = 1e-12
-# Among the least changes, one with few moves is sought, and may cost this share more.
-ROOM = 1e-9
-# A move of about that share is only that room being spent, or the program's tolerance, and is not made.
-SLIGHT = 2 * ROOM
-# A search for few moves that takes more iterations than this has stalled, and is not worth another attempt.
-FACE_ITERATIONS = 100
+# A move below this share of its side's terms is the program's tolerance, and is not made.
+SLIGHT = 2e-9
 # The least change leaves no room at all, so the moves are first rounded to this many digits, which gives 3 for
 # 2.9999999999. If that leaves the problem without an optimum, each move is made longer by these shares in turn.
 DIGITS = 9
@@ -53,7 +49,8 @@ def least_relaxation(problem: Problem, weights: Floats, trials: Trials) -> tuple
 
 
 def _least_moves(sides: Sides, costs: Floats, trials: Trials) -> Floats:
-    result = trials.solve(_elastic(sides, costs), PRECISE)
+    """An interior point would spread a move over all the sides that would do. A vertex gathers it on a few."""
+    result = trials.solve(_elastic(sides, costs), PRECISE, vertex=True)
     if result.status == Status.INFEASIBLE:
         raise NoRelaxation("No change of the sides that may move makes it feasible. Let more move, with relax_weights.")
     if not is_usable(result):
@@ -64,14 +61,9 @@ def _least_moves(sides: Sides, costs: Floats, trials: Trials) -> Floats:
     if 0 < (total := result.objective or 0.0) < SMALL_TOTAL:
         finer = max(total, LEAST_UNIT * np.abs(point).max())
         magnified = _magnified(sides, x, finer)
-        if is_usable(closer := trials.solve(_elastic(magnified, costs), PRECISE)):
+        if is_usable(closer := trials.solve(_elastic(magnified, costs), PRECISE, vertex=True)):
             sides, result, unit = magnified, closer, finer
-    moves = _moves(sides, result, costs, terms / unit)
-    if np.count_nonzero(moves) > 1:
-        fewer = trials.solve(_on_least_face(_elastic(sides, costs), moves), PRECISE, iterations=FACE_ITERATIONS)
-        if is_usable(fewer):
-            moves = _moves(sides, fewer, costs, terms / unit)
-    return unit * moves
+    return unit * _moves(sides, result, costs, terms / unit)
 
 
 def _elastic(sides: Sides, costs: Floats) -> Problem:
@@ -97,25 +89,11 @@ def _magnified(sides: Sides, x: Floats, unit: float) -> Sides:
     return Sides(problem, sides.nodes, sides.signs, (sides.bounds - origin[sides.nodes]) / unit)
 
 
-def _on_least_face(elastic: Problem, moves: Floats) -> Problem:
-    """An interior point spreads a move over all the sides that would do. Uneven prices gather it on a few."""
-    n, is_used = elastic.n - len(moves), moves > 0
-    prices = np.random.default_rng(0).uniform(1, 2, len(moves)) / (1 + moves / moves[is_used].mean())
-    return Problem(
-        c=np.r_[np.zeros(n), prices],
-        A=sp.vstack([elastic.A, sp.csr_array(elastic.c[None])]),
-        row_lower=np.r_[elastic.row_lower, -np.inf],
-        row_upper=np.r_[elastic.row_upper, (1 + ROOM) * (elastic.c[n:] @ moves)],
-        lower=elastic.lower,
-        upper=np.r_[elastic.upper[:n], np.where(is_used, np.inf, 0)],
-    )
-
-
 def _moves(sides: Sides, result: Result, costs: Floats, terms: Floats) -> Floats:
     """By how much the result's point misses each side, unless that is slight both in length and in cost."""
     x, paid_for = np.split(np.asarray(result.x), [sides.problem.n])
     misses = np.minimum(sides.signs * sides.bounds - sides.matrix() @ x, paid_for).clip(min=0.0)
-    is_long = misses > SLIGHT * (terms + misses.max(initial=0.0))
+    is_long = misses > SLIGHT * terms
     is_dear = costs * misses > SLIGHT * (costs @ misses)
     return np.where(is_long | is_dear, misses, 0.0)
 

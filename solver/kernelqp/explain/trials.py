@@ -1,4 +1,4 @@
-"""What an explanation needs of the solver."""
+"""What an explanation, or an analysis of the optima, needs of the solver."""
 
 from typing import Protocol
 
@@ -14,10 +14,10 @@ USABLE = 1e-7
 
 
 class Trials(Protocol):
-    """Solves under the limits of the solve that is being explained. Any method may raise to end the explanation."""
+    """Solves under the limits of the solve that they serve. Any method may raise to end the work."""
 
-    def solve(self, problem: Problem, tolerance: float, *, warm: bool = False, iterations: int | None = None) -> Result:
-        """A warm solve starts from the last one, as a `Solver` does. `iterations` is a limit on them."""
+    def solve(self, problem: Problem, tolerance: float, *, warm: bool = False, vertex: bool = False) -> Result:
+        """A warm solve starts from the last one, as a `Solver` does."""
 
     def solve_as_asked(self, problem: Problem) -> Result:
         """To the user's tolerances."""

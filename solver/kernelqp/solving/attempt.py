@@ -7,6 +7,7 @@ from functools import cached_property
 from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System
 from kernelqp.linalg.thread_pool import thread_pool
+from kernelqp.options import Options
 from kernelqp.prepare.tolerances import DEFAULT, aimed_at
 from kernelqp.result import Status
 from kernelqp.solving.diagnosis import Diagnosis, NearMiss
@@ -28,9 +29,11 @@ _ALONE = nullcontext()
 class Attempt:
     """One run of a method on one system. A method yields at its start and after each step, until it gets no further."""
 
-    def __init__(self, system: System, table: Table, journal: Journal, assessment: Assessment, threads: int) -> None:
+    def __init__(
+        self, system: System, table: Table, journal: Journal, assessment: Assessment, options: Options
+    ) -> None:
         self._system, self._table, self._journal, self._assessment = system, table, journal, assessment
-        self._threads, self._finish = threads, Finish(system, assessment)
+        self._threads, self._finish = options.threads, Finish(system, assessment, options)
 
     def run(self, method: Iterator[None], *, brief: bool = False) -> Ending | Proof:
         """A brief attempt is one that another will follow, so it tries no last resorts."""

@@ -86,7 +86,7 @@ class Diagnosis:
     @np.errstate(all="ignore")
     def contradiction(self) -> Proof | None:
         """Ends at a proof, at a point that meets the tolerances, which it notes, or with neither."""
-        if len(self._model.lower) == self._n:
+        if len(self._model.lower) == self._n or (self._model.lower.max() <= 0 <= self._model.upper.min()):
             self.found_feasible = True
             return None
         nearest, least = None, math.inf

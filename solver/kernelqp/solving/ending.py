@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from kernelqp.ipm.system import is_better
+from kernelqp.prepare.model import Model
 from kernelqp.prepare.original import Solution
 from kernelqp.result import Status
 from kernelqp.verdicts.optimality import Point
@@ -22,8 +23,11 @@ class Ending(NamedTuple):
     point: Point | None = None
     accuracy: float | None = None
     primal_accuracy: float = 0.0
+    # Of an optimum:
     polished: bool = False
-    roughness: float = 0.0  # of an optimum: its error from any origin
+    roughness: float = 0.0  # its error from any origin
+    ties: int = 0  # what `find_ties` saw
+    model: Model | None = None  # on which it was found
 
     @property
     def is_rough(self) -> bool:

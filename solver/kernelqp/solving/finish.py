@@ -10,10 +10,12 @@ from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.polish import find_multipliers_afresh, polish, sharpen
 from kernelqp.ipm.residuals import Residuals
 from kernelqp.ipm.system import System
+from kernelqp.options import Options
 from kernelqp.prepare.tolerances import DEFAULT, promised
 from kernelqp.result import Status
 from kernelqp.solving.ending import Ending
-from kernelqp.verdicts.optimality import Assessment, is_optimal, is_optimal_if_exact, point_of, roughness
+from kernelqp.verdicts.optimality import Assessment, assess, is_optimal, is_optimal_if_exact, point_of, roughness
+from kernelqp.verdicts.ties import find_ties
 
 # Within this many times the tolerances in the model's units, a point is worth polishing. And where the method can get
 # no further, it is near enough there. The test in the user's units is never eased.
@@ -29,8 +31,9 @@ NOTHING = 1e-30
 class Finish:
     """Looks at each point of a method, and keeps the best that is optimal."""
 
-    def __init__(self, system: System, assessment: Assessment) -> None:
+    def __init__(self, system: System, assessment: Assessment, options: Options) -> None:
         self._system, self._assessment, self._asked = system, assessment, system.gauge.asked
+        self._is_in_a_hurry = max(options.eps_abs, options.eps_rel) > DEFAULT and not options.needs_exact_optimum
         self._least_products, self._poor_steps, self._is_exact = math.inf, 0, False
         self.optimum: Ending | None = None
         # Why it may have no right to be: its residuals pass only for their large terms, or it has run far out.
@@ -45,8 +48,7 @@ class Finish:
             self.polish()
         if self.optimum is None:
             return False
-        is_in_a_hurry = max(self._asked.absolute, self._asked.relative) > DEFAULT
-        if self._is_exact or (is_in_a_hurry and not self.optimum.is_rough):
+        if self._is_exact or (self._is_in_a_hurry and not self.optimum.is_rough):
             return True
         return not step.is_on_boundary and self._has_run_dry(found, self.optimum.is_rough)
 
@@ -78,22 +80,32 @@ class Finish:
         best, asked = self._system.best, self._asked
         if best.exists and best.scaled_accuracy <= NEAR * max(asked.absolute, asked.relative):
             eps = promised(asked, loose_rows=not best.may_hide_conflict)
-            if is_optimal(self._system.model, best.point, eps, self._assessment):
-                self._keep(best.may_hide_conflict, False)
+            assess(self._system.model, best.point, eps, self._assessment)
+            if is_optimal(eps, self._assessment):
+                self._keep(best.point, best.may_hide_conflict, False)
 
     def _consider(self, point: Iterate, found: Residuals, is_exact: bool) -> bool:
         """Says whether it is optimal."""
-        test = (self._system.model, point, self._asked, self._assessment)
-        if passes := (found.scaled_error <= 1 and is_optimal(*test)) or (is_exact and is_optimal_if_exact(*test)):
-            self._keep(found.may_hide_conflict, is_exact)
+        if not (is_exact or found.scaled_error <= 1):
+            return False
+        model, eps, seen = self._system.model, self._asked, self._assessment
+        assess(model, point, eps, seen)
+        passes = found.scaled_error <= 1 and is_optimal(eps, seen)
+        if passes := passes or (is_exact and is_optimal_if_exact(eps, seen, model.cost_scale)):
+            self._keep(point, found.may_hide_conflict, is_exact)
         return passes
 
-    def _keep(self, may_hide_conflict: bool, is_exact: bool) -> None:
+    def _keep(self, point: Iterate, may_hide_conflict: bool, is_exact: bool) -> None:
         """The point that was last assessed, if it is the best so far."""
-        point, is_polished = point_of(self._assessment), is_exact and not self._system.model.reduction.has_missed
-        of_residuals, in_all = roughness(self._asked, self._assessment, is_exact)
-        if self.optimum is None or in_all < self.optimum.roughness or (is_exact and in_all <= 1):
-            self.optimum = Ending(Status.OPTIMAL, point, polished=is_polished, roughness=in_all)
+        model, seen = self._system.model, self._assessment
+        copied, is_polished = point_of(seen), is_exact and not model.reduction.has_missed
+        of_residuals, in_all = roughness(self._asked, seen, is_exact)
+        is_final = is_exact and in_all <= 1
+        if self.optimum is None or in_all < self.optimum.roughness or is_final:
+            ties = find_ties(self._system, point, seen) if is_final else 0
+            self.optimum = Ending(
+                Status.OPTIMAL, copied, polished=is_polished, roughness=in_all, ties=ties, model=model
+            )
             self._is_exact, self.is_doubtful, self.may_hide_conflict = is_exact, of_residuals > 1, may_hide_conflict
 
 

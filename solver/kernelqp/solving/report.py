@@ -9,6 +9,7 @@ from kernelqp.options import Options
 from kernelqp.prepare.original import Original, as_scipy
 from kernelqp.problem import Problem
 from kernelqp.result import Certificate, Residuals, Result, Status
+from kernelqp.sensitivity import Sensitivity
 from kernelqp.solving.ending import Ending, Proof
 from kernelqp.solving.journal import Journal
 from kernelqp.verdicts import messages
@@ -18,14 +19,14 @@ from kernelqp.verdicts.optimality import Point
 
 
 class Report:
-    """Gathers the warnings and the counts of one solve."""
+    """Gathers the warnings of one solve, and the fields that only some solves have."""
 
     def __init__(
         self, problem: Problem, original: Original, options: Options, journal: Journal, warnings: tuple[str, ...]
     ) -> None:
         self._problem, self._original, self._options, self._journal = problem, original, options, journal
         self._warnings, self._is_lifted = problem.warnings + warnings, False
-        self._counts: dict[str, Any] = {}
+        self._noted: dict[str, Any] = {"is_vertex": False} if options.vertex else {}
 
     def note_curvature(self, curvature: Curvature) -> None:
         if curvature.eigenvalue or curvature.excused:
@@ -35,7 +36,11 @@ class Report:
         self._warnings, self._is_lifted = (*self._warnings, messages.lift(self._problem, lift)), True
 
     def note_counts(self, outer: int, bound: int | None) -> None:
-        self._counts = {"outer_iterations": outer, "iteration_bound": bound}
+        self._noted |= {"outer_iterations": outer, "iteration_bound": bound}
+
+    def note_analysis(self, is_vertex: bool | None, sensitivity: Sensitivity | None, warnings: list[str]) -> None:
+        self._noted |= {"is_vertex": is_vertex, "sensitivity": sensitivity}
+        self._warnings += tuple(warnings)
 
     def of(self, ending: Ending) -> Result:
         """An optimum, or no verdict."""
@@ -43,7 +48,9 @@ class Report:
         fields = self._fields_of(point) if point else {}
         if status == Status.OPTIMAL:
             self._warnings += (messages.ROUGH,) if ending.is_rough and not ending.polished else ()
-            return self._result(status, messages.OPTIMAL, fields | {"polished": ending.polished})
+            return self._result(
+                status, messages.optimal(ending.ties, self._options), fields | {"polished": ending.polished}
+            )
         causes = likely_causes(self._problem, point) if status == Status.STALLED or ending.accuracy else []
         message = messages.no_verdict(status, point, ending.accuracy, causes, self._options)
         return self._result(status, message, fields | {"accuracy": ending.accuracy})
@@ -86,6 +93,6 @@ class Report:
             variable_names=problem.variable_names,
             row_names=problem.row_names,
             trace=journal.trace,
-            **self._counts,
+            **self._noted,
             **fields,
         )

@@ -64,7 +64,7 @@ class Workspace:
         self.kernel, self.kernel_warnings = options.kernel_for(n)
         self.table, earlier, self._options = tabulate(self.kernel), self._options, options
         if not earlier or (options.eps_abs, options.eps_rel) != (earlier.eps_abs, earlier.eps_rel):
-            self._system, self._tolerances = None, aimed_at(options.eps_abs, options.eps_rel)
+            self._system, self.tolerances = None, aimed_at(options.eps_abs, options.eps_rel)
 
     def minimising(self, guess: Guess) -> Guess:
         return Guess(guess.x, -guess.multipliers) if self._sense == "maximize" else guess
@@ -93,22 +93,22 @@ class Workspace:
     ) -> System | Proof:
         """The same, bit for bit, whatever was solved before."""
         self._system, self._has_new_Q, arena = None, False, OwnedArena()
-        reduction = presolve(arena, original, self._tolerances, minimal, False)
+        reduction = presolve(arena, original, self.tolerances, minimal, False)
         is_usual = original is self.original and not (minimal or other_scaling or reduction.conflict_sign)
         if reduction.conflict_sign:
             y = np.zeros(len(original.lower) - len(original.c))
             y[reduction.conflict_row] = reduction.conflict_sign
-            prover = Prover(scaled_model(arena, reduction, False), self._tolerances)
+            prover = Prover(scaled_model(arena, reduction, False), self.tolerances)
             with np.errstate(all="ignore"):
                 certificate = prover.infeasibility_of_original(y)
             if certificate and not prover.is_excusable(certificate, by_itself=True):
                 return Proof(Status.INFEASIBLE, certificate)
-            reduction = presolve(arena, original, self._tolerances, minimal, True)
+            reduction = presolve(arena, original, self.tolerances, minimal, True)
         model = scaled_model(arena, reduction, other_scaling)
         graph, n = model.graph, model.c_length
         if self._ldl is None or self._ldl.positive != n or not is_same_graph(self._ldl.graph, graph):
             self._ldl = None  # freed before the next is made
             self._ldl = analyse(graph, n, journal.checkpoint, journal.memory_limit)
-        system = new_system(OwnedArena(), model, self._ldl, self._tolerances)
+        system = new_system(OwnedArena(), model, self._ldl, self.tolerances)
         self._system = system if is_usual else None
         return system

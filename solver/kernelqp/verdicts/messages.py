@@ -13,6 +13,7 @@ from kernelqp.verdicts.certificates import support_terms
 from kernelqp.verdicts.convexity import Curvature
 from kernelqp.verdicts.naming import node_name, variable_name
 from kernelqp.verdicts.optimality import Point
+from kernelqp.verdicts.ties import OTHER_OPTIMA, OTHER_PRICES
 
 # How many rows, bounds or variables a message names, and the share of the heaviest below which it names none.
 NAMED = 8
@@ -20,7 +21,7 @@ SLIGHT = 1e-5
 # A point is called near to optimal within this, and is as near as rounding lets it be within this.
 NEAR, ROUNDING = 1e-2, 1e-12
 
-ASK_WHY = "The option explain finds a conflict with no member to spare, and the least change that mends it."
+ASK_WHY = "The option explain finds a conflict with no member to spare, and the least change that fixes it."
 OPTIMAL = "The solution is optimal within the tolerances."
 ROUGH = (
     "The tolerances are met only relative to very large terms, so x may be less accurate than they suggest. "
@@ -31,6 +32,16 @@ _ENDINGS = {
     Status.TIME_LIMIT: ("The time limit was reached", "Raise time_limit to go on."),
     Status.STALLED: ("The method stopped making progress", "Loosen eps_abs and eps_rel, or rescale the data."),
 }
+
+
+def optimal(ties: int, options: Options) -> str:
+    """With what else is just as good, unless the option that settles it was given."""
+    message = OPTIMAL
+    if ties & OTHER_OPTIMA and not options.vertex:
+        message += " Other solutions are just as good; the option vertex gives a corner of them, as simplex would."
+    if ties & OTHER_PRICES and not options.sensitivity:
+        message += " The dual values are not unique; the option sensitivity gives the true price in each direction."
+    return message
 
 
 def no_verdict(status: Status, best: Point | None, accuracy: float | None, causes: list[str], options: Options) -> str:

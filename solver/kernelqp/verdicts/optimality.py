@@ -65,9 +65,8 @@ def point_of(found: Assessment) -> Point:
     return Point(found.values.copy(), found.multipliers.copy(), found.objective, found.primal, found.dual, found.gap)
 
 
-def is_optimal(model: Model, point: Iterate, eps: Tolerances, found: Assessment) -> bool:
-    """Whether the point of the original that this one stands for passes."""
-    assess(model, point, eps, found)
+def is_optimal(eps: Tolerances, found: Assessment) -> bool:
+    """Whether the point that was last assessed passes."""
     allowed, rounding = tolerance(eps, abs(found.objective)), NEAR_ROUNDING * abs(found.objective)
     if not allowed < rounding:
         return found.error <= 1
@@ -80,19 +79,18 @@ def is_optimal(model: Model, point: Iterate, eps: Tolerances, found: Assessment)
     return found.gap <= allowed
 
 
-def is_optimal_if_exact(model: Model, point: Iterate, eps: Tolerances, found: Assessment) -> bool:
+def is_optimal_if_exact(eps: Tolerances, found: Assessment, cost_scale: float) -> bool:
     """A second look at an exact point, whose gap is only rounding, or an excused miss times its multiplier.
 
     Far from the origin that rounding can dwarf the objective. Beside the model's own scale it must be slight, as it is
     not at a point that has run out along a ray.
     """
-    assess(model, point, eps, found)
     allowed = tolerance(eps, abs(found.objective))
     if max(found.primal_error, found.dual_error) > 1 or allowed < NEAR_ROUNDING * abs(found.objective):
         return False
     gap, terms = _plain_gap(found)
     rounding = GAP_ROUNDING * terms
-    scaled = max(eps.absolute, eps.relative) * (1 / model.cost_scale + abs(found.objective))
+    scaled = max(eps.absolute, eps.relative) * (1 / cost_scale + abs(found.objective))
     if not rounding <= scaled:
         return False
     if gap <= allowed + min(rounding, eps.relative * terms):
@@ -135,6 +133,12 @@ def _plain_gap(found: Assessment) -> tuple[float, float]:
     support, Q = (multipliers * bounds)[np.isfinite(bounds)], as_scipy(original.Q, n)
     terms = np.abs(x) @ (abs(Q) @ np.abs(x) + np.abs(original.c)) + np.abs(support).sum()
     return float(abs(x @ (Q @ x) + original.c @ x - support.sum())), float(terms)
+
+
+def reassess(x: Floats, multipliers: Floats, eps: Tolerances, found: Assessment) -> None:
+    """A point in the user's units."""
+    found.values[: len(x)], found.multipliers[:] = x, multipliers
+    _assess_restored(eps, found)
 
 
 @entry

@@ -1,0 +1,103 @@
+"""A polyhedron around a point that is known to lie in it, and the linear programs that explore it.
+
+Each is written for the *move* from that point, so that its equations are homogeneous. No rounding in the data can then
+make it infeasible, and presolve removes most of it.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kernelqp.arrays import Flags, Floats
+from kernelqp.explain.trials import USUAL, Trials, is_usable
+from kernelqp.matrices import Compressed
+from kernelqp.problem import Problem
+from kernelqp.result import Result, Status
+
+# What a move is good to, beside its length.
+ROUNDING = 1e-13
+# A node is constant if a move of about one unit in each variable changes it by less than this share of its own unit.
+CONSTANT = 1e-11
+
+
+class Unsolved(Exception):
+    """One of the linear programs got no verdict."""
+
+
+class Limits(NamedTuple):
+    """Of each node."""
+
+    lower: Floats
+    upper: Floats
+
+    def but(self, node: int, lower: float, upper: float) -> "Limits":
+        changed = Limits(self.lower.copy(), self.upper.copy())
+        changed.lower[node], changed.upper[node] = lower, upper
+        return changed
+
+    def holding(self, is_held: Flags, values: Floats) -> "Limits":
+        return Limits(np.where(is_held, values, self.lower), np.where(is_held, values, self.upper))
+
+    def snapped(self, values: Floats, noise: Floats) -> Floats:
+        """The values, each put on its limit if it is beyond it, or short of it by no more than its noise."""
+        return np.where(
+            values - self.lower <= noise, self.lower, np.where(self.upper - values <= noise, self.upper, values)
+        )
+
+
+class Face:
+    """Its nodes are the variables of a matrix and then its rows. Each question brings its own limits for them."""
+
+    def __init__(self, matrix: Any, point: Floats, units: Floats, noise: Floats, trials: Trials) -> None:
+        self.point, self.units, self.noise, self._trials = point, units, noise, trials
+        self._matrix, self._width = matrix, matrix.shape[1]
+        self._A = Compressed(matrix.data, matrix.indices, matrix.indptr, matrix.shape)
+
+    def least(self, costs: Floats, limits: Limits, *, exactly: bool = False) -> Floats | None:
+        """The point whose nodes cost the least, or None if there is no least."""
+        result = self._solve(limits, c=costs[: self._width] + self._transposed @ costs[self._width :])
+        if result.status == Status.UNBOUNDED:
+            return None
+        if not (result.polished if exactly else is_usable(result)):
+            raise Unsolved
+        moves, pulls = _joined(result.x, result.row_values), _joined(result.s, result.y) * bool(result.polished)
+        point = np.where(pulls == 0, self.point + moves, np.where(pulls > 0, *limits))
+        terms = _joined(lengths := np.abs(moves[: self._width]), self._sizes @ lengths)
+        noise = self.noise + ROUNDING * terms
+        point = np.where(np.abs(moves) <= noise, self.point, np.where(np.abs(point) <= noise, 0.0, point))
+        return limits.snapped(point, noise)
+
+    def extreme(self, node: int, sign: float, limits: Limits) -> Floats | None:
+        """The point at which this node is greatest, or least for a sign of −1. None if it has no end."""
+        costs = np.zeros(len(self.point))
+        costs[node] = -sign / self.units[node]
+        return self.least(costs, limits)
+
+    def varying(self, limits: Limits) -> Flags:
+        """The nodes that the equalities among these limits leave free. A random move is projected onto those."""
+        is_held, units, width = limits.lower == limits.upper, self.units[: self._width], self._width
+        nothing = np.full(len(is_held), np.inf)
+        wished, places = np.random.default_rng(0).uniform(1, 2, width), np.arange(width + 1, dtype=np.int32)
+        distance = Compressed(units**-2.0, places[:-1], places, (width, width))
+        result = self._solve(Limits(-nothing, nothing).holding(is_held, self.point), Q=distance, c=-wished / units)
+        if not result.polished:
+            return ~is_held
+        return ~is_held & (np.abs(_joined(result.x, result.row_values)) > CONSTANT * self.units)
+
+    def _solve(self, limits: Limits, **objective: Any) -> Result:
+        width, lower, upper = self._width, limits.lower - self.point, limits.upper - self.point
+        rows = {"A": self._A, "row_lower": lower[width:], "row_upper": upper[width:]}
+        return self._trials.solve(Problem(lower=lower[:width], upper=upper[:width], **rows, **objective), USUAL)
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self._matrix.T
+
+    @cached_property
+    def _sizes(self) -> Any:
+        return abs(self._matrix)
+
+
+def _joined(of_variables: Any, of_rows: Any) -> Floats:
+    return np.concatenate((of_variables, of_rows))

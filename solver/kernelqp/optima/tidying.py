@@ -1,0 +1,17 @@
+"""Whole-number data has whole-number answers, which a planner should not read as 9.999999999999998."""
+
+import numpy as np
+
+from kernelqp.arrays import Floats
+
+# A value becomes the nearest number of this many digits, if that moves it by no more than its rounding.
+DIGITS = 10
+ROUNDING = 2e-14
+
+
+@np.errstate(all="ignore")
+def tidied(values: Floats) -> Floats:
+    decimals = DIGITS - 1 - np.floor(np.log10(np.abs(values)))
+    power = 10.0 ** np.abs(decimals)
+    short = np.where(decimals > 0, np.round(values * power) / power, np.round(values / power) * power)
+    return np.where(np.abs(short - values) <= ROUNDING * np.abs(values), short, values) + 0.0

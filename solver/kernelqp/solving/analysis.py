@@ -1,0 +1,122 @@
+"""Moves an optimum to a vertex, and finds its sensitivity, within what is left of the solve's time."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from kernelqp.errors import ProblemTooLarge
+from kernelqp.explain.trials import Trials
+from kernelqp.optima.faces import Unsolved
+from kernelqp.optima.optimum import Optimum
+from kernelqp.optima.ranging import Ranging
+from kernelqp.optima.tidying import tidied
+from kernelqp.optima.vertex import has_line, vertex_of
+from kernelqp.prepare.model import Model
+from kernelqp.prepare.tolerances import Tolerances
+from kernelqp.problem import Problem
+from kernelqp.sensitivity import Cost, Limit, Sensitivity
+from kernelqp.solving.journal import Journal, LimitReached
+from kernelqp.verdicts.optimality import Assessment, Point, is_optimal, is_optimal_if_exact, point_of, reassess
+
+# The sensitivity adds about this many rows to the trace, at most.
+SHOWN = 50
+
+NO_VERTEX = "The solution is optimal, but no vertex was found: "
+INCOMPLETE = "The sensitivity is not complete: "
+LINE = "the optimal solutions contain a whole line, so there is none. Give the free variables bounds."
+_CAUSES: dict[type[Exception], str] = {
+    LimitReached: "the time limit was reached. Raise time_limit.",
+    ProblemTooLarge: "that would take more memory than is allowed.",
+    Unsolved: "a linear program on the way could not be solved. Rescale the data.",
+}
+_SIDES: dict[float, Literal["lower", "upper", "both"]] = {1.0: "lower", -1.0: "upper", 0.0: "both"}
+
+
+class Analysis:
+    """The verdict stands, however far this gets."""
+
+    def __init__(
+        self, point: Point, model: Model, problem: Problem, journal: Journal, new_trials: Callable[[], Trials]
+    ) -> None:
+        self._problem, self._model, self._journal, self._new_trials = problem, model, journal, new_trials
+        self._sense = -1.0 if problem.sense == "maximize" else 1.0
+        self.point = point
+        self.warnings: list[str] = []
+
+    def move_to_vertex(self, eps: Tolerances, found: Assessment) -> bool:
+        """Says whether it is at one. The new point is checked as any optimum is."""
+        try:
+            optimum = Optimum(self.point, self._model, self._new_trials)
+            reassess(*vertex_of(optimum), eps, found)
+            if not (is_optimal(eps, found) or is_optimal_if_exact(eps, found, self._model.cost_scale)):
+                raise Unsolved
+            self.point = point_of(found)
+            self._show(0)
+            if not has_line(optimum):
+                return True
+            self.warnings.append(NO_VERTEX + LINE)
+        except tuple(_CAUSES) as cause:
+            self.warnings.append(NO_VERTEX + _CAUSES[type(cause)])
+        return False
+
+    def sensitivity(self, nodes: list[int]) -> Sensitivity:
+        """Of these nodes, in their order."""
+        ranging = Ranging(Optimum(self.point, self._model, self._new_trials))
+        limits: list[Limit] = []
+        costs: list[Cost] = []
+        cause: Exception | None = None
+        try:
+            for done, node in enumerate(nodes, 1):
+                self._journal.checkpoint()
+                try:
+                    for side in self._sides_of(node):
+                        limits.append(self._limit(ranging, node, *side))
+                    costs += [self._cost(ranging, node)] if node < self._problem.n else []
+                except Unsolved as failure:
+                    cause = failure
+                if done % (len(nodes) // SHOWN + 1) == 0:
+                    self._show(done)
+        except tuple(_CAUSES) as failure:
+            cause = failure
+        if cause:
+            self.warnings.append(INCOMPLETE + _CAUSES[type(cause)])
+        return Sensitivity(limits, costs, complete=cause is None)
+
+    def _sides_of(self, node: int) -> list[tuple[float, float]]:
+        """The sign of each that is finite, or 0 for an equality, with its value."""
+        problem, n = self._problem, self._problem.n
+        lower = float(problem.lower[node] if node < n else problem.row_lower[node - n])
+        upper = float(problem.upper[node] if node < n else problem.row_upper[node - n])
+        sides = [(0.0, lower)] if lower == upper else [(1.0, lower), (-1.0, upper)]
+        return [side for side in sides if math.isfinite(side[1])]
+
+    def _limit(self, ranging: Ranging, node: int, side: float, value: float) -> Limit:
+        problem, is_bound = self._problem, node < self._problem.n
+        index, names = (node, problem.variable_names) if is_bound else (node - problem.n, problem.row_names)
+        (down, fall), (up, rise) = (ranging.slope(node, side, sign) for sign in (-1.0, 1.0))
+        prices, ends = _reported(self._sense * down, self._sense * up), _range(value, fall, rise)
+        kind: Literal["row", "bound"] = "bound" if is_bound else "row"
+        return Limit(kind, index, names[index] if names else None, _SIDES[side], value, *prices, *ends)
+
+    def _cost(self, ranging: Ranging, j: int) -> Cost:
+        value, names = float(self._problem.c[j]), self._problem.variable_names
+        fall, rise = (ranging.cost_change(j, self._sense * sign) for sign in (-1.0, 1.0))
+        return Cost(j, names[j] if names else None, value, *_range(value, fall, rise))
+
+    def _show(self, done: int) -> None:
+        self._journal.repeat(self._journal.trace[-1]._replace(outer=done, step_primal=0.0, step_dual=0.0))
+
+
+def _range(value: float, fall: float, rise: float) -> list[float | None]:
+    ends = _reported(value - fall, value + rise)
+    cancel = [end is not None and abs(end) <= 1e-14 * abs(value) for end in ends]
+    return [
+        value if not move else 0.0 if is_zero else end
+        for move, end, is_zero in zip((fall, rise), ends, cancel, strict=True)
+    ]
+
+
+def _reported(*values: float) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in tidied(np.array(values)).tolist()]

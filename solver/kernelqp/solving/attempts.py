@@ -1,0 +1,126 @@
+"""One attempt after another, until there is a verdict that no further one could better."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kernelqp.ipm.algorithm_1 import Algorithm1
+from kernelqp.ipm.predictor_corrector import from_cold
+from kernelqp.ipm.progress import PATIENCE
+from kernelqp.ipm.system import System
+from kernelqp.ipm.warm import from_warm
+from kernelqp.options import Options
+from kernelqp.prepare.given_start import Guess, interior_point
+from kernelqp.prepare.original import Original, lifted, recentred
+from kernelqp.prepare.tolerances import LEVEL
+from kernelqp.problem import Problem
+from kernelqp.result import Status
+from kernelqp.solving.attempt import Attempt
+from kernelqp.solving.diagnosis import NearMiss
+from kernelqp.solving.ending import Ending, Proof
+from kernelqp.solving.journal import Journal, LimitReached
+from kernelqp.solving.report import Report
+from kernelqp.solving.workspace import Workspace
+from kernelqp.verdicts.convexity import Curvature
+from kernelqp.verdicts.optimality import Assessment, new_assessment
+
+# Steps without a gain after which an attempt that has another behind it gives way.
+BRIEF_PATIENCE = 6
+# How often the origin is moved to the point found.
+REFINEMENTS = 2
+
+
+class Attempts:
+    """Of one solve, on a workspace that has loaded its problem."""
+
+    def __init__(
+        self, problem: Problem, options: Options, journal: Journal, workspace: Workspace, report: Report
+    ) -> None:
+        self._options, self._workspace, self._journal, self._report = options, workspace, journal, report
+        self._start = interior_point(problem, options.start) if options.start else None
+        self._table, self._best = workspace.table, Ending(Status.STALLED)
+        self._near_miss: NearMiss | None = None
+        # Of the problem that the verdict is about.
+        self.assessment = workspace.assessment
+
+    def run(self, guess: Guess | None, curvature: Curvature) -> Ending | Proof:
+        try:
+            for outcome in self._attempts(guess, curvature):
+                if isinstance(outcome, Proof):
+                    return outcome
+                self._best = outcome.or_better(self._best)
+                if outcome.is_final:
+                    break
+        except LimitReached as limit:  # while a system was being ordered
+            self._best = Ending(limit.status).or_better(self._best)
+        if self._best.status != Status.OPTIMAL and self._near_miss and self._near_miss.proof:
+            return self._near_miss.proof
+        return self._best
+
+    def _attempts(self, guess: Guess | None, curvature: Curvature) -> Iterator[Ending | Proof]:
+        """Each is made only if those before it have stalled, or have left a rough optimum."""
+        original, is_default = self._workspace.original, self._options.method == "predictor_corrector"
+        solve = self._cold if is_default else self._algorithm_1
+        if guess and is_default:
+            yield self._warm(self._workspace.refreshed_system(self._journal), self._workspace.minimising(guess))
+        if curvature.lift is not None:
+            yield self._cold(original, brief=True) if is_default else self._algorithm_1(original)
+            if self._best.status == Status.STALLED:
+                self.assessment = new_assessment(original := lifted(original, curvature.lift))
+                self._report.note_lift(curvature.lift)
+                yield solve(original)
+        else:
+            yield solve(original)
+        if self._near_miss and self._best.status == Status.STALLED:
+            eased = solve(self._near_miss.eased)
+            yield eased._replace(polished=False) if isinstance(eased, Ending) else eased
+        if is_default and self._best.status == Status.STALLED:
+            # A stall is often an accident of the scaling, or of a presolved chain of rows.
+            yield self._cold(original, cautious=True)
+        if is_default:
+            yield from self._refinements(original)
+
+    def _refinements(self, original: Original) -> Iterator[Ending | Proof]:
+        """Solve with the origin at the best point, where no level hides anything, and go on from that solution."""
+        n, last = len(original.c), None
+        for _ in range(REFINEMENTS):
+            point = self._best.point
+            if point is None or point is last or not np.abs(point.values).max() > LEVEL:
+                return
+            moved, last = recentred(original, point.values[:n]), point
+            near = self._cold(moved, brief=True, assessment=new_assessment(moved))
+            if isinstance(near, Ending) and near.point:
+                guess = Guess(point.values[:n] + near.point.values[:n], near.point.multipliers)
+                yield self._warm(self._workspace.fresh_system(original, self._journal), guess)
+
+    def _warm(self, system: System | Proof, guess: Guess) -> Ending | Proof:
+        if isinstance(system, Proof):
+            return system
+        method = from_warm(system, self._table, self._journal.checkpoint, self._workspace.warm_start(guess))
+        return self._attempt(system, method, self.assessment, brief=True)
+
+    def _cold(
+        self, original: Original, *, brief: bool = False, cautious: bool = False, assessment: Assessment | None = None
+    ) -> Ending | Proof:
+        system = self._workspace.fresh_system(original, self._journal, minimal=cautious, other_scaling=cautious)
+        if isinstance(system, Proof):
+            return system
+        patience = BRIEF_PATIENCE if brief else PATIENCE
+        method = from_cold(system, self._table, self._journal.checkpoint, cautious=cautious, patience=patience)
+        return self._attempt(system, method, assessment or self.assessment, brief=brief)
+
+    def _algorithm_1(self, original: Original) -> Ending | Proof:
+        method = Algorithm1(self._options, self._workspace.kernel, self._start, self._journal.checkpoint)
+        system = self._workspace.fresh_system(original, self._journal, minimal=self._start is not None)
+        with np.errstate(all="ignore"):
+            outcome = system if isinstance(system, Proof) else self._attempt(system, method(system), self.assessment)
+        self._report.note_counts(method.outer, method.iteration_bound())
+        return outcome
+
+    def _attempt(
+        self, system: System, method: Iterator[None], assessment: Assessment, *, brief: bool = False
+    ) -> Ending | Proof:
+        attempt = Attempt(system, self._table, self._journal, assessment, self._options)
+        outcome = attempt.run(method, brief=brief)
+        self._near_miss = self._near_miss or (None if brief else attempt.near_miss)
+        return outcome
