@@ -3,13 +3,23 @@
 import re
 from typing import NamedTuple
 
+# A key may hold a #, so a comment begins only where no key could go on.
+_COMMENT = re.compile(r"(?:^|(?<=[\s,]))#.*")
+# What follows a key and looks like a comment of some other style. Read as entries, its words would become keys.
+_UNCLEAR = re.compile(r"#.*[\s,]|:\s*[^\s,]+\s+[^\s,].*,")
+
+
+def _lines(text: str) -> list[str]:
+    """Without their comments."""
+    return [_COMMENT.sub("", line).strip() for line in re.split(r"[\r\n]", text)]
+
 
 def named_keys(text: str) -> list[tuple[str, str]]:
     """From `name:key`, parted by commas or lines. A name may have several keys, so that one can replace another.
 
     Raises `ValueError`, whose text shows no key.
     """
-    entries = (entry.partition(":") for entry in re.split(r"[,\n]", text) if entry.strip())
+    entries = (entry.partition(":") for line in _lines(text) for entry in listed(line))
     keys = [(name.strip(), key.strip()) for name, _, key in entries]
     if not all(name and key and key.isascii() for name, key in keys):
         raise ValueError("it must be name:key,name:key, with keys in ASCII")
@@ -19,12 +29,15 @@ def named_keys(text: str) -> list[tuple[str, str]]:
 
 
 def keys_in_file(data: bytes) -> list[tuple[str, str]]:
-    """As `named_keys`. A line that begins with # is a comment."""
+    """As `named_keys`."""
     try:
-        lines = data.decode("utf-8-sig").splitlines()
+        text = data.decode("utf-8-sig")
     except UnicodeDecodeError:
         raise ValueError("it must be text in UTF-8") from None
-    return named_keys("\n".join(line for line in lines if not line.lstrip().startswith("#")))
+    for number, line in enumerate(_lines(text.replace("\r\n", "\n")), start=1):
+        if _UNCLEAR.search(line):
+            raise ValueError(f"line {number} must hold one name:key, and any comment must follow a space and a #")
+    return named_keys(text)
 
 
 def listed(text: str) -> list[str]:

@@ -108,6 +108,16 @@ def test_only_an_admin_reaches_another_names_work_and_the_log_says_so(teams, tea
     assert facts >= {("POST", "bob", None), (None, "bob", None), ("DELETE", "bob", "root")}
 
 
+def test_the_log_tells_who_deleted_how_many_by_which_filter(teams, team):
+    for _ in range(2):
+        team.ann.solve(SMALL, labels={"run": 'a "b"\n'})
+    headers = {"X-Request-ID": "bulk", "X-Forwarded-For": "203.0.113.7"}
+    teams.http.delete("/v1/jobs", params={"state": "completed", "label": 'run=a "b"\n'}, headers=headers)
+    (line,) = until(lambda: [entry for entry in teams.logs() if entry.get("request_id") == "bulk"])
+    assert (line["owner"], line["client"], line["forwarded_for"]) == ("ann", "127.0.0.1", "203.0.113.7")
+    assert (line["filter"], line["count"]) == ({"state": "completed", "labels": ['run=a "b"\n']}, 2)
+
+
 def test_usage_is_the_callers_own_or_for_an_admin_everyones(team):
     (before,) = team.bob.usage()
     team.bob.solve(SMALL, **slow(0.004))

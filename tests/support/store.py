@@ -45,6 +45,13 @@ def create(server, body=SMALL, owner="", *, times=1, once=None, **limits):
     return with_jobs(server.url, each)
 
 
+def act_on_all(server, action, which):
+    async def total(jobs):
+        return sum([count async for count in jobs.act_on_all(action, which)])
+
+    return with_jobs(server.url, total)
+
+
 def finish(work, share, seconds=0.0, outcome=DONE, rows=()):
     reports = [Report(claim.id, time.monotonic(), rows=list(rows), outcome=outcome) for claim in share.claims]
     return work.report(share, reports, seconds)

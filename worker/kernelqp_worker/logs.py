@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 log = logging.getLogger("kernelqp")
 _EXTRAS = (
     *("owner", "admin", "job", "batch", "attempt", "state", "reason"),
-    *("request_id", "method", "path", "status", "seconds"),
+    *("request_id", "client", "forwarded_for", "method", "path", "filter", "count", "status", "seconds"),
     *("child", "pid"),
 )
 

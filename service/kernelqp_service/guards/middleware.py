@@ -19,7 +19,7 @@ _HEADERS = [(b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"DENY
 _PROBES = ("/healthz", "/readyz", "/metrics")
 
 
-def note(request: Request, **facts: str) -> None:
+def note(request: Request, **facts: object) -> None:
     """For the request's line in the log."""
     request.state.noted.update(facts)
 
@@ -32,10 +32,10 @@ class RequestMiddleware:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         headers, started, status = Headers(scope=scope), time.perf_counter(), 0
-        given = headers.get("x-request-id", "")
+        given, client = headers.get("x-request-id", ""), (scope.get("client") or ("",))[0]
         state = scope.setdefault("state", {})
         state["request_id"] = request_id = given if _USABLE_ID.fullmatch(given) else secrets.token_hex(8)
-        state["noted"] = noted = dict[str, str | None]()
+        state["noted"] = noted = dict[str, object]()
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status
@@ -45,7 +45,7 @@ class RequestMiddleware:
             await send(message)
 
         try:
-            self._access.require_local(headers, (scope.get("client") or ("",))[0])
+            self._access.require_local(headers, client)
             await self._app(scope, receive, send_with_headers)
         except (Exception, asyncio.CancelledError) as error:
             refusal = _refusal_for(error, request_id)
@@ -55,6 +55,8 @@ class RequestMiddleware:
         routine = scope["method"] in ("GET", "HEAD") and status == 200 and noted.keys() <= {"owner"}
         if not routine and scope["path"].removeprefix(scope.get("root_path", "")) not in _PROBES:
             facts = {"request_id": request_id, "method": scope["method"], "path": scope["path"][:200], "status": status}
+            # Anyone can send this header, so it stands beside the address and never in its place.
+            facts |= {"client": client, "forwarded_for": ", ".join(headers.getlist("x-forwarded-for"))[-200:]}
             log.info("request", extra=facts | {"seconds": round(time.perf_counter() - started, 4)} | noted)
         return None
 

@@ -63,7 +63,13 @@ class Visit(NamedTuple):
         if not (state or labels):
             raise InvalidProblem("Say which are meant, with label=name=value or with state.", "label")
         which = Selection(kind, self.owner, state, list(map(_label, labels)))
-        return {"count": await self.backend.jobs.act_on_all(action, which)}
+        note(self.request, filter={"state": state, "labels": [label[:200] for label in labels]})
+        count = 0
+        # If the store fails halfway, the log still tells how many were changed.
+        async for changed in self.backend.jobs.act_on_all(action, which):
+            count += changed
+            note(self.request, count=count)
+        return {"count": count}
 
 
 def _label(text: str) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from kernelqp_worker.store.faults import StoreError
 from kernelqp_worker.store.jobs import Jobs, Selection
 from kernelqp_worker.store.records import RELEASED, completed, row_event
 from tests.support.problems import INFEASIBLE, SMALL, UNBOUNDED
-from tests.support.store import DONE, audited, create, field, finish, submission, with_jobs
+from tests.support.store import DONE, act_on_all, audited, create, field, finish, submission
 
 WIDE = {"c": [1] * 3000, "lower": 0, "variable_names": [f"variable {k}" for k in range(3000)]}
 LARGE = {"c": list(range(30_000)), "lower": 0}
@@ -57,9 +57,6 @@ def test_the_accounts_add_up_whatever_happens_and_end_at_zero(server, work, solv
     bodies = [SMALL, LARGE, {"problems": [SMALL] * 7}, {"problem": LARGE, "variations": [{}] * 3}]
     outcomes = [solved["outcome"], DONE, RELEASED, None, {"end": "crashed", "cause": "it fell"}]
 
-    def act_on_all(action, kind, owner, state):
-        with_jobs(server.url, lambda jobs: jobs.act_on_all(action, Selection(kind, owner, state, [])))
-
     for _ in range(250):
         owner, kind = chance.choice("ab"), chance.choice(["job", "batch"])
         match chance.choice(["create", "create", "claim", "claim", "report", "report", "report", "sweep", "act"]):
@@ -72,10 +69,11 @@ def test_the_accounts_add_up_whatever_happens_and_end_at_zero(server, work, solv
             case "sweep":
                 work.sweep()
             case "act":
-                act_on_all(chance.choice(["cancel", "remove"]), kind, owner, chance.choice(["queued", "running"]))
+                action, state = chance.choice(["cancel", "remove"]), chance.choice(["queued", "running"])
+                act_on_all(server, action, Selection(kind, owner, state, []))
         audited(server.client)
     for owner, kind in (("a", "job"), ("a", "batch"), ("b", "job"), ("b", "batch")):
-        act_on_all("remove", kind, owner, None)
+        act_on_all(server, "remove", Selection(kind, owner, None, []))
     assert (audited(server.client), work.claim(), server.client.keys("kqp:payload:*")) == (0, None, [])
 
 

@@ -13,7 +13,7 @@ from kernelqp_worker.store.jobs import Selection
 from kernelqp_worker.store.records import RELEASED, Report
 from kernelqp_worker.store.work import Work
 from tests.support.problems import SMALL
-from tests.support.store import DONE, create, field, finish, with_jobs
+from tests.support.store import DONE, act_on_all, create, field, finish, with_jobs
 
 LASTING = re.compile(rb"kqp:(number|metrics|totals|sweep|owners|account:\w+)")
 
@@ -120,7 +120,7 @@ def test_more_than_one_script_can_do_is_cancelled_and_removed_by_label(server, w
     spared = [create(server, body | {"labels": {"run": "2"}}), create(server, body | {"labels": {"run": "1"}}, "bob")]
     which = Selection(kind, "", None, [("run", "1")])
     for action, count in (("cancel", times), ("cancel", 0), ("remove", times)):
-        assert with_jobs(server.url, lambda jobs, action=action: jobs.act_on_all(action, which)) == count
+        assert act_on_all(server, action, which) == count
     assert [server.client.hget(f"kqp:{kind}:{each.id}", "state") for each in spared] == [b"queued"] * 2
 
 

@@ -168,13 +168,12 @@ class Jobs:
     async def act(self, action: Action, kind: Kind, record: Record) -> None:
         await self._link.run("act", ITEM_WORK * record.number("size"), action=action, kind=kind, id=record.id)
 
-    async def act_on_all(self, action: Action, which: Selection) -> int:
-        """Returns how many it changed. What is submitted meanwhile is left alone."""
-        total, before = 0, None
+    async def act_on_all(self, action: Action, which: Selection) -> AsyncIterator[int]:
+        """How many it changed, step by step. What is submitted meanwhile is left alone."""
+        before = None
         while before != 0:
             count, before = await self._link.run("act_on_all", action=action, **which.fields(), before=before)
-            total += count
-        return total
+            yield count
 
     async def sweep(self, policy: Policy | None, retention_seconds: float | None) -> None:
         """As a slot's does. It also stores a policy, and deletes whatever ended longer ago than a retention."""
