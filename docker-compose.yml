@@ -1,12 +1,23 @@
 # Needs REDIS_PASSWORD (letters and digits) and KERNELQP_API_KEYS (name:key,name:key), in the environment or in .env.
+# Every other setting in .env reaches the API and the workers too.
 x-kernelqp: &kernelqp
   build: .
   init: true
   restart: unless-stopped
-  stop_grace_period: 20s
+  # Keep it 10 seconds longer than KERNELQP_DRAIN_SECONDS.
+  stop_grace_period: ${STOP_GRACE_PERIOD:-20s}
+  env_file:
+    - path: .env
+      required: false
+  volumes:
+    - files:/home/kernelqp/data
   depends_on:
     redis:
       condition: service_healthy
+
+x-store: &store
+  KERNELQP_REDIS_URL: ${KERNELQP_REDIS_URL:-redis://:${REDIS_PASSWORD}@redis:6379/0}
+  KERNELQP_FILES_URL: ${KERNELQP_FILES_URL:-/home/kernelqp/data/files}
 
 services:
   redis:
@@ -35,12 +46,14 @@ services:
 
   api:
     <<: *kernelqp
-    command: ["kernelqp", "serve", "--workers", "0"]
+    command: ["kernelqp", "serve"]
     environment:
-      KERNELQP_REDIS_URL: redis://:${REDIS_PASSWORD}@redis:6379/0
-      KERNELQP_API_KEYS: ${KERNELQP_API_KEYS:?set KERNELQP_API_KEYS}
+      <<: *store
+      KERNELQP_API_KEYS: ${KERNELQP_API_KEYS:-}
+      KERNELQP_PORT: ${KERNELQP_PORT:-8000}
+      KERNELQP_WORKERS: ${KERNELQP_WORKERS:-0}
     ports:
-      - 127.0.0.1:8000:8000
+      - 127.0.0.1:${KERNELQP_PORT:-8000}:${KERNELQP_PORT:-8000}
     healthcheck:
       test:
         - CMD
@@ -53,15 +66,18 @@ services:
   # One slot each: `docker compose up --scale worker=N`.
   worker:
     <<: *kernelqp
-    command: ["kernelqp", "worker", "--concurrency", "1"]
+    command: ["kernelqp", "worker"]
     environment:
-      KERNELQP_REDIS_URL: redis://:${REDIS_PASSWORD}@redis:6379/0
-      # Keep stop_grace_period 10 seconds longer.
-      KERNELQP_DRAIN_SECONDS: "10"
+      <<: *store
+      # A worker has no use for the keys.
+      KERNELQP_API_KEYS: ""
+      KERNELQP_CONCURRENCY: ${KERNELQP_CONCURRENCY:-1}
+      KERNELQP_DRAIN_SECONDS: ${KERNELQP_DRAIN_SECONDS:-10}
     healthcheck:
       test: ["CMD", "python", "-m", "kernelqp_worker.health"]
       interval: 30s
       start_period: 2m
 
 volumes:
+  files:
   redis-data:

@@ -31,10 +31,12 @@ def _arguments() -> argparse.Namespace:
     commands.add_parser("fairness", help="how long one name's job waits behind another's 5,000")
     bodies = commands.add_parser("bodies", help="what heavy bodies cost the API, under a cap on its memory")
     bodies.add_argument("--cap", type=int, default=2 * 2**30, metavar="BYTES")
+    commands.add_parser("large", help="what many large uploads, changes and results cost the API and Redis")
     faults = commands.add_parser("faults", help="kill, restart and fill the service while clients wait on it")
     faults.add_argument("--jobs", type=int, default=10_000)
     faults.add_argument("--kills", type=int, default=100)
-    faults.add_argument("--store-bytes", type=int, default=60_000_000)
+    faults.add_argument("--store-bytes", type=int, default=12_000_000)
+    faults.add_argument("--files", choices=("folder", "s3"), default="folder", help="s3 starts a local server")
     faults.add_argument("--seed", type=int, default=0)
     return parser.parse_args()
 
@@ -43,7 +45,19 @@ def main() -> None:
     arguments = _arguments()
     # Every solver gets one thread, which must be said before NumPy loads.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    from benchmarks import bodies, compare, fairness, faults, problems, scaling, sequences, service, solvers, threads
+    from benchmarks import (
+        bodies,
+        compare,
+        fairness,
+        faults,
+        large,
+        problems,
+        scaling,
+        sequences,
+        service,
+        solvers,
+        threads,
+    )
 
     if arguments.command == "service":
         service.run(arguments.only or SERVICE_PARTS)
@@ -55,8 +69,10 @@ def main() -> None:
         fairness.run()
     elif arguments.command == "bodies":
         bodies.run(arguments.cap)
+    elif arguments.command == "large":
+        large.run()
     elif arguments.command == "faults":
-        print(faults.run(arguments.jobs, arguments.kills, arguments.store_bytes, arguments.seed))
+        print(faults.run(arguments.jobs, arguments.kills, arguments.store_bytes, arguments.seed, arguments.files))
     elif arguments.command == "scaling":
         scaling.scaling(arguments.sources, arguments.solvers.split(","), arguments.plot)
     else:

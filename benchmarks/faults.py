@@ -1,7 +1,8 @@
 """The fault run: three names' clients wait on a service whose processes are killed, which restarts, and which fills up.
 
-Raises `AssertionError` unless every job ends once with the right answer, and the store stays within its limit.
-Any error of a client, but for a refusal that says that there is no room, is raised too.
+Raises `AssertionError` unless every job ends once with the right answer, the store stays within its limit, no
+record lacks its file, and no file is left at the end. Any error of a client is raised too, but for a refusal that says
+that there is no room.
 """
 
 import random
@@ -12,6 +13,7 @@ import time
 from collections import Counter
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,18 +22,21 @@ import redis
 import scipy.sparse as sp
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.running import Service, has_ended, until
+from benchmarks.running import S3, Service, files_in, has_ended, until
 from kernelqp import Problem
 from kernelqp_client import Client, Unavailable
 
 KILLS = ("solver", "slot", "api", "redis", "everything")
 NAMES = ("ann", "bob", "cat")
 CLIENTS_A_NAME = 3
+# One job in so many has so many variables.
+SIZES = {200: 200_000, 10: 20_000, 1: 20}
 
 
 def _known(number: int) -> tuple[Problem, np.ndarray]:
-    """The point of a box that is nearest to a target. Some are large, so that kills land inside solves."""
-    target = np.random.default_rng(number).uniform(-2, 2, 20_000 if number % 10 == 0 else 20)
+    """The point of a box that is nearest to a target. Some are large, so that kills land in solves and files."""
+    size = next(size for every, size in SIZES.items() if number % every == every - 1)
+    target = np.random.default_rng(number).uniform(-2, 2, size)
     chain = sp.eye_array(len(target) - 1, len(target)) + sp.eye_array(len(target) - 1, len(target), k=1)
     return Problem(Q=sp.eye_array(len(target)), c=-target, A=chain, row_upper=3, lower=-1, upper=1), target.clip(-1, 1)
 
@@ -75,7 +80,9 @@ class _Run:
         for name in NAMES:
             for job in admin.jobs(owner=name, limit=self._jobs):
                 if (number := int(job.labels["number"])) in self._answered:
-                    admin.job(job.id, owner=name).delete()
+                    stored = admin.job(job.id, owner=name)
+                    assert len(stored.result().x) == job.sizes.variables
+                    stored.delete()
                     self.stored.append(number)
                     self.seen["retried"] += job.attempts > 1
 
@@ -115,11 +122,15 @@ def _endings(service: Service) -> dict[str, float]:
     return {sample.labels["state"]: sample.value for sample in jobs.samples}
 
 
-def run(jobs: int, kills: int, store_bytes: int, seed: int) -> str:
+def run(jobs: int, kills: int, store_bytes: int, seed: int, files: str = "folder") -> str:
     keys = ",".join(f"{name}:{name}-key" for name in (*NAMES, "admin"))
     settings = {"api_keys": keys, "admins": "admin", "store_memory_bytes": store_bytes, "drain_seconds": 0.1}
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        listed = partial(files_in, folder / "data" / "files")
+        if files == "s3":
+            s3 = stack.enter_context(S3(folder / "s3"))
+            settings, listed = settings | s3.environment | {"files_url": s3.url}, s3.files
         service = stack.enter_context(Service(folder, workers=2, lease_seconds=4, **settings))
         admin = stack.enter_context(Client(service.url, "admin-key", retries=40))
         clients = [
@@ -147,10 +158,17 @@ def run(jobs: int, kills: int, store_bytes: int, seed: int) -> str:
                 state.over.set()
         for task in solving + tending:
             task.result()
+        assert listed(), "no job had a file"
         state.clear(admin)
         assert sorted(state.stored) == list(range(jobs)), "a job was lost or doubled"
         assert _endings(service) == {"completed": jobs}
+        # The file and the room of an upload whose API was killed go when its time is up.
+        with suppress(TimeoutError):
+            until(lambda: not listed() and not any(each.stored_bytes for each in admin.usage()), 60, 0.5)
+        assert listed() == set(), "files were left"
         assert {(each.stored_bytes, each.queued_jobs, each.running_jobs) for each in admin.usage()} == {(0, 0, 0)}
         assert 0 < state.peak <= store_bytes, f"Redis took {state.peak:,} bytes"
     memory = f"Redis took at most {state.peak:,} of {store_bytes:,} bytes"
-    return f"{jobs} jobs, {dict(sorted(state.seen.items()))}: none lost, none doubled, all right. {memory}."
+    return (
+        f"{jobs} jobs, {dict(sorted(state.seen.items()))}: none lost, none doubled, all right, no file left. {memory}."
+    )

@@ -20,6 +20,7 @@ import redis
 
 from kernelqp_service.hosting.embedded_redis import server_binary
 from kernelqp_worker.processes import spawn
+from kernelqp_worker.store.files import MARKER
 
 COMMAND = str(Path(sys.executable).with_name("kernelqp"))
 # The first start compiles the solver.
@@ -47,7 +48,7 @@ def clean_environment(**settings: Any) -> dict[str, str]:
 
     A PYTHONPATH is added to this process's own, so that the child runs the same checkout.
     """
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("KERNELQP_")}
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("KERNELQP_", "AWS_"))}
     given = {name if name.isupper() else f"KERNELQP_{name.upper()}": str(value) for name, value in settings.items()}
     if "PYTHONPATH" in given and inherited.get("PYTHONPATH"):
         given["PYTHONPATH"] += os.pathsep + inherited["PYTHONPATH"]
@@ -152,3 +153,42 @@ class Redis(Program):
     def __exit__(self, *_error: object) -> None:
         self.client.close()
         self.stop()
+
+
+class S3(Program):
+    """A local server with one bucket. Under `environment` a client has no cause to ask any other host for anything."""
+
+    def __init__(self, folder: Path) -> None:
+        port = free_port()
+        self.endpoint, self.url = f"http://127.0.0.1:{port}", "s3://jobs/kernelqp"
+        self.environment = {
+            "AWS_ACCESS_KEY_ID": "dummy",
+            "AWS_SECRET_ACCESS_KEY": "dummy",
+            "AWS_REGION": "us-east-1",
+            "AWS_ENDPOINT_URL": self.endpoint,
+            "AWS_ALLOW_HTTP": "true",
+            # With keys, neither side asks for any. These two make sure of it.
+            "AWS_METADATA_ENDPOINT": self.endpoint,
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
+        command = [sys.executable, "-m", "moto.server", "--host", "127.0.0.1", "--port", str(port)]
+        super().__init__(command, folder, **self.environment)
+        until(lambda: "Running on" in self.output())
+        httpx.put(f"{self.endpoint}/jobs", trust_env=False, timeout=60).raise_for_status()
+
+    def files(self) -> set[str]:
+        """The keys of the stores' files, as the server lists its first thousand."""
+        listing = httpx.get(f"{self.endpoint}/jobs?list-type=2", trust_env=False, timeout=60).raise_for_status().text
+        return {key for key in re.findall(r"<Key>(.*?)</Key>", listing) if not key.endswith(MARKER)}
+
+
+def files_in(folder: Path) -> set[str]:
+    """The names of the store's files."""
+    return {path.name for path in folder.glob("*/*")} - {MARKER}
+
+
+def growth_of(process: psutil.Process) -> Callable[[], int]:
+    """A function that gives the most bytes that it has had, beyond those that it has now."""
+    Path(f"/proc/{process.pid}/clear_refs").write_text("5")
+    before, status = process.memory_info().rss, Path(f"/proc/{process.pid}/status")
+    return lambda: 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) - before

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
-from benchmarks.running import Service, until
+from benchmarks.running import S3, Service, until
 from kernelqp_client import Client
 from kernelqp_protocol.jobs import State
 from tests.support.http import metrics_of
@@ -19,7 +19,7 @@ TEAMS = ("ann", "bob", "capped", "thrifty", "root")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-for name in [name for name in os.environ if name.startswith("KERNELQP_")]:
+for name in [name for name in os.environ if name.startswith(("KERNELQP_", "AWS_"))]:
     del os.environ[name]
 
 
@@ -62,6 +62,12 @@ def team(teams):
         yield SimpleNamespace(**clients)
         for client, state in product(clients.values(), State):
             client.delete_all(state=state)
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    with S3(tmp_path_factory.mktemp("s3")) as running:
+        yield running
 
 
 @pytest.fixture(scope="session")

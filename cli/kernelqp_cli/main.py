@@ -23,7 +23,7 @@ Url = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 RedisUrl = Annotated[str | None, typer.Option(help="Such as redis://:password@host:6379/0.")]
-DataDir = Annotated[Path | None, typer.Option(help="Where the embedded Redis keeps its data.")]
+DataDir = Annotated[Path | None, typer.Option(help="Where the embedded Redis and the files are kept.")]
 Id = Annotated[str, typer.Argument(metavar="ID")]
 IdOrFilter = Annotated[str | None, typer.Argument(metavar="[ID]", help="Or give --label or --state.")]
 State = Annotated[str | None, typer.Option(help="queued, running, completed, failed or cancelled.")]
@@ -88,7 +88,7 @@ def worker(
 
 @app.command()
 def backup(file: Path, data_dir: DataDir = None) -> None:
-    """Copy the embedded store to a file, as it is at one moment. The service may be running."""
+    """Copy the embedded store and its files to one file, as they are at one moment. The service may be running."""
     from kernelqp_service.hosting import backup as backups
     from kernelqp_service.settings import ServiceSettings
 
@@ -97,7 +97,7 @@ def backup(file: Path, data_dir: DataDir = None) -> None:
 
 @app.command()
 def restore(file: Path, data_dir: DataDir = None) -> None:
-    """Put a backup into an empty data directory."""
+    """Put a backup into an empty data directory. Its jobs are kept as if they had just ended."""
     from kernelqp_service.hosting import backup as backups
     from kernelqp_service.settings import ServiceSettings
 

@@ -24,6 +24,7 @@ KINDS = {
     "forbidden": Kind(403, "Only an admin may name another owner. Without keys, only this machine may call."),
     "not-found": Kind(404, "There is no such thing under this key, or it has expired."),
     "method-not-allowed": Kind(405, "This route does not take that method."),
+    "timeout": Kind(408, "The body stopped arriving."),
     "conflict": Kind(409, "The job does not allow it: by its state, as a batch's item, or by not keeping its problem."),
     "no-result": Kind(409, "The job has no result."),
     "too-large": Kind(413, "A limit on size is exceeded."),
@@ -49,6 +50,8 @@ class Reason(StrEnum):
     TLS_FAILED = "tls-failed"
     READ_ONLY = "read-only"
     STORE_UNFIT = "store-unfit"
+    FILES_DOWN = "files-down"
+    OUTDATED = "outdated"
     NO_MEMORY = "no-memory"
     NO_WORKER = "no-worker"
     STOPPING = "stopping"

@@ -10,8 +10,10 @@ class Health(Reply):
 
     status: str
     reason: str | None = None
-    """Why submissions are being refused, though all else works: `store-full` or `disk-full`."""
+    """Why submissions are being refused, though all else works: `store-full`, `disk-full` or `files-down`."""
     detail: str | None = None
+    warnings: list[str] | None = None
+    """How Redis is set up so that it could lose accepted jobs."""
 
 
 class NameUsage(Reply):
@@ -28,6 +30,10 @@ class NameUsage(Reply):
     max_running_jobs: int | None
     solving_seconds: float
     """The slots' time, in all. Deleting does not lower it."""
+    file_bytes: int = 0
+    """The part of `stored_bytes` that is in files. The rest is in Redis's memory."""
+    memory_quota_bytes: int | None = None
+    """The limit on that rest."""
 
 
 class Usage(Reply):

@@ -1,6 +1,7 @@
 """The FastAPI app. Run as a module it serves on a listening socket that it inherits."""
 
 import json
+import math
 import socket
 import sys
 from collections.abc import AsyncIterator
@@ -21,9 +22,11 @@ from kernelqp_service.errors import handle_errors
 from kernelqp_service.guards.access import Access
 from kernelqp_service.guards.adapters import HeadAsGet, UnderPrefix
 from kernelqp_service.guards.middleware import RequestMiddleware
+from kernelqp_service.guards.stalls import Impatient
 from kernelqp_service.routes import batches, jobs, kernels, operations, page, traces, usage
 from kernelqp_service.routes.openapi import describe
 from kernelqp_service.settings import ServiceSettings
+from kernelqp_service.spools import spool_folder
 from kernelqp_worker.logs import log_as_json
 
 DESCRIPTION = (
@@ -41,7 +44,8 @@ def create_app(settings: ServiceSettings, store_folder: Path | None = None) -> F
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        app.state.backend = Backend(settings, Capacity(settings, app.state.access.keys.names, store_folder))
+        capacity = Capacity(settings, app.state.access.keys.names, store_folder)
+        app.state.backend = Backend(settings, capacity, spool_folder(store_folder))
         async with app.state.backend.running():
             yield
 
@@ -87,15 +91,15 @@ def openapi_text() -> str:
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, app: FastAPI) -> None:
+    def __init__(self, app: FastAPI, client_timeout: float) -> None:
         config = uvicorn.Config(
             app,
-            http="h11",  # with httptools, which it would prefer, nothing limits a request's headers
+            http=Impatient,  # on h11: with httptools, which it would prefer, nothing limits a request's headers
             ws="none",
             log_config=None,
             access_log=False,
             proxy_headers=False,
-            timeout_keep_alive=75,
+            timeout_keep_alive=math.ceil(client_timeout),
             timeout_graceful_shutdown=GRACE_SECONDS,
         )
         super().__init__(config)
@@ -108,8 +112,9 @@ class _Server(uvicorn.Server):
 
 def _main(listener: str, store_folder: str = "") -> None:
     log_as_json()
-    app = create_app(ServiceSettings.load(), Path(store_folder) if store_folder else None)
-    _Server(app).run([socket.socket(fileno=int(listener))])
+    settings = ServiceSettings.load()
+    app = create_app(settings, Path(store_folder) if store_folder else None)
+    _Server(app, settings.client_timeout_seconds).run([socket.socket(fileno=int(listener))])
 
 
 if __name__ == "__main__":

@@ -13,7 +13,8 @@ from kernelqp.errors import FieldError, InvalidProblem
 from kernelqp.inputs.limits import LimitExceeded
 from kernelqp.inputs.validation import refusal
 from kernelqp_protocol.errors import KINDS, TYPE_PREFIX, ErrorDocument, FieldFault, Reason, usual_kind
-from kernelqp_worker.store.faults import StoreError
+from kernelqp_worker.logs import log
+from kernelqp_worker.store.faults import FileGone, FilesDown, StoreError
 
 PROBLEM_JSON = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "2"}, 503: {"Retry-After": "1"}}
@@ -68,8 +69,13 @@ async def _answer(request: Request, error: Exception) -> Response:
         error = refusal([detail | {"loc": detail["loc"][1:]} for detail in error.errors()])
     if isinstance(error, InvalidProblem):
         error = refusal_of(error)
+    if isinstance(error, FileGone):
+        log.warning("A file is gone: %s", error, extra={"request_id": request.state.request_id})
+        error = Refusal(404, "The job has just been deleted, or its file has been removed or damaged.")
     if isinstance(error, StoreError):
         fault = request.app.state.backend.capacity.fault(error)
+        # The sweep logs the cause of any other fault, but may never meet this one.
+        request.state.noted["cause"] = fault.cause if isinstance(error, FilesDown) else None
         error = Refusal(503, fault.advice, reason=fault.reason)
     if isinstance(error, Refusal):
         request.state.noted["reason"] = error.reason

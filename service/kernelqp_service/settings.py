@@ -12,7 +12,7 @@ from kernelqp_service.named import listed, named_keys, per_name
 from kernelqp_worker.machine import cores, memory_bytes
 from kernelqp_worker.settings import WorkerSettings
 
-# A payload is one of Redis's strings, which take no more than 512 MiB.
+# A submission's file may be one of Redis's strings, which take no more than 512 MiB.
 MAX_STORED_BYTES = 500 * 2**20
 DEFAULT_PORT = 8000
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
@@ -62,6 +62,7 @@ class ServiceSettings(WorkerSettings):
     max_running_jobs: str = ""
     max_time_limit: float = Field(default=3600, gt=0, le=1e9)
     max_threads: int = Field(default=1, ge=1)
+    client_timeout_seconds: float = Field(default=75, gt=0, le=1e6)
     max_wait_seconds: float = Field(default=300, ge=0, le=1e6)
 
     @field_validator("port", mode="before")

@@ -19,7 +19,7 @@ from packaging.requirements import Requirement
 from typer.testing import CliRunner
 
 import kernelqp
-from benchmarks.running import Program, Service, clean_environment, free_port, until
+from benchmarks.running import Program, Service, clean_environment, files_in, free_port, until
 from kernelqp_cli import main
 from kernelqp_client import Client
 from kernelqp_service.hosting.embedded_redis import server_binary
@@ -214,8 +214,15 @@ def test_the_commands_and_health_checks_of_compose_work_as_processes(tmp_path, m
         "PATH", f"{Path(sys.executable).parent}{os.pathsep}{Path(server_binary()).parent}", prepend=os.pathsep
     )
     redis_port, port = free_port(), free_port()
-    text = re.sub(r"\$\{(\w+)[^}]*\}", lambda match: VARIABLES[match[1]], COMPOSE)
-    redis, api, worker = yaml.safe_load(text.replace("@redis:6379", f"@127.0.0.1:{redis_port}"))["services"].values()
+    # What is in .env both fills in the file and is passed on.
+    dotenv, text = VARIABLES | {"KERNELQP_PORT": str(port), "KERNELQP_MAX_TIME_LIMIT": "7"}, COMPOSE
+    while "${" in text:
+        text = re.sub(r"\$\{(\w+)(?::.([^${}]*))?\}", lambda match: dotenv.get(match[1], match[2]), text)
+    text = text.replace("@redis:6379", f"@127.0.0.1:{redis_port}").replace("/home/kernelqp/data", str(tmp_path))
+    redis, api, worker = yaml.safe_load(text)["services"].values()
+    for part in (api, worker):
+        assert (part["env_file"][0]["path"], part["volumes"]) == (".env", [f"files:{tmp_path}"])
+        part["environment"] = dotenv | {name: value or "" for name, value in part["environment"].items()}
 
     def is_healthy(part):
         environment = clean_environment(port=port, **part["environment"])
@@ -229,5 +236,8 @@ def test_the_commands_and_health_checks_of_compose_work_as_processes(tmp_path, m
         assert (is_healthy(api), is_healthy(worker)) == (True, False)
         with Program(worker["command"], tmp_path / "worker", **worker["environment"]):
             assert client.solve(SMALL, timeout=200).x == pytest.approx(SMALL_X)
+            large = client.submit({"c": [1] * 30_000, "lower": 0})
+            assert (large.result().status, large.info().options["time_limit"]) == ("optimal", 7)
+            assert (len(files_in(tmp_path / "files")) > 0, api["ports"]) == (True, [f"127.0.0.1:{port}:{port}"])
             until(lambda: is_healthy(worker))
     assert (redis["volumes"], "ports" in worker, "ports" in redis) == (["redis-data:/data"], False, False)

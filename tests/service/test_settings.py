@@ -21,6 +21,10 @@ def test_the_port_that_kubernetes_sets_for_a_service_of_our_name_is_ignored(monk
         ("root_path", "/v1"),
         ("cors_origins", "app.example"),
         ("cors_origins", "https://app.example/page"),
+        ("files_url", "s3://key:secret@bucket/prefix"),
+        ("files_url", "s3://bucket?secret_access_key=secret"),
+        ("files_url", "s3:/bucket"),
+        ("files_url", "gs://bucket"),
         ("redis_url", "redis://:secret@127.0.0.1?colour=red"),
         ("redis_url", "redis://:secret@127.0.0.1?db=one"),
         ("redis_url", "redis://:secret/@127.0.0.1"),
@@ -41,8 +45,8 @@ def test_a_sockets_url_keeps_its_password_and_database():
 
 @pytest.mark.parametrize(
     ("quotas", "names", "expected"),
-    [("", {"ann"}, 0), ("", {"ann", "bob"}, 3_000_000), ("7,bob:9", {"ann", "bob"}, 7), ("ann:0", {"ann", "bob"}, 0)],
+    [("", {"ann"}, 6e6), ("", {"ann", "bob"}, 3e6), ("7,bob:9", {"ann", "bob"}, 7), ("ann:0", {"ann", "bob"}, 6e6)],
 )
 def test_one_of_several_names_may_by_default_take_half_the_room(quotas, names, expected):
     capacity = Capacity(ServiceSettings.load(store_memory_bytes=10_000_000, quota_bytes=quotas), lambda: names, None)
-    assert (capacity.room, capacity.allowance("ann").most_bytes) == (6_000_000, expected)
+    assert (capacity.room, capacity.quotas("ann")) == (6_000_000, (expected, expected))

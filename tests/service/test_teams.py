@@ -46,13 +46,13 @@ def test_quick_items_neither_wait_behind_a_slow_one_nor_count_as_running(team):
 
 
 def test_a_quota_stops_only_its_own_name_until_it_deletes(teams, team):
-    with pytest.raises(InvalidProblem, match=r"more than this name's quota, quota_bytes, of 100,000"):
+    with pytest.raises(InvalidProblem, match=r"more than this team's quota, quota_bytes, of 100,000"):
         team.thrifty.submit_batch([SMALL] * 50)
     key = {"Authorization": "Bearer thrifty-key"}
     answers = [teams.http.post("/v1/jobs", json=SMALL, headers=WAIT | key) for _ in range(40)]
     document = refusal(answers[-1], 429)
     assert (document["type"], answers[-1].headers["retry-after"]) == ("urn:kernelqp:over-quota", "2")
-    assert re.search(r"[\d,]+ more than is left of this name's quota", document["detail"])
+    assert re.search(r"[\d,]+ more than is left of this team's quota", document["detail"])
     assert 85_000 < team.thrifty.usage()[0].stored_bytes <= team.thrifty.usage()[0].quota_bytes == 100_000
     with Client(teams.url, "thrifty-key", retries=0) as impatient, pytest.raises(Unavailable, match="quota"):
         impatient.solve(SMALL)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zlib
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import redis
 
 from benchmarks.running import Service
 from kernelqp_client import Client
+from kernelqp_service.hosting.backup import restore
 from kernelqp_service.intake.submissions import Terms, submission_from
 from kernelqp_service.settings import ServiceSettings
 from kernelqp_worker.store.layout import FORMAT
@@ -36,14 +38,23 @@ def is_within(stored, served):
 )
 def test_a_request_that_is_retried_across_an_upgrade_has_the_fingerprint_that_format_1_stored(body, stored):
     terms = Terms("problems" in body, "", ServiceSettings().limits, 3600.0, 1)
-    assert submission_from(json.dumps(body).encode(), terms).fingerprint == stored
+    assert submission_from(json.dumps(body).encode(), terms).submission.fingerprint == stored
 
 
+@pytest.mark.parametrize("source", ["data", "backup"])
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_a_data_directory_of_each_format_opens_and_its_queued_jobs_run(version, tmp_path):
+def test_a_data_directory_or_a_backup_of_each_format_opens_and_its_queued_jobs_run(version, source, tmp_path):
     sample = Path(__file__).with_name(f"format_{version}")
-    shutil.copytree(sample / "data", tmp_path / "data")
-    expected = json.loads((sample / "expected.json").read_text())
+    if source == "data":
+        shutil.copytree(sample / "data", tmp_path / "data")
+    else:
+        restore(ServiceSettings.load(data_dir=tmp_path / "data"), sample / "backup")
+    # A restored job expires later than it would have.
+    ignored = {"expires_at"} if source == "backup" else set()
+    expected = json.loads(
+        (sample / "expected.json").read_text(),
+        object_hook=lambda fields: {name: value for name, value in fields.items() if name not in ignored},
+    )
     with Service(tmp_path) as service:
         for address, answer in expected["answers"].items():
             assert is_within(answer, service.http.get(address).json()), address
@@ -56,6 +67,9 @@ def test_a_data_directory_of_each_format_opens_and_its_queued_jobs_run(version, 
             for batch in batches:
                 client.batch(batch).results()
             assert len(client.batches(state="completed")) == len(batches)
+            for job, checksum in expected.get("large", {}).items():
+                result, problem = client.job(job).result(), client.job(job).problem()
+                assert zlib.crc32(result.x.tobytes() + problem.c.tobytes()) == checksum
             oldest = client.jobs(labels={"kept": "yes"})[0]
             assert client.job(oldest.id).result().trace == client.job(oldest.id).trace() != []
             assert client.usage()[0].stored_bytes == audited(store) > 0

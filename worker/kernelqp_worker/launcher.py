@@ -7,6 +7,7 @@ from kernelqp_worker.processes import Supervisor
 from kernelqp_worker.settings import CannotStart, WorkerSettings
 from kernelqp_worker.slot.children import slot_children
 from kernelqp_worker.store.faults import FaultLog, StoreError, fault_of
+from kernelqp_worker.store.schemes import diagnosed
 from kernelqp_worker.store.server import Server
 from kernelqp_worker.store.work import Work
 
@@ -26,8 +27,8 @@ def require_fit_store(settings: WorkerSettings) -> Server | None:
         try:
             return work.probe()
         except StoreError as error:
-            fault = fault_of(error)
+            fault = diagnosed(fault_of(error), settings.store_url)
     if not fault.may_pass:
-        raise CannotStart(f"{fault.advice} Redis: {fault.cause}")
+        raise CannotStart(fault.in_full)
     FaultLog().met(fault)
     return None

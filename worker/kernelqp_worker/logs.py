@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 log = logging.getLogger("kernelqp")
 _EXTRAS = (
-    *("owner", "admin", "job", "batch", "attempt", "state", "reason"),
+    *("owner", "admin", "job", "batch", "attempt", "state", "reason", "cause"),
     *("request_id", "client", "forwarded_for", "method", "path", "filter", "count", "status", "seconds"),
     *("child", "pid"),
 )

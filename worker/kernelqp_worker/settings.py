@@ -7,8 +7,9 @@ from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from kernelqp.errors import KernelQPError
-from kernelqp_worker.machine import cores
+from kernelqp_worker.machine import cores, memory_bytes
 from kernelqp_worker.store.address import require_usable
+from kernelqp_worker.store.places import usable_url
 
 PREFIX = "KERNELQP_"
 
@@ -21,6 +22,7 @@ class WorkerSettings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
     redis_url: SecretStr | None = None
+    files_url: str | None = None
     concurrency: int = Field(default_factory=cores, ge=1)
     lease_seconds: float = Field(default=10, ge=1, le=3600)
     drain_seconds: float = Field(default=0, ge=0, le=1e6)
@@ -33,6 +35,11 @@ class WorkerSettings(BaseSettings):
         if url:
             require_usable(url.get_secret_value())
         return url
+
+    @field_validator("files_url")
+    @classmethod
+    def _folder_or_bucket(cls, url: str | None) -> str | None:
+        return url and usable_url(url)
 
     @classmethod
     def load(cls, **flags: Any) -> Self:
@@ -48,6 +55,10 @@ class WorkerSettings(BaseSettings):
         if self.redis_url is None:
             raise CannotStart(f"Give the URL of Redis, with --redis-url or {PREFIX}REDIS_URL.")
         return self.redis_url.get_secret_value()
+
+    @property
+    def job_memory_bytes(self) -> int:
+        return min(self.max_job_memory_bytes, memory_bytes())
 
     def environment(self) -> dict[str, str]:
         """The environment that gives a child the settings that were set. Secrets stay off its command line.

@@ -1,4 +1,7 @@
-"""`kernelqp backup` and `restore`: the embedded store as one file, in Redis's own snapshot format."""
+"""`kernelqp backup` and `restore`: the embedded store as one file, a zip of Redis's snapshot and the store's files.
+
+Before format 3 a backup was the snapshot alone.
+"""
 
 import fcntl
 import os
@@ -6,25 +9,27 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from zipfile import BadZipFile, ZipFile
 
-from redis import ConnectionPool, Redis
 from redis.exceptions import ResponseError
 
 from kernelqp.errors import InvalidProblem, KernelQPError
-from kernelqp_service.hosting.embedded_redis import LOG_FOLDER, embedded_redis, running_url, store_folder
+from kernelqp_service.hosting.embedded_redis import LOG_FOLDER, embedded_redis, files_url, running_url, store_folder
 from kernelqp_service.settings import ServiceSettings
 from kernelqp_worker.settings import CannotStart
-from kernelqp_worker.store.address import blocking_options
-from kernelqp_worker.store.faults import StoreError
+from kernelqp_worker.store.backups import Backups
+from kernelqp_worker.store.faults import StoreError, fault_of
+from kernelqp_worker.store.link import BlockingLink
+from kernelqp_worker.store.places import sync_folder
 
 SNAPSHOT = "dump.rdb"
 # Redis takes a snapshot as the first part of its log, if the log's manifest names it.
 _BASE = "appendonly.aof.1.base.rdb"
 _MANIFEST = "appendonly.aof.manifest"
-_MAGIC = (b"REDIS", b"VALKEY")
+_BARE, _ZIP = (b"REDIS", b"VALKEY"), b"PK\x03\x04"
 POLL_SECONDS = 0.05
 
 
@@ -43,31 +48,52 @@ def backup(settings: ServiceSettings, file: Path) -> None:
         raise BackupFailed(f"{folder.parent} holds no store. Give the service's --data-dir.")
     if file.is_dir() or not file.parent.is_dir():
         raise InvalidProblem(f"{file} must be a file, in a folder that exists.", "file")
-    with _own_snapshot(folder) as snapshot:
-        with _server(settings) as redis:
-            _take_snapshot(redis, folder)
-        _copy_whole(snapshot, file)
+    with _own_snapshot(folder) as snapshot, _whole(file) as target, ZipFile(target, "w") as archive:
+        _pack(settings, snapshot, archive)
+
+
+def _pack(settings: ServiceSettings, snapshot: Path, archive: ZipFile) -> None:
+    with _server(settings) as link, (store := Backups(link, files_url(settings))).holding_files():
+        _take_snapshot(link.redis, snapshot.parent)
+        archive.write(snapshot, SNAPSHOT)
+        for name, pieces in store.held_files():
+            with archive.open(name, "w", force_zip64=True) as member:
+                member.writelines(pieces)
 
 
 def restore(settings: ServiceSettings, file: Path) -> None:
     """The backup is opened beside the data directory's store, and takes its place only if it loads."""
     folder = store_folder(settings)
     with file.open("rb") as source:
-        if not source.read(max(map(len, _MAGIC))).startswith(_MAGIC):
-            raise InvalidProblem(f"{file} is not a file that `kernelqp backup` wrote.", "file")
+        start = source.read(max(map(len, _BARE)))
+    if not start.startswith((*_BARE, _ZIP)):
+        raise InvalidProblem(f"{file} is not a file that `kernelqp backup` wrote.", "file")
     if (folder / LOG_FOLDER).exists():
         raise BackupFailed(f"{folder.parent} holds a store already. Restore into an empty --data-dir.")
     with embedded_redis(settings), tempfile.TemporaryDirectory(dir=folder) as name:
-        trial = settings.model_copy(update={"data_dir": Path(name)})
+        trial = settings.model_copy(update={"data_dir": Path(name), "files_url": files_url(settings)})
         (log_folder := store_folder(trial) / LOG_FOLDER).mkdir(parents=True)
-        _copy_whole(file, log_folder / _BASE)
-        (log_folder / _MANIFEST).write_text(f"file {_BASE} seq 1 type b\n")
         try:
-            with _server(trial):
-                pass
-        except CannotStart:
+            with ZipFile(file) if start.startswith(_ZIP) else nullcontext() as archive:
+                with (
+                    archive.open(SNAPSHOT) if archive else file.open("rb") as source,
+                    _whole(log_folder / _BASE) as base,
+                ):
+                    shutil.copyfileobj(source, base)
+                (log_folder / _MANIFEST).write_text(f"file {_BASE} seq 1 type b\n")
+                _revive(trial, archive)
+        except (CannotStart, BadZipFile, EOFError, KeyError, NotImplementedError):
             raise InvalidProblem(f"{file} is damaged or cut short, or a newer release wrote it.", "file") from None
         log_folder.rename(folder / LOG_FOLDER)
+        sync_folder(folder)
+
+
+def _revive(trial: ServiceSettings, archive: ZipFile | None) -> None:
+    with _server(trial) as link:
+        store = Backups(link, files_url(trial))
+        store.renew_retention()
+        if archive:
+            store.restore_files({member.filename: member.file_size for member in archive.infolist()}, archive.open)
 
 
 @contextmanager
@@ -84,11 +110,11 @@ def _own_snapshot(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _server(settings: ServiceSettings) -> Iterator[Any]:
+def _server(settings: ServiceSettings) -> Iterator[BlockingLink]:
     """The service's Redis if it is running, and otherwise one that runs on its files for the while."""
     if url := running_url(settings):
-        with _connected(url) as redis:
-            yield redis
+        with _connected(url) as link:
+            yield link
         return
     with embedded_redis(settings) as store:
         store.child.start()
@@ -97,20 +123,20 @@ def _server(settings: ServiceSettings) -> Iterator[Any]:
                 if store.child.process.poll() is not None:
                     raise store.failure()
                 time.sleep(POLL_SECONDS)
-            with _connected(store.url) as redis:
-                yield redis
+            with _connected(store.url) as link:
+                yield link
         finally:
             store.child.process.terminate()
             store.child.process.wait()
 
 
 @contextmanager
-def _connected(url: str) -> Iterator[Any]:
+def _connected(url: str) -> Iterator[BlockingLink]:
     try:
-        with Redis.from_pool(ConnectionPool(**blocking_options(url))) as redis:
-            yield redis
+        with closing(BlockingLink(url)) as link:
+            yield link
     except StoreError as error:
-        raise BackupFailed(f"The store stopped answering. Try again. Redis: {error}") from None
+        raise BackupFailed(fault_of(error).in_full) from None
 
 
 def _take_snapshot(redis: Any, folder: Path) -> None:
@@ -129,12 +155,14 @@ def _take_snapshot(redis: Any, folder: Path) -> None:
         raise BackupFailed(f"Redis could not write its snapshot. Is the disk full? See {folder / 'log'}.")
 
 
-def _copy_whole(source: Path, target: Path) -> None:
+@contextmanager
+def _whole(target: Path) -> Iterator[IO[bytes]]:
+    """A file that becomes the target once it has been written."""
     descriptor, name = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
     try:
-        with os.fdopen(descriptor, "wb") as copy, source.open("rb") as original:
-            shutil.copyfileobj(original, copy)
-            copy.flush()
+        with os.fdopen(descriptor, "wb") as file:
+            yield file
+            file.flush()
             os.fsync(descriptor)
         Path(name).replace(target)
     finally:

@@ -47,6 +47,10 @@ def store_folder(settings: ServiceSettings) -> Path:
     return settings.data_dir.expanduser().resolve() / "redis"
 
 
+def files_url(settings: ServiceSettings) -> str:
+    return settings.files_url or str(store_folder(settings).with_name("files"))
+
+
 def running_url(settings: ServiceSettings) -> str | None:
     """That of the server which is running on this data directory, if one is."""
     with suppress(OSError), socket.socket(socket.AF_UNIX) as probe:
@@ -81,6 +85,8 @@ def embedded_redis(settings: ServiceSettings) -> Iterator[EmbeddedRedis]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             folder.chmod(0o700)
+            if not settings.files_url:
+                Path(files_url(settings)).mkdir(mode=0o700, exist_ok=True)
             lock = stack.enter_context((folder / "lock").open("a"))
         except OSError as error:
             raise CannotStart(f"The data directory {folder.parent} cannot be used: {error.strerror}.") from None

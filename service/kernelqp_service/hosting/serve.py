@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 import httpx
 from pydantic import SecretStr
 
-from kernelqp_service.hosting.embedded_redis import EmbeddedRedis, embedded_redis
+from kernelqp_service.hosting.embedded_redis import EmbeddedRedis, embedded_redis, files_url
 from kernelqp_service.named import keys_in_file
 from kernelqp_service.routes.page import EXAMPLE
 from kernelqp_service.settings import ServiceSettings, is_loopback
@@ -34,7 +34,7 @@ def serve(settings: ServiceSettings) -> None:
         redis = None if settings.redis_url else stack.enter_context(embedded_redis(settings))
         supervisor = stack.enter_context(Supervisor())
         if redis:
-            settings = settings.model_copy(update={"redis_url": SecretStr(redis.url)})
+            settings = settings.model_copy(update={"redis_url": SecretStr(redis.url), "files_url": files_url(settings)})
             _start_store(supervisor, redis)
         else:
             _require_fit_and_bounded(settings)

@@ -1,13 +1,13 @@
-"""Receives a body within its limit, and has it read where that will not stall other requests."""
+"""Has a body read where that will neither stall other requests nor take the API's memory."""
 
 import asyncio
 import json
+import shutil
 import subprocess
 from contextlib import suppress
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
 import msgpack
-from fastapi import Request
 
 from kernelqp.errors import FieldError
 from kernelqp.formats.files import is_opaque
@@ -18,6 +18,7 @@ from kernelqp_service.errors import Refusal
 from kernelqp_service.intake.origins import Origin, OriginNeeded
 from kernelqp_service.intake.submissions import Terms, checked, parsed, submission_from
 from kernelqp_service.settings import ServiceSettings
+from kernelqp_service.spools import PIECE_BYTES, Spool, Turns
 from kernelqp_worker.processes import module_command, spawn
 from kernelqp_worker.store.admission import Submission
 
@@ -27,64 +28,79 @@ INLINE_BYTES = 20_000
 # The rest gets a process.
 THREAD_LIMITS = Limits(max_body_bytes=2_000_000, max_size=100_000, max_entries=100_000)
 # MessagePack may be longer if it was sent so, since within those limits its length is in raw buffers.
-THREAD_BINARY_BYTES = 64_000_000
+THREAD_BINARY_BYTES = 20_000_000
 THREADS, PROCESSES = 2, 2
+
+
+class Body(NamedTuple):
+    """The spool holds parts of these sizes: the body, and then perhaps the payload and the result of its `from_job`."""
+
+    spool: Spool
+    sizes: list[int]
+    content_type: str
+    is_batch: bool
+
+    def parts(self) -> tuple[bytes, Origin]:
+        self.spool.seek(0)
+        body, *origin = map(self.spool.read, self.sizes)
+        return body, Origin(*origin)
+
+    def start(self) -> bytes:
+        self.spool.seek(0)
+        return self.spool.read(min(self.sizes[0], INLINE_BYTES))
 
 
 class Bodies:
     def __init__(self, settings: ServiceSettings) -> None:
-        self._settings, self._limits = settings, settings.limits
-        self._threads, self._processes = asyncio.Semaphore(THREADS), asyncio.Semaphore(PROCESSES)
+        self._caps = settings.limits, settings.max_time_limit, settings.max_threads
+        self._threads, self._processes = (Turns(each=count, in_all=count) for count in (THREADS, PROCESSES))
 
-    async def submission(self, body: bytes, content_type: str, origin: Origin, *, batch: bool) -> Submission:
-        """Raises `InvalidProblem`, `Refusal` or `OriginNeeded`."""
-        terms = Terms(batch, content_type, self._limits, self._settings.max_time_limit, self._settings.max_threads)
+    async def submission(self, team: str, body: Body, payloads: Spool) -> Submission:
+        """Its payloads are written to that spool. Raises `InvalidProblem`, `Refusal` or `OriginNeeded`."""
+        terms, start, size = Terms(body.is_batch, body.content_type, *self._caps), body.start(), sum(body.sizes)
         # A form may hold a packed file, whose size nothing on the outside tells.
-        opaque = is_opaque(body) or content_type.lower().startswith("multipart/")
-        if len(body) + origin.size <= INLINE_BYTES and not opaque and not batch:
-            return submission_from(body, terms, origin)
-        most_for_a_thread = THREAD_BINARY_BYTES if is_messagepack(body) else THREAD_LIMITS.max_body_bytes
-        if len(body) <= most_for_a_thread and origin.size <= THREAD_BINARY_BYTES:
-            async with self._threads:
-                if found := await asyncio.to_thread(_if_light, body, terms, origin):
+        opaque = is_opaque(start) or body.content_type.lower().startswith("multipart/")
+        if size <= INLINE_BYTES and not opaque and not body.is_batch:
+            data, origin = body.parts()
+            submission, stored = submission_from(data, terms, origin)
+            payloads.writelines(stored)
+            return submission
+        if size <= THREAD_BINARY_BYTES and (is_messagepack(start) or body.sizes[0] <= THREAD_LIMITS.max_body_bytes):
+            async with self._threads.of(team):
+                if found := await asyncio.to_thread(_if_light, body, terms, payloads):
                     return found
-        async with self._processes:
-            return await asyncio.to_thread(_in_a_process, body, terms, origin)
-
-    async def received(self, request: Request) -> bytes:
-        if request.headers.get("content-encoding", "").lower() not in ("", "identity", "gzip", "x-gzip"):
-            raise Refusal(415, "Send the body as it is, or compressed with gzip.")
-        self._limits.require("max_body_bytes", int(request.headers.get("content-length", 0)), "bytes in the body")
-        chunks, size = [], 0
-        async for chunk in request.stream():
-            size += len(chunk)
-            self._limits.require("max_body_bytes", size, "bytes in the body")
-            chunks.append(chunk)
-        return b"".join(chunks) if size <= THREAD_LIMITS.max_body_bytes else await asyncio.to_thread(b"".join, chunks)
+        async with self._processes.of(team):
+            return await asyncio.to_thread(_in_a_process, body, terms, payloads)
 
 
-def _if_light(body: bytes, terms: Terms, origin: Origin) -> Submission | None:
+def _if_light(body: Body, terms: Terms, payloads: Spool) -> Submission | None:
     """None if the body is too heavy for a thread."""
     lower = Limits._make(map(min, terms.limits, THREAD_LIMITS))._replace(max_nesting=terms.limits.max_nesting)
+    data, origin = body.parts()
     try:
-        fields, warnings = parsed(body, terms._replace(limits=lower))
+        fields, warnings = parsed(data, terms._replace(limits=lower))
     except LimitExceeded:
         return None
-    return checked(fields, warnings, terms, origin)
+    del data
+    submission, stored = checked(fields, warnings, terms, origin)
+    payloads.writelines(stored)
+    return submission
 
 
-def _in_a_process(body: bytes, terms: Terms, origin: Origin) -> Submission:
-    arguments = json.dumps(terms), json.dumps(list(map(len, origin)))
-    command = module_command("kernelqp_service.intake.submissions", *arguments)
+def _in_a_process(body: Body, terms: Terms, payloads: Spool) -> Submission:
+    command = module_command("kernelqp_service.intake.submissions", json.dumps(terms), json.dumps(body.sizes))
+    body.spool.seek(0)
     # It reads all of its input before it writes. If it dies before that, its exit code says so.
     with suppress(BrokenPipeError), spawn(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as reader:
         with cast(IO[bytes], reader.stdin) as source:
-            source.writelines((*origin, body))
-        output = cast(IO[bytes], reader.stdout).read()
+            shutil.copyfileobj(body.spool, source, PIECE_BYTES)
+        output = cast(IO[bytes], reader.stdout)
+        head = output.read(int(output.readline() or 0))
+        shutil.copyfileobj(output, payloads, PIECE_BYTES)
     if reader.wait():
         detail = "The process that reads large bodies died, perhaps for want of memory. Try again."
         raise Refusal(503, detail, reason=Reason.NO_MEMORY)
-    answer = msgpack.unpackb(output)
+    answer = msgpack.unpackb(head)
     if isinstance(answer, dict) and "job" in answer:
         raise OriginNeeded(**answer)
     if isinstance(answer, dict):

@@ -24,10 +24,6 @@ class Origin(NamedTuple):
     payload: bytes = b""
     result: bytes = b""
 
-    @property
-    def size(self) -> int:
-        return len(self.payload) + len(self.result)
-
     def changed(self, changes: Any, limits: Limits) -> Problem:
         """Its problem, with these fields replaced as `Problem.replace` would."""
         if not isinstance(changes, dict):

@@ -38,6 +38,11 @@ STORED_BODY_LIMIT = 2_000_000
 MOST_SHOWN_WEIGHTS = 200
 
 
+class Checked(NamedTuple):
+    submission: Submission
+    payloads: list[bytes]
+
+
 class Terms(NamedTuple):
     """What a body is read as, and held to."""
 
@@ -48,7 +53,7 @@ class Terms(NamedTuple):
     max_threads: int
 
 
-def submission_from(body: bytes, terms: Terms, origin: Origin = NO_ORIGIN) -> Submission:
+def submission_from(body: bytes, terms: Terms, origin: Origin = NO_ORIGIN) -> Checked:
     """Raises `InvalidProblem` or `OriginNeeded`."""
     return checked(*parsed(body, terms), terms, origin)
 
@@ -60,7 +65,7 @@ def parsed(body: bytes, terms: Terms) -> tuple[dict[str, Any], tuple[str, ...]]:
     return parse(body, terms.limits)
 
 
-def checked(fields: dict[str, Any], warnings: tuple[str, ...], terms: Terms, origin: Origin) -> Submission:
+def checked(fields: dict[str, Any], warnings: tuple[str, ...], terms: Terms, origin: Origin) -> Checked:
     if terms.batch:
         return _Intake(batch := validated(BatchRequest, fields), terms, warnings).batch(batch)
     is_bare = not fields.keys() & {"problem", "from_job", "changes"}
@@ -95,11 +100,11 @@ class _Intake:
         self._fingerprint.update(b"keep_problem" if keep_problem else b"")
         self._bytes = 0
 
-    def job(self, problem: Problem, **description: Any) -> Submission:
+    def job(self, problem: Problem, **description: Any) -> Checked:
         description |= self._description(problem) | ({"keep_problem": True} if self._keep_problem else {})
         return self._submission(description, self._problem_payload(problem), self._result_bytes(problem))
 
-    def changed_job(self, from_job: str, changes: Any, origin: Origin) -> Submission:
+    def changed_job(self, from_job: str, changes: Any, origin: Origin) -> Checked:
         # The fingerprint is of what was asked, as the earlier job may end, or go, before the request is repeated.
         asked = self._fingerprint.copy()
         asked.update(pack([from_job, changes, self._stored_options]))
@@ -108,26 +113,28 @@ class _Intake:
         problem = origin.changed(changes, self._limits)
         if start := origin.warm_start(problem, self._options):
             self._stored_options["warm_start"] = start.model_dump(exclude_none=True)
-        return self.job(problem, from_job=from_job)._replace(fingerprint=asked.hexdigest())
+        submission, payloads = self.job(problem, from_job=from_job)
+        return Checked(submission._replace(fingerprint=asked.hexdigest()), payloads)
 
-    def batch(self, request: BatchRequest) -> Submission:
+    def batch(self, request: BatchRequest) -> Checked:
         field, given = ("problems", request.problems) if request.problems else ("variations", request.variations or [])
         self._limits.require("max_batch_items", len(given), "items", field)
         base = None if request.problems else problem_from(request.problem, self._limits, "problem")
         items = [self._item(entry, f"{field}.{index}") for index, entry in enumerate(given)]
         limits = self._limits._replace(max_body_bytes=min(self._limits.max_body_bytes, STORED_BODY_LIMIT))
         shared = {"limits": limits._asdict()} | (self._problem_payload(base) if base else {})
-        batch = self._submission({}, shared, 0)
+        batch, payloads = self._submission({}, shared, 0)
         if base:
             least, description = self._result_bytes(base), self._description(base)
             results = [least + _text_bytes(entry) for entry in given]
         else:
             results, description = list(map(self._listed_result_bytes, given)), {"options": self._shown_options}
-        return batch._replace(
-            payloads=batch.payloads + items,
+        batch = batch._replace(
+            payload_bytes=list(map(len, payloads + items)),
             result_bytes=batch.result_bytes + results,
             item_description=pack(description | self._capped),
         )
+        return Checked(batch, payloads + items)
 
     def _result_bytes(self, problem: Problem) -> int:
         texts = (problem.name, problem.variable_names, problem.row_names, problem.warnings, self._warnings)
@@ -164,12 +171,15 @@ class _Intake:
         self._fingerprint.update(stored)
         self._bytes += len(stored)
         if self._bytes > MAX_STORED_BYTES:
-            raise LimitExceeded(f"In binary this takes more than {MAX_STORED_BYTES:,} bytes, which Redis cannot take.")
+            raise LimitExceeded(
+                f"In binary this takes more than {MAX_STORED_BYTES:,} bytes, which is the most that is stored."
+            )
         return stored
 
-    def _submission(self, description: dict[str, Any], payload: dict[str, Any], result_size: int) -> Submission:
-        return Submission(
-            payloads=[self._counted(pack(payload | {"options": self._stored_options}))],
+    def _submission(self, description: dict[str, Any], payload: dict[str, Any], result_size: int) -> Checked:
+        stored = self._counted(pack(payload | {"options": self._stored_options}))
+        submission = Submission(
+            payload_bytes=[len(stored)],
             result_bytes=[result_size],
             description=pack(description | {"labels": self._labels} | self._capped),
             item_description=None,
@@ -179,6 +189,7 @@ class _Intake:
             fingerprint=self._fingerprint.hexdigest(),
             keep_problem=self._keep_problem,
         )
+        return Checked(submission, [stored])
 
 
 def _shown(options: dict[str, Any]) -> dict[str, Any]:
@@ -206,14 +217,17 @@ def _main() -> None:
     # A parsed document has no cycles, and looking for them among millions of lists takes most of the time.
     gc.disable()
     terms = Terms(*json.loads(sys.argv[1]))
-    origin = Origin._make(map(sys.stdin.buffer.read, json.loads(sys.argv[2])))
+    body, *origin = map(sys.stdin.buffer.read, json.loads(sys.argv[2]))
+    answer: object
+    payloads: list[bytes] = []
     try:
-        answer: object = submission_from(sys.stdin.buffer.read(), terms._replace(limits=Limits(*terms.limits)), origin)
+        answer, payloads = submission_from(body, terms._replace(limits=Limits(*terms.limits)), Origin(*origin))
     except OriginNeeded as need:
         answer = {"job": need.job, "fingerprint": need.fingerprint}
     except InvalidProblem as error:
         answer = {"status": refusal_of(error).status, "detail": str(error), "errors": error.errors}
-    sys.stdout.buffer.write(msgpack.packb(answer))
+    head = msgpack.packb(answer)
+    sys.stdout.buffer.writelines((b"%d\n" % len(head), head, *payloads))
 
 
 if __name__ == "__main__":

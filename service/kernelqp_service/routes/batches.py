@@ -9,7 +9,8 @@ from kernelqp_protocol.operations import Affected
 from kernelqp_service.errors import Refusal, documented
 from kernelqp_service.routes.openapi import BATCH_BODY
 from kernelqp_service.routes.parameters import NO_LABELS, After, Caller, InState, Labels, Limit, Once, Prefer, Submitter
-from kernelqp_service.routes.views import batch_view, failure_view, reply, result_view, sized_reply, wants_binary
+from kernelqp_service.routes.replies import reply, sized_reply, wants_binary
+from kernelqp_service.routes.views import batch_view, failure_view, result_view
 from kernelqp_worker.store.layout import item_id
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
@@ -20,7 +21,10 @@ router = APIRouter(prefix="/v1/batches", tags=["batches"])
     status_code=202,
     response_model=Batch,
     response_description="The batch is stored. An item that is not valid will fail alone.",
-    responses={200: {"model": Batch, "description": "The batch ended within the wait."}, **documented(413, 415, 429)},
+    responses={
+        200: {"model": Batch, "description": "The batch ended within the wait."},
+        **documented(408, 413, 415, 429),
+    },
     openapi_extra=BATCH_BODY,
 )
 async def submit_batch(caller: Submitter, prefer: Prefer = None, once: Once = None) -> Response:
@@ -64,9 +68,6 @@ async def get_batch(caller: Caller, batch_id: str, prefer: Prefer = None) -> Res
 async def list_items(caller: Caller, batch_id: str, after: After = "", limit: Limit = 200) -> Response:
     """The items in their order, each with its result or its error once it has one."""
     record, first, binary = await caller.find("batch", batch_id), int(after or 0), wants_binary(caller.request)
-    stored = await caller.backend.jobs.items(record, first, limit, traces=binary)
-    if not stored and first < record.number("size"):
-        raise Refusal(404, "The batch has just been deleted.")
 
     def page() -> dict[str, Any]:
         items = [
@@ -82,7 +83,11 @@ async def list_items(caller: Caller, batch_id: str, after: After = "", limit: Li
         end = first + len(items)
         return {"items": items, "next": str(end) if end < record.number("size") else None}
 
-    return await sized_reply(caller.request, page, sum(item.result.size for item in stored if item.result))
+    async with caller.turn():
+        stored = await caller.backend.jobs.items(record, first, limit, traces=binary)
+        if not stored and first < record.number("size"):
+            raise Refusal(404, "The batch has just been deleted.")
+        return await sized_reply(caller.request, page, sum(item.result.size for item in stored if item.result))
 
 
 @router.post("/{batch_id}/cancel", response_model=Batch, responses=documented(404))

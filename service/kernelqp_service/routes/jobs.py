@@ -22,7 +22,8 @@ from kernelqp_service.routes.parameters import (
     Submitter,
     Visit,
 )
-from kernelqp_service.routes.views import job_view, reply, result_view, sized_reply, wants_binary
+from kernelqp_service.routes.replies import reply, sized_reply, wants_binary
+from kernelqp_service.routes.views import job_view, result_view
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
@@ -31,15 +32,15 @@ async def _job_reply(caller: Visit, job_id: str, prefer: str | None, *, created:
     wait, binary = caller.backend.wait_in(prefer), wants_binary(caller.request)
     record = await caller.find("job", job_id, wait)
     awaited = wait is not None and record.ended
-    stored = await caller.backend.jobs.result(record, trace=binary) if awaited else None
-    job = job_view(caller, record)
-
-    def with_result() -> dict[str, Any]:
-        return job | {"result": result_view(record, stored, binary=binary)}
-
-    status = 202 if created and not awaited else 200
+    job, status = job_view(caller, record), 202 if created and not awaited else 200
     headers = {"Location": job["links"]["self"]} if created else {}
-    return await sized_reply(caller.request, with_result, stored.size if stored else 0, status, **headers)
+    async with caller.turn(needed=awaited and record.is_large):
+        stored = await caller.backend.jobs.result(record, trace=binary) if awaited else None
+
+        def with_result() -> dict[str, Any]:
+            return job | {"result": result_view(record, stored, binary=binary)}
+
+        return await sized_reply(caller.request, with_result, stored.size if stored else 0, status, **headers)
 
 
 @router.post(
@@ -49,7 +50,7 @@ async def _job_reply(caller: Visit, job_id: str, prefer: str | None, *, created:
     response_description="The job is stored, and will end in exactly one final state.",
     responses={
         200: {"model": Job, "description": "The job ended within the wait."},
-        **documented(404, 409, 413, 415, 429),
+        **documented(404, 408, 409, 413, 415, 429),
     },
     openapi_extra=JOB_BODY,
 )
@@ -89,18 +90,20 @@ async def get_job(caller: Caller, job_id: str, prefer: Prefer = None) -> Respons
 async def get_result(caller: Caller, job_id: str) -> Response:
     """The result of a completed job."""
     record, binary = await caller.find("job", job_id), wants_binary(caller.request)
-    stored = await caller.backend.jobs.result(record, trace=binary)
-    if stored is None:
-        advice = "and will have none" if record.ended else "so far. Ask for the job with 'Prefer: wait=60'"
-        raise Refusal(409, f"The job is {record.text('state')}, and has no result {advice}.", kind="no-result")
-    return await sized_reply(caller.request, lambda: result_view(record, stored, binary=binary), stored.size)
+    async with caller.turn(needed=record.is_large):
+        if stored := await caller.backend.jobs.result(record, trace=binary):
+            return await sized_reply(caller.request, lambda: result_view(record, stored, binary=binary), stored.size)
+    advice = "and will have none" if record.ended else "so far. Ask for the job with 'Prefer: wait=60'"
+    raise Refusal(409, f"The job is {record.text('state')}, and has no result {advice}.", kind="no-result")
 
 
 @router.get("/{job_id}/problem", responses=PROBLEM_ANSWER | documented(404, 409))
 async def get_problem(caller: Caller, job_id: str) -> Response:
     """The problem of a job that was submitted with `keep_problem`."""
-    payload = await caller.backend.kept_payload(await caller.find("job", job_id))
-    return await sized_reply(caller.request, lambda: unpack(payload)["problem"], len(payload))
+    record = await caller.find("job", job_id)
+    async with caller.turn(needed=record.is_large):
+        payload = await caller.backend.kept_payload(record)
+        return await sized_reply(caller.request, lambda: unpack(payload)["problem"], len(payload))
 
 
 @router.post("/{job_id}/cancel", response_model=Job, responses=documented(404))

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
@@ -21,7 +22,9 @@ router = APIRouter(tags=["operations"])
 _SHORTAGES = {
     Reason.STORE_FULL: "The job store is full, so submissions are refused.",
     Reason.DISK_FULL: "The job store's disk is full, so submissions are refused.",
+    Reason.FILES_DOWN: "The files cannot be reached, so large submissions are refused. The log has the cause.",
 }
+NeedsWorkers = Annotated[bool, Query(description="If false, it is ready with no worker, so they may scale to zero.")]
 
 
 @router.get("/healthz", response_model_exclude_none=True, responses=described(403))
@@ -30,23 +33,22 @@ async def get_health() -> Health:
     return Health(status="alive")
 
 
-@router.get("/readyz", response_model_exclude_none=True, responses=described(403, 503))
-async def get_readiness(request: Request) -> Health:
-    """The store takes writes, and a worker with its compiled code is alive.
+@router.get("/readyz", response_model_exclude_none=True, responses=described(403, 422, 503))
+async def get_readiness(request: Request, workers: NeedsWorkers = True) -> Health:
+    """The store takes writes, and a worker that can run new jobs is alive.
 
-    A full store is ready, with a `reason`, so that results can still be read and deleted through a load balancer.
+    A store that is full, or whose files are away, is ready with a `reason`, so that a load balancer lets the rest by.
     """
     backend: Backend = request.app.state.backend
     await backend.jobs.probe()
-    await backend.ask_server()
-    figures = await backend.jobs.figures()
-    shortage = backend.capacity.shortage(figures)
-    if not figures.workers:
-        detail = (
-            "No worker is ready. One that is starting for the first time compiles the solver, in about half a minute."
-        )
-        raise Refusal(503, f"{detail} {_SHORTAGES[shortage]}" if shortage else detail, reason=Reason.NO_WORKER)
-    return Health(status="ready", reason=shortage, detail=_SHORTAGES[shortage] if shortage else None)
+    await backend.upkeep.ask_server()
+    figures, files_fault = await backend.jobs.figures(), backend.upkeep.files_fault
+    reason = backend.capacity.shortage(figures) or (files_fault.reason if files_fault else None)
+    if workers and not figures.workers:
+        detail = "No worker is ready. Those of an earlier release do not count."
+        raise Refusal(503, f"{detail} {_SHORTAGES[reason]}" if reason else detail, reason=Reason.NO_WORKER)
+    warnings = list(backend.capacity.server.warnings) or None
+    return Health(status="ready", reason=reason, detail=_SHORTAGES[reason] if reason else None, warnings=warnings)
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=described(403, 503))
@@ -65,10 +67,13 @@ class _Metrics(Collector):
         figures, capacity = self._figures, self._capacity
         gauges = [
             ("queue_depth", "Jobs that are queued.", figures.totals.queued),
+            ("oldest_queued_seconds", "The age of the oldest job that lacks a worker.", figures.oldest_queued_seconds),
             ("running_jobs", "Jobs that are being solved.", figures.totals.running),
             ("live_workers", "Solver slots that are ready.", len(figures.workers)),
-            ("stored_bytes", "What jobs take, with the room kept for their results.", figures.totals.stored_bytes),
-            ("store_room_bytes", "What jobs may take, or 0 for no limit.", capacity.room),
+            ("stored_bytes", "What jobs take of Redis, with the room kept for results.", figures.totals.memory_bytes),
+            ("store_room_bytes", "What jobs may take of Redis, or 0 for no limit.", capacity.room),
+            ("file_bytes", "What files take, with the room kept for results.", figures.totals.file_bytes),
+            ("file_room_bytes", "What files may take, or 0 for no limit.", capacity.file_room or 0),
             ("store_memory_bytes", "Redis's memory, or 0 if it does not tell.", capacity.server.used),
             ("store_memory_limit_bytes", "The limit on Redis's memory, or 0 for none.", capacity.memory_limit),
         ]

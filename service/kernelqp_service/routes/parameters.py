@@ -1,5 +1,6 @@
 """What several routes take."""
 
+from contextlib import AbstractAsyncContextManager
 from typing import Annotated, NamedTuple
 
 from fastapi import Depends, Header, Query, Request
@@ -50,6 +51,10 @@ class Visit(NamedTuple):
         if wait:
             return await self.backend.awaited(kind, self.owner, name, wait, self.request)
         return await self.backend.record(kind, self.owner, name)
+
+    def turn(self, *, needed: bool = True) -> AbstractAsyncContextManager[None]:
+        """To hold a large value in memory, from fetching it until the answer is made."""
+        return self.backend.reads.of(self.name, needed=needed)
 
     async def page(
         self, kind: Kind, state: State | None, labels: list[str], after: str, limit: int

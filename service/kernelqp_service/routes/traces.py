@@ -14,7 +14,7 @@ from kernelqp_protocol.jobs import TracePage
 from kernelqp_protocol.results import TraceRowDocument
 from kernelqp_service.errors import Refusal, documented
 from kernelqp_service.routes.parameters import CURSOR, After, Caller
-from kernelqp_service.routes.views import reply
+from kernelqp_service.routes.replies import reply
 from kernelqp_worker.store.faults import StoreError
 from kernelqp_worker.store.records import event_fields
 

@@ -6,7 +6,7 @@ from kernelqp_protocol.operations import NameUsage, Usage
 from kernelqp_service.backend.connections import Backend
 from kernelqp_service.errors import documented
 from kernelqp_service.routes.parameters import Caller
-from kernelqp_service.routes.views import reply
+from kernelqp_service.routes.replies import reply
 from kernelqp_worker.store.figures import Account
 
 router = APIRouter(prefix="/v1/usage", tags=["usage"])
@@ -26,13 +26,16 @@ async def get_usage(caller: Caller) -> Response:
 
 def _usage(backend: Backend, account: Account) -> NameUsage:
     allowance = backend.capacity.allowance(account.name or "")
+    quota, memory_quota = backend.capacity.quotas(account.name or "")
     return NameUsage(
         name=account.name,
         stored_bytes=account.stored_bytes,
-        quota_bytes=allowance.most_bytes or backend.capacity.room or None,
+        quota_bytes=quota,
         queued_jobs=account.queued,
         max_queued_jobs=backend.settings.max_queued_jobs,
         running_jobs=account.running,
         max_running_jobs=allowance.most_running or None,
         solving_seconds=account.seconds,
+        file_bytes=account.file_bytes,
+        memory_quota_bytes=memory_quota,
     )

@@ -1,14 +1,9 @@
-"""Records as documents, and documents as responses."""
+"""Records as documents."""
 
-import asyncio
-from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urlencode
 
-from fastapi import Request, Response
-
-from kernelqp.formats.structured import MESSAGEPACK, pack, to_json
 from kernelqp.result import Status
 from kernelqp_protocol.batches import Batch, Counts
 from kernelqp_protocol.errors import TYPE_PREFIX, Failure
@@ -17,8 +12,6 @@ from kernelqp_protocol.results import RESULT_FIELDS
 from kernelqp_service.routes.parameters import Visit
 from kernelqp_worker.store.records import Record, StoredResult, event_fields
 
-# A reply with more stored bytes than this is made off the event loop.
-INLINE_BYTES = 100_000
 # An earlier release stored fewer of a result's fields.
 _NO_FIELDS: dict[str, Any] = dict.fromkeys(RESULT_FIELDS)
 TRACE_CUT = "The trace lacks its last rows, as the store or this name's quota had no room for them."
@@ -46,6 +39,7 @@ def _time_limit_warnings(record: Record, status: str) -> list[str]:
 
 def _shared_fields(visit: Visit, record: Record) -> dict[str, Any]:
     finished, expires = record.number("finished"), record.ended and not record.raw("batch")
+    since = record.number("restored") or finished
     keep, retention = record.number("keep"), visit.backend.settings.set_retention
     return {
         "id": record.id,
@@ -54,7 +48,7 @@ def _shared_fields(visit: Visit, record: Record) -> dict[str, Any]:
         "labels": {},
         "created_at": _time(record.number("created")),
         "finished_at": _time(finished),
-        "expires_at": _time(finished + (min(keep, 1000 * retention) if retention else keep)) if expires else None,
+        "expires_at": _time(since + (min(keep, 1000 * retention) if retention else keep)) if expires else None,
         "warnings": _time_limit_warnings(record, record.text("status")),
     }
 
@@ -93,10 +87,6 @@ def batch_view(visit: Visit, record: Record) -> dict[str, Any]:
     return Batch.model_validate(_shared_fields(visit, record) | fields | record.description).model_dump(mode="json")
 
 
-def wants_binary(request: Request) -> bool:
-    return "msgpack" in request.headers.get("accept", "")
-
-
 def result_view(record: Record, stored: StoredResult | None, *, binary: bool) -> dict[str, Any] | None:
     """`record` is the job's, or its batch's. In MessagePack the trace comes along, which saves the requests for it."""
     if stored is None:
@@ -104,17 +94,3 @@ def result_view(record: Record, stored: StoredResult | None, *, binary: bool) ->
     fields: dict[str, Any] = _NO_FIELDS | (stored.binary_fields() if binary else stored.fields())
     fields["warnings"] += _time_limit_warnings(record, fields["status"]) + ([TRACE_CUT] if stored.trace_cut else [])
     return fields
-
-
-async def reply(request: Request, document: Any, status: int = 200, **headers: str) -> Response:
-    """As JSON or, if asked, as MessagePack."""
-    return await sized_reply(request, lambda: document, 0, status, **headers)
-
-
-async def sized_reply(
-    request: Request, view: Callable[[], Any], size: int, status: int = 200, **headers: str
-) -> Response:
-    """The same for a document with results of about this size in it."""
-    encode, media_type = (pack, MESSAGEPACK) if wants_binary(request) else (to_json, "application/json")
-    body = encode(view()) if size <= INLINE_BYTES else await asyncio.to_thread(lambda: encode(view()))
-    return Response(body, status, headers, media_type)

@@ -131,6 +131,49 @@ def test_a_changed_password_and_a_lost_right_are_told_apart(setup):
     assert ended(setup.service, submit(setup.service))["status"] == "optimal"
 
 
+def test_a_wrong_scheme_is_told_from_an_outage_at_start(setup):
+    wrong = {f"rediss://:pw@127.0.0.1:{setup.primary.port}?socket_timeout=1": "redis://"}
+    wrong[f"redis://:pw@127.0.0.1:{setup.relay.port}"] = "rediss://"
+    for url, scheme in wrong.items():
+        with pytest.raises(CannotStart, match=f"must begin with {scheme}"):
+            require_fit_store(WorkerSettings.load(redis_url=url))
+    for scheme in wrong.values():
+        assert require_fit_store(WorkerSettings.load(redis_url=f"{scheme}127.0.0.1:{free_port()}")) is None
+
+
+def test_a_wrong_scheme_that_is_met_later_is_not_called_an_outage(setup, tmp_path):
+    with (
+        Relay(free_port()) as address,
+        Service(tmp_path, redis_url=f"redis://:pw@127.0.0.1:{address.port}", workers=0) as service,
+    ):
+        assert is_told_everywhere(service, "store-down")
+        address.target = setup.relay.port
+        assert is_told_everywhere(service, "tls-failed")
+        assert "must begin with rediss://" in service.output()
+
+
+def test_a_redis_that_could_lose_accepted_jobs_is_warned_of(tmp_path):
+    with (
+        Redis(tmp_path / "primary", "--appendonly", "no", "--repl-diskless-sync-delay", "0") as primary,
+        Service(tmp_path / "service", redis_url=primary.url, workers=0) as service,
+    ):
+
+        def warnings():
+            return service.http.get("/readyz?workers=false").json().get("warnings", [])
+
+        (no_log,) = warnings()
+        primary.client.config_set("appendonly", "yes")
+        assert ("appendonly no" in no_log, warnings()) == (True, [])
+        with Redis(
+            tmp_path / "replica", "--replicaof", "127.0.0.1", str(primary.port), "--masterauth", primary.password
+        ):
+            (no_quorum,) = until(warnings)
+            primary.client.config_set("min-replicas-to-write", 1)
+            until(lambda: service.http.get("/readyz?workers=false").json() == {"status": "ready"})
+        assert "min-replicas-to-write" in no_quorum
+        assert [service.output().count(warning) for warning in (no_log, no_quorum)] == [1, 1]
+
+
 def test_a_redis_that_cannot_save_is_told_apart_and_still_read(setup):
     done, obstacle = ended(setup.service, submit(setup.service)), setup.primary.folder / "dump.rdb"
     obstacle.mkdir()

@@ -6,11 +6,11 @@ import pytest
 
 import kernelqp
 from kernelqp import Problem
-from kernelqp_worker.store.faults import StoreError
-from kernelqp_worker.store.jobs import Jobs, Selection
+from kernelqp_worker.store.admission import Allowance, Policy
+from kernelqp_worker.store.jobs import Selection
 from kernelqp_worker.store.records import RELEASED, completed, row_event
 from tests.support.problems import INFEASIBLE, SMALL, UNBOUNDED
-from tests.support.store import DONE, act_on_all, audited, create, field, finish, submission
+from tests.support.store import DONE, act_on_all, audited, create, field, finish, submission, with_jobs
 
 WIDE = {"c": [1] * 3000, "lower": 0, "variable_names": [f"variable {k}" for k in range(3000)]}
 LARGE = {"c": list(range(30_000)), "lower": 0}
@@ -28,7 +28,7 @@ def solved():
 def test_the_room_that_is_kept_holds_the_result_however_the_problem_is_sent(problem):
     size = len(completed(kernelqp.solve(Problem(**problem)))["result"])
     for body in ({"problem": problem}, {"problems": [problem]}, {"problem": problem, "variations": [{}]}):
-        assert size <= submission(body).result_bytes[-1] < size + 3000
+        assert size <= submission(body).submission.result_bytes[-1] < size + 3000
 
 
 @pytest.mark.parametrize(
@@ -79,8 +79,8 @@ def test_the_accounts_add_up_whatever_happens_and_end_at_zero(server, work, solv
 
 def test_a_refusal_says_by_how_much_and_a_repeat_needs_no_room(server, work):
     first, need = create(server, once="key"), audited(server.client)
-    assert create(server, room=need + 100)[:] == ("store-full", "", 0, need, 100)
-    assert create(server, most_bytes=need + 7)[:] == ("over-quota", "", 0, need, 7)
+    assert create(server, room=need + 100)[:] == ("store-full", "", 0, need, 100, "bytes")
+    assert create(server, most_bytes=need + 7)[:] == ("over-quota", "", 0, need, 7, "quota")
     assert create(server, room=need - 1).verdict == "beyond-store"
     assert create(server, most_bytes=need - 1).verdict == "beyond-quota"
     assert create(server, room=need, once="key")[:2] == ("repeated", first.id)
@@ -94,18 +94,23 @@ def test_a_long_trace_takes_what_is_free_and_no_more_and_the_result_is_kept(serv
     assert room - 5000 < audited(server.client) <= room
 
 
-def test_an_upload_that_is_never_finished_gives_its_room_back(server, work, monkeypatch):
-    upload = Jobs._upload
+@pytest.mark.parametrize("pool", ["room", "file_room"])
+def test_two_teams_at_their_default_quotas_leave_a_third_its_reserve(server, work, tmp_path, pool):
+    body, room = (SMALL, 1_200_000) if pool == "room" else (LARGE, 36_000_000)
+    limits = {pool: room, "most_percent": 50, "files_url": str(tmp_path)}
+    policy = Policy(limits.get("room", 0), dict.fromkeys(("ann", "bob", "cat"), Allowance(most_percent=50)))
+    with_jobs(server.url, lambda jobs: jobs.sweep(policy, None))
+    verdicts = [create(server, body, team, times=70, **limits).verdict for team in ("ann", "bob", "cat")]
+    assert verdicts == ["over-quota", *["store-full" if pool == "room" else "disk-full"] * 2]
+    ann, _, cat = with_jobs(server.url, lambda jobs: jobs.accounts({"ann", "bob", "cat"}))
+    assert (ann.stored_bytes > 0.45 * room, cat.stored_bytes > 0.055 * room) == (True, True)
 
-    async def dying(jobs, piece):
-        await upload(jobs, piece)
-        raise StoreError
 
-    monkeypatch.setattr(Jobs, "_upload", dying)
-    with pytest.raises(StoreError):
-        create(server, {"problems": [LARGE] * 3})
-    assert int(server.client.hget("kqp:totals", "bytes")) > 0
-    assert len(server.client.keys("kqp:payload:*")) == 4
-    server.client.zadd("kqp:uploads", dict.fromkeys(server.client.zrange("kqp:uploads", 0, -1), 0))
-    work.sweep()
-    assert (audited(server.client), server.client.keys("kqp:payload:*")) == (0, [])
+def test_a_team_that_has_lost_its_key_has_no_reserve(server, work):
+    def policy(*teams):
+        return Policy(100_000, dict.fromkeys(teams, Allowance()))
+
+    with_jobs(server.url, lambda jobs: jobs.sweep(policy("ann", "bob"), None))
+    assert create(server, owner="ann", room=100_000, times=9).verdict == "store-full"
+    with_jobs(server.url, lambda jobs: jobs.sweep(policy("ann"), None))
+    assert create(server, owner="ann", room=100_000).verdict == "created"

@@ -15,7 +15,7 @@ from kernelqp_worker.store.work import Work
 from tests.support.problems import SMALL
 from tests.support.store import DONE, act_on_all, create, field, finish, with_jobs
 
-LASTING = re.compile(rb"kqp:(number|metrics|totals|sweep|owners|account:\w+)")
+LASTING = re.compile(rb"kqp:(number|metrics|totals|sweep|owners|queue|account:\w+)")
 
 
 def test_a_job_is_leased_once_and_only_the_latest_lease_may_write(server, work):
@@ -98,7 +98,7 @@ def test_expiry_counts_from_the_end_and_leaves_no_key_behind(server, work):
     create(server, {"problems": [SMALL] * 2, "labels": {"a": "b"}}, keep=0.001, once="2")
     time.sleep(0.01)
     work.sweep()
-    assert (field(server, job, "state"), server.client.ttl(f"kqp:payload:{job}")) == ("queued", -1)
+    assert (field(server, job, "state"), server.client.ttl(f"kqp:file:{job}.problem")) == ("queued", -1)
     while share := work.claim():
         finish(work, share)
     until(lambda: work.sweep() and all(map(LASTING.fullmatch, server.client.keys())))

@@ -18,6 +18,7 @@ from kernelqp_worker.slot.solver_process import SolverProcess
 from kernelqp_worker.slot.wakeups import TASK, celery_app, wake_slots
 from kernelqp_worker.store.faults import FaultLog, StoreError, fault_of
 from kernelqp_worker.store.layout import SWEEP_SECONDS
+from kernelqp_worker.store.schemes import diagnosed
 from kernelqp_worker.store.work import Work
 
 # An idle slot that leaves messages waiting through this many sweeps has stopped consuming, as Celery can after Redis
@@ -28,7 +29,8 @@ DEAF_SWEEPS = 6
 class _Slot:
     def __init__(self, settings: WorkerSettings) -> None:
         self._name, self._drain_seconds = f"{socket.gethostname()}-{os.getpid()}", settings.drain_seconds
-        self._work, self._celery = Work(settings.store_url, settings.lease_seconds), celery_app(settings.store_url)
+        self._url, self._celery = settings.store_url, celery_app(settings.store_url)
+        self._work = Work(self._url, settings.lease_seconds, settings.files_url, settings.job_memory_bytes)
         self._solver, self._faults = SolverProcess(), FaultLog()
         self._runner = Runner(self._work, self._solver, partial(wake_slots, self._celery), self._faults)
         # Whoever holds the lock has the runner. The event is set by a sweep that finds jobs waiting.
@@ -81,7 +83,7 @@ class _Slot:
             try:
                 self._sweep()
             except StoreError as error:
-                self._faults.met(fault_of(error))
+                self._faults.met(diagnosed(fault_of(error), self._url))
             time.sleep(SWEEP_SECONDS)
         log.warning("this slot has stopped consuming")
 

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from kernelqp.result import Result, Status, Timings
 from kernelqp_worker.logs import log
 from kernelqp_worker.slot.solver_process import SolverDied, SolverProcess
-from kernelqp_worker.store.faults import FaultLog, StoreError, fault_of
+from kernelqp_worker.slot.transfers import Transfers
+from kernelqp_worker.store.faults import FaultLog, FileGone, StoreError, fault_of
 from kernelqp_worker.store.records import RELEASED, Claim, Outcome, Report, Share, completed, failed
 from kernelqp_worker.store.work import Work
 
@@ -29,7 +30,7 @@ class Runner:
         self._reports: dict[str, Report] = {}
         self._next_tick = self._charged_until = 0.0
         self._stop_at = math.inf
-        self._wanted = 1
+        self._wanted, self._transfers = 1, Transfers(work, lambda: self._must_stop)
 
     def stop_within(self, seconds: float) -> None:
         """Claim nothing more, and hand back the job that has not ended by then."""
@@ -53,10 +54,11 @@ class Runner:
                 return
             self._reports = {claim.id: Report(claim.id) for claim in share.claims}
             self._charged_until = time.monotonic()
-            if share.readable:
-                self._run_share(share)
-            else:
-                outcome = failed("internal", "A newer release stored it. Upgrade the workers.")
+            try:
+                if loaded := self._transfers.loaded(share):
+                    self._run_share(loaded)
+            except FileGone:
+                outcome = failed("internal", "The file of its problem has been removed or damaged. Submit it again.")
                 self._reports[share.claims[0].id].outcome = outcome
             while not self._report(share) and not self._must_stop:
                 time.sleep(TICK_SECONDS)
@@ -68,7 +70,7 @@ class Runner:
         for count, claim in enumerate(share.claims, start=1):
             outcome, last = self._await(share, claim)
             if report := self._reports.get(claim.id):
-                report.outcome = outcome
+                report.outcome = self._transfers.filed(share, claim, outcome)
             # An item of a batch that went well is not worth a line of its own.
             if last or outcome["end"] != "completed":
                 facts = {"job": claim.id, "owner": share.name, "attempt": claim.attempt, "state": outcome["end"]}

@@ -26,7 +26,7 @@ from kernelqp_worker import machine
 from kernelqp_worker.logs import log, log_as_json
 from kernelqp_worker.settings import WorkerSettings
 from kernelqp_worker.solving.channel import Channel
-from kernelqp_worker.store.records import RELEASED, Outcome, completed, failed, row_event
+from kernelqp_worker.store.records import RELEASED, Outcome, completed, failed, out_of_memory, row_event
 
 # Rows are passed on at most this often, so that a quick solve sends them all with its result.
 ROW_SECONDS = 0.05
@@ -75,11 +75,10 @@ def _problem(fields: dict[str, Any]) -> Problem:
 class _Solver:
     def __init__(self, channel: Channel, settings: WorkerSettings) -> None:
         self._channel, self._settings = channel, settings
-        memory_limit = min(settings.max_job_memory_bytes, machine.memory_bytes())
         self._shared_payload: bytes | None = None
         self._batch: _Shared | None = None
         self._rows: list[TraceRow] = []
-        self._supervision = Supervision(self._rows.append, self._checkpoint, memory_limit)
+        self._supervision = Supervision(self._rows.append, self._checkpoint, settings.job_memory_bytes)
         self._attempt, self._sent_at = 0, 0.0
         self._begun = self._abandoned = 0
         signal.signal(signal.SIGUSR1, self._abandon)
@@ -117,7 +116,7 @@ class _Solver:
             return failed("invalid-problem", str(error), error.errors)
         except MemoryError as error:
             cause = str(error) or "There is not enough memory to solve this."
-            return failed("too-large", f"{cause} Make it smaller or sparser, or have max_job_memory_bytes raised.")
+            return out_of_memory(f"{cause} Make it smaller or sparser, or have max_job_memory_bytes raised.")
         except Exception as error:
             log.exception("the solver failed", extra={"job": order["id"]})
             return failed("internal", f"The solver raised {type(error).__name__}. The worker's log has the cause.")

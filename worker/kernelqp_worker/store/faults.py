@@ -1,4 +1,4 @@
-"""What can be wrong with Redis, told apart."""
+"""What can be wrong with Redis or with the files, told apart."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,9 @@ _ADVICE = {
     Reason.DISK_FULL: "The job store cannot write to its disk, which is probably full.",
     Reason.WRONG_PASSWORD: "The job store refuses the service's password. KERNELQP_REDIS_URL must be corrected.",
     Reason.NO_RIGHTS: "The service's Redis user lacks a right that it needs.",
-    Reason.TLS_FAILED: "TLS with the job store failed. A private CA goes in KERNELQP_REDIS_URL, as ?ssl_ca_certs=FILE.",
+    Reason.TLS_FAILED: "TLS with the job store failed. Check the scheme of KERNELQP_REDIS_URL, and its ssl_ca_certs.",
+    Reason.FILES_DOWN: "The files of large problems and results cannot be reached. Try again shortly.",
+    Reason.OUTDATED: "A newer release of kernelqp has stored jobs here. This process must be upgraded.",
     Reason.READ_ONLY: "The job store is a read-only replica, as it is for a moment in a failover.",
     Reason.STORE_UNFIT: "The job store cannot be used. It must be Redis 7 or Valkey, with no cluster or eviction.",
 }
@@ -29,6 +31,18 @@ class Unfit(StoreError):
     """Redis answers, but is set up so that jobs would be lost."""
 
 
+class FilesDown(StoreError):
+    """The folder or bucket does not do what is asked."""
+
+
+class DiskFull(FilesDown):
+    """There is no room for a file."""
+
+
+class FileGone(FilesDown):
+    """The folder or bucket is there, and this file is not."""
+
+
 class Fault(NamedTuple):
     reason: Reason
     cause: str
@@ -36,6 +50,11 @@ class Fault(NamedTuple):
     @property
     def advice(self) -> str:
         return _ADVICE[self.reason]
+
+    @property
+    def in_full(self) -> str:
+        """For the operator."""
+        return f"{self.advice} Cause: {self.cause}"
 
     @property
     def may_pass(self) -> bool:
@@ -48,7 +67,11 @@ def fault_of(error: StoreError) -> Fault:
 
 
 def _reason(error: StoreError) -> Reason:
+    if isinstance(error, FilesDown):
+        return Reason.DISK_FULL if isinstance(error, DiskFull) else Reason.FILES_DOWN
     text = str(error)
+    if text.startswith("OUTDATED"):
+        return Reason.OUTDATED
     if isinstance(error, exceptions.AuthenticationError | exceptions.AuthenticationWrongNumberOfArgsError):
         return Reason.WRONG_PASSWORD
     if isinstance(error, exceptions.NoPermissionError) or "ACL failure" in text or "can't run this command" in text:
@@ -75,7 +98,7 @@ class FaultLog:
 
     def met(self, fault: Fault) -> None:
         if fault.reason != self._reason:
-            log.warning("%s Redis: %s", fault.advice, fault.cause, extra={"reason": fault.reason})
+            log.warning("%s", fault.in_full, extra={"reason": fault.reason})
         self._reason = fault.reason
 
     def cleared(self) -> None:

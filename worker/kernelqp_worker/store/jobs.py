@@ -1,29 +1,31 @@
 """The store as the API uses it."""
 
+import asyncio
+import io
 import secrets
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator
+from contextlib import suppress
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import IO, Any, Literal, NamedTuple, TypeAlias
 
-from redis.exceptions import NoPermissionError
+from redis.exceptions import NoPermissionError, ResponseError
 
 from kernelqp_worker.store.admission import Conditions, Creation, Policy, Submission
-from kernelqp_worker.store.faults import StoreError
+from kernelqp_worker.store.faults import FilesDown, StoreError
 from kernelqp_worker.store.figures import Account, Figures, account_from, figures_from
-from kernelqp_worker.store.layout import FORMAT, LARGE_PAYLOAD, digest, facets, item_id, key
-from kernelqp_worker.store.link import BulkLink, Change, Link, patience
-from kernelqp_worker.store.records import Item, Record, StoredResult, paired
-from kernelqp_worker.store.server import Server, server_from
-from kernelqp_worker.store.sizes import transit_bytes
+from kernelqp_worker.store.files import Files, Span
+from kernelqp_worker.store.layout import FORMAT, LARGE_BYTES, digest, facets, item_id, key
+from kernelqp_worker.store.link import BlockingLink, Change, Link
+from kernelqp_worker.store.records import Item, Part, Record, StoredResult, paired
+from kernelqp_worker.store.server import SECTIONS, Server, server_from
+from kernelqp_worker.store.sizes import FIXED_RESULT_BYTES
 
 Kind: TypeAlias = Literal["job", "batch"]
 Action: TypeAlias = Literal["cancel", "remove"]
-# Payloads are written about this many bytes at a time, as Redis holds each write twice for a moment.
-UPLOAD_PIECE = 1_000_000
-# An upload's room is held for this many times as long as it may take.
-UPLOAD_LEEWAY = 3
-# A script spends about as long on a batch's item as Redis does on this many bytes.
-ITEM_WORK = 500
+# A submission's room is held for this long while its file is written, and a second more for each so many bytes.
+UPLOAD_SECONDS, SLOWEST_BYTES_A_SECOND = 15, 1_000_000
+# About as many as make a large value.
+EVENTS_AT_ONCE = 2000
 
 
 class Selection(NamedTuple):
@@ -41,70 +43,53 @@ class Selection(NamedTuple):
 def _record(name: str, fields: dict[bytes, bytes]) -> Record:
     record = Record(name, fields)
     if record.number("format") > FORMAT:
-        raise StoreError("a record was stored by a newer release")
+        raise StoreError("OUTDATED a newer release stored this record")
     return record
 
 
-def _pieces(name: str, payloads: list[bytes]) -> Iterator[dict[str, bytes]]:
-    piece, size = {}, 0
-    for place, payload in enumerate(payloads):
-        piece[key("payload", item_id(name, place - 1) if place else name)] = payload
-        size += len(payload)
-        if size >= UPLOAD_PIECE or place == len(payloads) - 1:
-            yield piece
-            piece, size = {}, 0
+def _creation(reply: list[Any]) -> Creation:
+    parts: list[Any] = [part.decode() if isinstance(part, bytes) else part for part in reply]
+    return Creation(*parts)
+
+
+def _sender(owner: str, once: str | None, conditions: Conditions) -> dict[str, Any]:
+    return {"owner": digest(owner), "once": digest(once) if once else None} | conditions.fields()
 
 
 class Jobs:
-    """Every method may raise `StoreError`."""
+    """Every method may raise `StoreError`. Files are moved by threads, and it is for the caller to bound how many."""
 
-    def __init__(self, url: str) -> None:
-        self._link, self._bulk = Link(url), BulkLink(url)
+    def __init__(self, url: str, files_url: str | None = None) -> None:
+        self._link, self._blocking = Link(url), BlockingLink(url)
+        self.files = Files(self._blocking, files_url)
 
-    async def create(self, owner: str, submission: Submission, once: str | None, conditions: Conditions) -> Creation:
-        name, payloads = secrets.token_hex(12), submission.payloads
-        reserve, *item_reserves = (
-            len(data) + size for data, size in zip(payloads, submission.result_bytes, strict=True)
-        )
-        kept_payload = len(payloads[0]) if submission.keep_problem else 0
-        create = partial(
-            self._create,
-            id=name,
-            format=FORMAT,
-            owner=digest(owner),
-            once=digest(once) if once else None,
-            fingerprint=submission.fingerprint,
-            description=submission.description,
-            item_description=submission.item_description,
-            priority=submission.priority,
-            labels=facets(submission.labels.items()),
-            time_limit=submission.time_limit,
-            kept_payload=kept_payload,
-            reserve=reserve - kept_payload + transit_bytes(max(*map(len, payloads), *submission.result_bytes)),
-            item_reserves=item_reserves or None,
-            keep=int(1000 * conditions.keep_seconds),
-            most_queued=conditions.most_queued,
-            free_disk=conditions.free_disk,
-            **conditions.policy.fields(),
-        )
-        size, work = sum(map(len, payloads)), ITEM_WORK * len(item_reserves)
-        if size <= LARGE_PAYLOAD:
-            return await create(work=work, payloads=payloads)
-        held = await create(work=0, upload=int(1000 * UPLOAD_LEEWAY * patience(size)))
+    async def precheck(self, owner: str, least_bytes: int, once: str | None, conditions: Conditions) -> Creation | None:
+        """The refusal of any submission whose large values take this much, if there is one."""
+        reply = await self._link.run("precheck", least=least_bytes, **_sender(owner, once, conditions))
+        return _creation(reply) if reply else None
+
+    async def create(
+        self, owner: str, submission: Submission, payloads: IO[bytes], once: str | None, conditions: Conditions
+    ) -> Creation:
+        fields = submission._asdict() | {"labels": facets(submission.labels.items())} | _sender(owner, once, conditions)
+        fields |= {"id": secrets.token_hex(12), "small_result_bytes": FIXED_RESULT_BYTES}
+        create = partial(self._link.run, "create", len(submission.payload_bytes), **fields)
+        payloads.seek(0)
+        if not submission.is_large:
+            return _creation(await create(payloads=list(map(payloads.read, submission.payload_bytes))))
+        size = sum(submission.payload_bytes)
+        held = _creation(await create(upload=int(1000 * (UPLOAD_SECONDS + size / SLOWEST_BYTES_A_SECOND))))
         if held.verdict != "upload":
             return held
-        for piece in _pieces(name, payloads):
-            await self._upload(piece)
-        return await create(work=work)
-
-    async def _create(self, work: int, **fields: Any) -> Creation:
-        verdict, name, *counts = await self._link.run("create", work, **fields)
-        if verdict == b"lapsed":
-            raise StoreError("an upload took too long")
-        return Creation(verdict.decode(), name.decode(), *counts)
-
-    async def _upload(self, piece: dict[str, bytes]) -> None:
-        await self._bulk.call(lambda redis: redis.mset(piece), sum(map(len, piece.values())))
+        try:
+            await asyncio.to_thread(self.files.write, held.id, payloads, size)
+        except FilesDown:
+            with suppress(StoreError):
+                await create(failed=True)
+            raise
+        if (creation := _creation(await create(written=True))).verdict == "lapsed":
+            raise FilesDown(f"writing {size:,} bytes took too long")
+        return creation
 
     async def record(self, kind: Kind, owner: str, name: str) -> Record | None:
         """None if there is none, or it is another owner's."""
@@ -117,32 +102,27 @@ class Jobs:
         its_fingerprint, _, name = (earlier or b"").decode().partition(" ")
         return name if its_fingerprint == fingerprint else None
 
-    async def kept_payload(self, job: Record) -> bytes | None:
-        """None if the job did not keep it, or has just been deleted."""
-        if not (size := job.number("kept_payload")):
-            return None
-        link = self._bulk if size > LARGE_PAYLOAD else self._link
-        payload: bytes | None = await link.call(lambda redis: redis.get(key("payload", job.id)), size)
-        return payload
+    async def copy(self, job: Record, part: Part, target: IO[bytes]) -> int:
+        """Write the job's payload or result there, and return its size. That is 0 if it has none, or has just gone."""
+        name, span = key(part, job.id), job.file(part)
+        if not span and job.number("kept") <= LARGE_BYTES:
+            return target.write(await self._link.call(lambda redis: redis.get(name)) or b"")
+        span = span or Span(name, 0, await self._link.call(lambda redis: redis.strlen(name)))
+        await asyncio.to_thread(target.writelines, self.files.pieces(span))
+        return span.size
 
     async def result(self, job: Record, *, trace: bool) -> StoredResult | None:
         if job.text("state") != "completed":
             return None
-        trace_start = job.number("trace_start") if trace else None
-        data, events = await self._result_and_events(job.id, trace_start, job.number("kept"))
-        return StoredResult(data, events, bool(job.raw("trace_cut"))) if data else None
-
-    async def _result_and_events(
-        self, job: str, trace_start: int | None, size: int
-    ) -> tuple[bytes | None, list[bytes]]:
-        async def read(redis: Any) -> Any:
-            pipeline = redis.pipeline(transaction=False).get(key("result", job))
-            if trace_start is not None:
-                pipeline.lrange(key("events", job), trace_start, -1)
-            return await pipeline.execute()
-
-        data, *events = await (self._bulk if size > LARGE_PAYLOAD else self._link).call(read, size)
-        return data, events[0] if events else []
+        data, events, start = io.BytesIO(), list[bytes](), job.number("trace_start")
+        while trace and (more := await self.events(job.id, start + len(events), EVENTS_AT_ONCE)):
+            events += more
+            if len(more) < EVENTS_AT_ONCE:
+                break
+        # An attempt has events of its own, so without any the job has just been deleted.
+        if (trace and not events) or not await self.copy(job, "result", data):
+            return None
+        return StoredResult(data.getvalue(), events, bool(job.raw("trace_cut")))
 
     async def events(self, job: str, first: int, count: int) -> list[bytes]:
         return list(await self._link.call(lambda redis: redis.lrange(key("events", job), first, first + count - 1)))
@@ -155,18 +135,17 @@ class Jobs:
     async def items(self, batch: Record, first: int, count: int, *, traces: bool) -> list[Item]:
         """Large results make the page shorter."""
         count = min(count, batch.number("size") - first)
-        found = await self._bulk.run("items", id=batch.id, first=first, count=count, traces=traces, large=LARGE_PAYLOAD)
+        found = await self._link.run("items", id=batch.id, first=first, count=count, traces=traces)
         items = []
-        for index, (state, error, data, events, cut, trace_start, size) in enumerate(found, start=first):
-            if state == b"completed" and not data:
-                data, events = await self._result_and_events(
-                    item_id(batch.id, index), trace_start if traces else None, size
-                )
-            items.append(Item(state.decode(), error or None, StoredResult(data, events, bool(cut)) if data else None))
+        for index, (state, error, data, events, cut, large) in enumerate(found, start=first):
+            result = StoredResult(data, events, bool(cut)) if data else None
+            if large:
+                result = await self.result(_record(item_id(batch.id, index), paired(large)), trace=traces)
+            items.append(Item(state.decode(), error or None, result))
         return items
 
     async def act(self, action: Action, kind: Kind, record: Record) -> None:
-        await self._link.run("act", ITEM_WORK * record.number("size"), action=action, kind=kind, id=record.id)
+        await self._link.run("act", record.number("size"), action=action, kind=kind, id=record.id)
 
     async def act_on_all(self, action: Action, which: Selection) -> AsyncIterator[int]:
         """How many it changed, step by step. What is submitted meanwhile is left alone."""
@@ -186,9 +165,14 @@ class Jobs:
 
     async def server(self) -> Server:
         try:
-            return server_from(await self._link.call(lambda redis: redis.info("memory")))
+            return server_from(await self._link.call(lambda redis: redis.info(*SECTIONS)))
         except NoPermissionError:
             return Server()
+
+    async def rewrite_log(self) -> None:
+        """Have Redis begin to, unless it is busy with that or with a snapshot."""
+        with suppress(ResponseError):
+            await self._link.call(lambda redis: redis.bgrewriteaof())
 
     async def figures(self) -> Figures:
         return figures_from(await self._link.run("figures"))
@@ -208,4 +192,4 @@ class Jobs:
 
     async def close(self) -> None:
         await self._link.close()
-        await self._bulk.close()
+        self._blocking.close()

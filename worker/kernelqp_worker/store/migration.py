@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import msgpack
 
 from kernelqp_worker.store.faults import StoreError
-from kernelqp_worker.store.layout import FORMAT, arguments, facets
+from kernelqp_worker.store.layout import arguments, facets
 
 
 def is_needed(error: StoreError) -> bool:
@@ -15,4 +15,4 @@ def is_needed(error: StoreError) -> bool:
 def next_step(unlabelled: Sequence[Sequence[bytes]] = ()) -> list[bytes]:
     """The script's arguments, from what it last returned."""
     labels = {batch: facets(msgpack.unpackb(description)["labels"].items()) for batch, description in unlabelled}
-    return arguments(format=FORMAT, labels=labels)
+    return arguments(labels=labels)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import msgpack
 
@@ -11,9 +11,12 @@ from kernelqp.errors import FieldError
 from kernelqp.formats.structured import pack, to_json, unpack
 from kernelqp.result import Result, TraceRow
 from kernelqp_protocol.results import result_fields
+from kernelqp_worker.store.files import Span
+from kernelqp_worker.store.layout import LARGE_BYTES
 
 # How an attempt ended: `end` is completed, failed, crashed or released.
 Outcome: TypeAlias = dict[str, Any]
+Part: TypeAlias = Literal["payload", "result"]
 RELEASED: Outcome = {"end": "released"}
 # Making a packer takes longer than packing a row.
 _pack_row: Callable[[Any], bytes] = msgpack.Packer().pack
@@ -27,6 +30,11 @@ def completed(result: Result) -> Outcome:
 def failed(kind: str, detail: str, errors: Sequence[FieldError] = ()) -> Outcome:
     failure = {"type": kind, "detail": detail, "errors": [error._asdict() for error in errors]}
     return {"end": "failed", "error": to_json(failure)}
+
+
+def out_of_memory(detail: str) -> Outcome:
+    """The job fails only if there is no slot with more."""
+    return failed("too-large", detail) | {"lacked_memory": True}
 
 
 def row_event(attempt: int, row: TraceRow) -> bytes:
@@ -47,11 +55,12 @@ def paired(flat: list[bytes]) -> dict[bytes, bytes]:
 
 
 class Claim(NamedTuple):
-    """A job that a slot has leased."""
+    """A job that a slot has leased. `result_file` is empty unless its result may be large."""
 
     id: str
     attempt: int
-    payload: bytes
+    payload: bytes | Span
+    result_file: str
 
 
 class Share(NamedTuple):
@@ -61,10 +70,15 @@ class Share(NamedTuple):
     owner: str
     name: str
     batch: str
-    batch_payload: bytes | None
+    batch_payload: bytes | Span | None
     time_limit: float
-    readable: bool
     claims: list[Claim]
+
+    @property
+    def has_files(self) -> bool:
+        return isinstance(self.batch_payload, Span) or any(
+            claim.result_file or isinstance(claim.payload, Span) for claim in self.claims
+        )
 
 
 @dataclass
@@ -133,6 +147,15 @@ class Record:
 
     def number(self, name: str) -> int:
         return int(self.raw(name) or 0)
+
+    def file(self, part: Part) -> Span | None:
+        name, _, size = self.text(f"{part}_file").partition(" ")
+        return Span(name, 0, int(size)) if name else None
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its problem, its result or its trace may be."""
+        return self.number("kept") > LARGE_BYTES or bool(self.raw("payload_file") or self.raw("result_file"))
 
     @property
     def ended(self) -> bool:

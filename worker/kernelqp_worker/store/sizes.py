@@ -1,7 +1,5 @@
 """How much the store can hold, and how much a result will take."""
 
-from kernelqp_worker.store.layout import LARGE_PAYLOAD
-
 # What Redis needs when it is empty: itself, the scripts and its connections.
 IDLE_BYTES = 2_000_000
 # The rest of its memory is for the allocator's rounding, and for small data on its way in and out.
@@ -11,8 +9,10 @@ FIXED_RESULT_BYTES = 2000
 FLOAT_BYTES = 8
 # A member of a conflict and a change of a relaxation, together, without their names.
 EXPLAINED_SIDE_BYTES = 130
-# On its way in or out a value is in Redis this many more times: in a connection's buffer, and in the log's.
-TRANSIT_COPIES = 2
+# Files may take this share of what their disk has for them. The rest is for Redis's log, and for temporary files.
+USABLE_DISK_SHARE = 0.75
+# Nothing is written that would leave a disk with less, as Redis stops when it cannot write its log.
+DISK_FLOOR_BYTES = 2_000_000
 
 
 def room_within(memory_limit: int) -> int:
@@ -20,9 +20,9 @@ def room_within(memory_limit: int) -> int:
     return max(int(USABLE_SHARE * (memory_limit - IDLE_BYTES)), 1) if memory_limit else 0
 
 
-def transit_bytes(largest_value: int) -> int:
-    """What a submission keeps free, until it ends, for moving its payloads and results."""
-    return TRANSIT_COPIES * largest_value if largest_value > LARGE_PAYLOAD else 0
+def file_room_within(free_disk: int, written: int) -> int:
+    """The bytes that files may take of a disk, with those that are written already."""
+    return int(USABLE_DISK_SHARE * (written + max(free_disk - DISK_FLOOR_BYTES, 0)))
 
 
 def result_bytes(variables: int, rows: int, text_bytes: int, *, explained: bool = False) -> int:

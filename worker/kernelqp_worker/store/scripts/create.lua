@@ -2,78 +2,67 @@
 -- Store a job or a batch, if there is room for it and for its results. With no flag above, a Redis that is past its own
 -- limit refuses the script.
 --
--- A small submission brings its `payloads`. A large one calls with `upload` to have its room held, writes its payloads
--- itself, and calls again with neither.
+-- A small submission brings its `payloads`. A large one takes three steps: it calls with `upload`, to have its room held
+-- for so long; it writes all its payloads to one file; and it calls with `written`, or else with `failed`.
+local kind, once = args.item_description and 'batch' or 'job', once_key()
+local file = not args.payloads and file_name(args.pool, args.id, 'problem')
+local records, need, file_size = {}, { bytes = 0, file_bytes = 0 }, 0
 
--- The disk must hold the new work as it is logged and again when the log is rewritten, beside this much.
-local DISK_MARGIN = 4000000
-local items = args.item_reserves or {}
-local kind = args.item_reserves and 'batch' or 'job'
-
-local function new_record(id, description, labels, reserved, batch)
-  local its_kind = batch and 'job' or kind
-  return {
-    kind = its_kind, id = id, key = key(its_kind, id), owner = args.owner, priority = args.priority, keep = args.keep,
-    batch = batch, description = description, kept = record_bytes(description, labels), reserved = reserved,
-    row_room = its_kind == 'job' and ROW_ROOM or 0,
+for place, payload_bytes in ipairs(args.payload_bytes) do
+  local is_item, result_bytes = place > 1, args.result_bytes[place]
+  local record = {
+    kind = is_item and 'job' or kind, id = is_item and item_id(args.id, place - 2) or args.id, batch = is_item and args.id,
+    description = is_item and args.item_description or args.description,
+    owner = args.owner, priority = args.priority, keep = args.keep,
+    span = file and whole(file_size) .. ' ' .. whole(payload_bytes),
+    result_room = result_bytes > LARGE_BYTES and result_bytes,
   }
+  record.key, record.row_room = key(record.kind, record.id), record.kind == 'job' and ROW_ROOM or 0
+  record.kept = record_bytes(record.description, is_item and {} or args.labels)
+  record.reserved = record.result_room and args.small_result_bytes or result_bytes
+  local part = args.keep_problem and 'kept' or 'reserved'
+  if file then file_size = file_size + payload_bytes else record[part] = record[part] + payload_bytes end
+  need.bytes = need.bytes + charge_of(record)
+  need[args.pool] = need[args.pool] + (record.result_room or 0)
+  records[place] = record
 end
+need[args.pool] = need[args.pool] + file_size
 
-local records = { new_record(args.id, args.description, args.labels, args.reserve) }
-records[1].kept = records[1].kept + args.kept_payload
-for place, reserved in ipairs(items) do
-  records[place + 1] = new_record(item_id(args.id, place - 1), args.item_description, {}, reserved, args.id)
-end
-local need = 0
-for _, record in ipairs(records) do need = need + charge_of(record) end
-
-local upload, has_uploaded = upload_name(args.id, args.owner, need, #items), not (args.payloads or args.upload)
-local once = args.once and key('once', args.owner .. ':' .. args.once)
-
-local function refusal(verdict, needed, free)
-  tally(METRICS, 'refused:' .. verdict, 1)
-  return { verdict, '', 0, needed, free }
-end
-
--- The answer, if it is not to be stored.
+-- The answer, if it is not to be stored. What has been written had its room, and keeps it.
 local function objection()
   local earlier = once and call('GET', once)
   if earlier then
     local fingerprint, id = string.match(earlier, '(%S+) (%S+)')
     return { fingerprint == args.fingerprint and 'repeated' or 'conflict', id, wakeups_wanted() }
   end
-  local jobs, places = math.max(#items, 1), args.most_queued - counted(account(args.owner), 'queued')
-  if jobs > places then return refusal('too-many-jobs', jobs, places) end
-  -- What has been uploaded had its room, and keeps it.
-  if has_uploaded then return nil end
-  local quota = args.terms[args.owner].most_bytes
-  if args.room > 0 and need > args.room then return refusal('beyond-store', need, args.room) end
-  if quota > 0 and need > quota then return refusal('beyond-quota', need, quota) end
-  if need > free_in(account(args.owner)) then return refusal('over-quota', need, free_in(account(args.owner))) end
-  if need > free_in(TOTALS) then
-    call('HSET', TOTALS, 'refused_bytes', whole(need))
-    return refusal('store-full', need, free_in(TOTALS))
-  end
-  local disk_need = counted(TOTALS, 'bytes') + 2 * need + DISK_MARGIN
-  if args.free_disk and disk_need > args.free_disk then
-    call('HSET', TOTALS, 'refused_disk', whole(disk_need))
-    return refusal('disk-full', disk_need, args.free_disk)
-  end
+  return too_many(math.max(#records - 1, 1)) or not args.written and no_room(need)
+end
+
+-- A slot of format 2 would fail our jobs for good, and its sweep would delete them without their files. Its every script
+-- first converts what is in format 1's queue, and stops there, before any write, at an entry that has no record. So
+-- does a slot of format 1. Later releases need no such fence, as our own scripts look at `format`.
+local function shut_out_earlier_releases()
+  if tonumber(call('HGET', TOTALS, 'format')) == FORMAT then return end
+  call('HSET', TOTALS, 'format', FORMAT)
+  call('ZADD', FORMAT_1_SETS[1], '-inf', 'fence')
+  -- The jobs that those slots are running are not to blame, just as when Redis has been away.
+  if call('EXISTS', LEASES) == 1 then call('HDEL', SWEEP, 'last') end
 end
 
 -- What a job or a batch has, and an item has not.
 local function describe(record)
   set(record, 'labels', table.concat(args.labels, ' '))
   add_to_indexes(record)
-  if args.kept_payload > 0 then set(record, 'kept_payload', args.kept_payload) end
+  if file then attach_file(record, 'payload_file', file, file_size) end
+  if args.keep_problem then set(record, 'kept_payload', args.payload_bytes[1]) end
   if once then
     call('SET', once, args.fingerprint .. ' ' .. args.id)
     set(record, 'once', once)
   end
   if kind == 'batch' then
     set(record, 'ending', 'completed')
-    set(record, 'size', #items)
-    set(record, 'left', #items)
+    set(record, 'size', #records - 1)
+    set(record, 'left', #records - 1)
     set_state(record, 'queued')
   end
 end
@@ -82,10 +71,16 @@ local function store()
   local last_number, jobs = call('INCRBY', 'kqp:number', #records), {}
   for place, record in ipairs(records) do
     record.number = last_number - #records + place
-    call('HSET', record.key, 'format', args.format, 'owner', args.owner, 'priority', args.priority, 'keep', args.keep,
+    call('HSET', record.key, 'format', FORMAT, 'owner', args.owner, 'priority', args.priority, 'keep', args.keep,
       'number', record.number, 'created', now, 'description', record.description, 'time_limit', args.time_limit,
       'kept', record.kept, 'reserved', whole(record.reserved), 'row_room', record.row_room)
-    if args.payloads then call('SET', key('payload', record.id), args.payloads[place]) end
+    count(args.owner, 'bytes', charge_of(record))
+    if file then set(record, 'span', record.span) else call('SET', key('payload', record.id), args.payloads[place]) end
+    if record.result_room then
+      set(record, 'result_room', record.result_room)
+      set(record, 'results_in', args.pool)
+      promise(args.owner, args.pool, record.result_room)
+    end
     if record.batch then set(record, 'batch', record.batch) else describe(record) end
     if record.kind == 'job' then
       enter(record, 'queued')
@@ -99,18 +94,22 @@ end
 -- The reply to this very call may have been lost.
 if call('EXISTS', records[1].key) == 1 then return { 'created', args.id, wakeups_wanted() } end
 set_terms(args.room, args.terms)
-local upload_lapsed = not close_upload(upload) and has_uploaded
-local answer = upload_lapsed and { 'lapsed', '', 0 } or objection()
+local upload = file and upload_name(args.id, args.owner, need, file)
+local was_open = upload and close_upload(upload)
+local has_lapsed = args.failed or args.written and not (was_open and is_written(file, file_size))
+local answer = has_lapsed and { 'lapsed', '', 0 } or objection()
 if answer then
-  if has_uploaded then remove_payloads(args.id, #items) end
+  if was_open or has_lapsed then discard_file(file) end
   return answer
 end
 
-count(args.owner, 'bytes', need)
-call('HDEL', TOTALS, 'refused_bytes', 'refused_disk')
+shut_out_earlier_releases()
+call('HDEL', TOTALS, 'refused_bytes', 'refused_file_bytes', 'refused_disk')
 if args.upload then
+  for _, pool in ipairs(POOLS) do promise(args.owner, pool, need[pool]) end
   call('ZADD', UPLOADS, now + args.upload, upload)
-  return { 'upload', args.id, 0 }
+  announce_file(file, file_size)
+  return { 'upload', file, 0 }
 end
 store()
 return { 'created', args.id, wakeups_wanted() }

@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
--- Take some records from format 1 to this one. Each moves whole, so it may be stopped anywhere, and it also takes over
--- what a process of the earlier release adds while the two run side by side.
+-- Take some records from format 1 to format 2, whose records are also valid in format 3. Each moves whole, so it may be
+-- stopped anywhere, and it also takes over what a process of format 1 adds while the two run side by side.
 --
 -- Lua cannot digest a batch's labels. So a batch that is not in `args.labels` is left, and returned with its description.
 local OLD_QUEUE, OLD_LEASES, OLD_EXPIRY = unpack(FORMAT_1_SETS)
@@ -9,7 +9,7 @@ local AT_ONCE = 1000
 -- A problem's payload is at least as large as its result, which is all that is known of it here.
 local function charge(record, labels, shared_payload)
   local is_to_run, payload = record.kind == 'job' and is_live(record), call('STRLEN', key('payload', record.id))
-  set(record, 'format', args.format)
+  set(record, 'format', 2)
   set(record, 'kept', record_bytes(record.description, labels) + #(record.error or '')
     + call('STRLEN', key('result', record.id)) + rows_bytes(call('LRANGE', key('events', record.id), 0, -1)))
   set(record, 'reserved', is_to_run and 2 * payload + shared_payload or payload)
@@ -49,7 +49,7 @@ end
 
 local budget, seen, unlabelled = AT_ONCE, {}, {}
 for _, set in ipairs(FORMAT_1_SETS) do
-  for _, member in ipairs(call('ZRANGE', set, 0, AT_ONCE - 1)) do
+  for _, member in ipairs(call('ZRANGE', set, FORMAT_1_SCORES[1], FORMAT_1_SCORES[2], 'BYSCORE', 'LIMIT', 0, AT_ONCE)) do
     local id = string.match(member, '^%x+')
     if budget > 0 and not seen[id] then
       seen[id] = true

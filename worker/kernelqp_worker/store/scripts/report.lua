@@ -5,7 +5,9 @@
 local function affordable(job, rows)
   local bytes = rows_bytes(rows)
   if bytes > tonumber(job.row_room) then
-    local room = job.row_room + math.max(math.min(free_in(TOTALS), free_in(account(job.owner))), 0)
+    local free = math.huge
+    for _, limit in ipairs(limits_on(job.owner, { bytes = bytes, file_bytes = 0 })) do free = math.min(free, limit.free) end
+    local room = job.row_room + math.max(free, 0)
     if bytes > room then set(job, 'trace_cut', 1) end
     while bytes > room do bytes = bytes - rows_bytes({ table.remove(rows) }) end
   end
@@ -27,14 +29,27 @@ local function add_rows(job, report)
   announce_progress(job)
 end
 
+-- Whether a job that may have lacked memory here is kept from slots of this size, as there is a larger one.
+local function leave_to_a_larger_slot(job)
+  if not is_a_larger_slot_there(args.megabytes) then return false end
+  set(job, 'outgrew', args.megabytes)
+  return true
+end
+
 local function conclude(job, outcome)
+  if outcome.file then
+    if not is_written(outcome.file, outcome.size) then return release(job) end
+    set(job, 'draft', false)
+    attach_file(job, 'result_file', outcome.file, outcome.size)
+  end
   if outcome['end'] == 'completed' then
     observe('solving', outcome.milliseconds)
     complete(job, outcome.status, outcome.result)
-  elseif outcome['end'] == 'failed' then
-    fail(job, outcome.error)
   elseif outcome['end'] == 'crashed' then
+    leave_to_a_larger_slot(job)
     crash(job, 'failures', outcome.cause)
+  elseif outcome['end'] == 'failed' and not (outcome.lacked_memory and leave_to_a_larger_slot(job)) then
+    fail(job, outcome.error)
   else
     release(job)
   end
@@ -54,6 +69,9 @@ for _, report in ipairs(args.reports) do
       call('ZADD', LEASES, now + args.duration, job.id)
       ours[#ours + 1] = job.id
     end
+  elseif report.outcome and report.outcome.file and report.outcome.file ~= file_in(job and job.result_file) then
+    -- Its writing may have outlasted the deletion that came with the end of the lease.
+    discard_file(report.outcome.file)
   end
 end
 return { ours, released and wakeups_wanted() or 0 }

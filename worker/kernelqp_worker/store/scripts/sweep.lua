@@ -13,10 +13,7 @@ local function recover(last_return)
       crash(job, tonumber(job.started) < last_return and 'outages' or 'failures', 'the worker stopped answering')
     end
   end
-  for _, upload in ipairs(due(UPLOADS, now)) do
-    close_upload(upload)
-    remove_payloads(string.match(upload, '(%S+) %S+ %S+ (%S+)'))
-  end
+  for _, upload in ipairs(due(UPLOADS, now)) do give_up(upload) end
 end
 
 local function remove_due(set, time)
@@ -29,16 +26,25 @@ local function remove_due(set, time)
   end
 end
 
-if args.worker then call('ZADD', WORKERS, now + WORKER_SILENCE, args.worker) end
-call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)
-if args.terms then set_terms(args.room, args.terms) end
+-- An API of an earlier release looks for slots in the second set. Its own slots are in that one alone.
+for _, slots in ipairs({ SLOTS, 'kqp:workers' }) do
+  if args.worker then call('ZADD', slots, now + WORKER_SILENCE, args.worker) end
+  call('ZREMRANGEBYSCORE', slots, '-inf', now)
+end
+if args.worker then call('ZADD', MEMORIES, now, args.megabytes) end
+call('ZREMRANGEBYSCORE', MEMORIES, '-inf', now - LARGE_SLOT_AWAITED)
+if args.terms then
+  set_terms(args.room, args.terms)
+  call('UNLINK', TEAMS)
+  for owner in pairs(args.terms) do call('SADD', TEAMS, owner) end
+end
 remove_due(EXPIRY, now)
 if args.retention then remove_due(ENDED, now - args.retention) end
 
 -- If nobody has swept for a while then Redis itself was away, and live workers get time to renew their leases.
-local times = call('HMGET', 'kqp:sweep', 'last', 'grace')
+local times = call('HMGET', SWEEP, 'last', 'grace')
 local grace = now - (times[1] or 0) > OUTAGE and now + GRACE or tonumber(times[2])
-call('HSET', 'kqp:sweep', 'last', now, 'grace', grace)
+call('HSET', SWEEP, 'last', now, 'grace', grace)
 if now >= grace then recover(grace - GRACE) end
 
-return { all_startable(), call('LLEN', WAKEUPS) }
+return { all_startable(args.megabytes and reach_of(args.megabytes)), call('LLEN', WAKEUPS) }

@@ -2,7 +2,8 @@
 local ANY = 'kqp:any'
 local NEEDED = {
   { 'PUBLISH', CHANGES, '' }, { 'SUBSCRIBE', CHANGES }, { 'PING' }, { 'LPUSH', WAKEUPS, '' }, { 'BRPOP', WAKEUPS, '1' },
-  { 'EXISTS', ANY }, { 'UNLINK', ANY }, { 'GET', ANY }, { 'SET', ANY, '' }, { 'MSET', ANY, '' }, { 'STRLEN', ANY },
+  { 'EXISTS', ANY }, { 'UNLINK', ANY }, { 'GET', ANY }, { 'SET', ANY, '' }, { 'STRLEN', ANY },
+  { 'GETRANGE', ANY, '0', '1' }, { 'SETRANGE', ANY, '0', '' },
   { 'INCRBY', ANY, '1' }, { 'HGET', ANY, '' }, { 'HMGET', ANY, '' }, { 'HGETALL', ANY }, { 'HSET', ANY, '', '' },
   { 'HDEL', ANY, '' }, { 'HINCRBY', ANY, '', '1' }, { 'RPUSH', ANY, '' }, { 'LLEN', ANY }, { 'LRANGE', ANY, '0', '1' },
   { 'SADD', ANY, '' }, { 'SREM', ANY, '' }, { 'SCARD', ANY }, { 'SMEMBERS', ANY }, { 'SISMEMBER', ANY, '' },

@@ -32,9 +32,9 @@ local function set_state(record, state)
   set(record, 'state', state)
 end
 
-local function schedule_deletion(record, finished)
-  call('ZADD', EXPIRY, finished + record.keep, record.id)
-  call('ZADD', ENDED, finished, record.id)
+local function schedule_deletion(record, since)
+  call('ZADD', EXPIRY, since + record.keep, record.id)
+  call('ZADD', ENDED, since, record.id)
 end
 
 -- The record gives back what was reserved for it, and is charged for its outcome. It changes no more, so it is
@@ -45,7 +45,11 @@ local function finish(record, outcome_bytes)
   set(record, 'kept', record.kept + outcome_bytes)
   set(record, 'reserved', '0')
   set(record, 'row_room', '0')
-  if not record.kept_payload then call('UNLINK', key('payload', record.id)) end
+  free_result_room(record)
+  if not record.kept_payload then
+    call('UNLINK', key('payload', record.id))
+    detach_file(record, 'payload_file')
+  end
   if not record.batch then schedule_deletion(record, now) end
   announce_end(record)
   write(record)
@@ -69,6 +73,10 @@ local function withdraw(job)
   if job.lease then
     call('ZREM', LEASES, job.id)
     set(job, 'lease', false)
+    if job.draft then
+      discard_file(job.draft)
+      set(job, 'draft', false)
+    end
   elseif job.state == 'queued' then
     dequeue(job.owner, { job.id })
   end
@@ -101,11 +109,12 @@ local function begin(job, started)
   enter(job, 'running')
 end
 
+-- With no `result`, the job has a file of it.
 local function complete(job, status, result)
-  call('SET', key('result', job.id), result)
+  if result then call('SET', key('result', job.id), result) end
   set(job, 'status', status)
   enter(job, 'completed')
-  finish(job, #result)
+  finish(job, result and #result or 0)
   tally(METRICS, 'ended:completed:' .. status, 1)
 end
 
@@ -158,6 +167,9 @@ local function remove(record)
     count(record.owner, record.state, -1)
   end
   count(record.owner, 'bytes', -charge_of(record))
+  free_result_room(record)
+  detach_file(record, 'payload_file')
+  detach_file(record, 'result_file')
   discard_changes(record)
   call('UNLINK', record.key, key('payload', record.id), key('result', record.id), key('events', record.id))
   if not record.batch then

@@ -7,13 +7,34 @@
 local TURN_MICROSECONDS = 1000
 -- Scores are a priority times this, plus the job's number.
 local PRIORITY_STEP = 1e13
+-- A job that `outgrew` a slot has had its turn, and goes first. Its score is below zero: that slot's megabytes times this.
+local MEGABYTE_STEP = 1e9
+-- A slot counts as there for this long after it was last heard from, so that jobs wait for it through a restart.
+local LARGE_SLOT_AWAITED = 120000
 
 local function queue_of(owner) return key('waiting', owner) end
+
+local function score_of(job)
+  if job.outgrew then return job.number % MEGABYTE_STEP - job.outgrew * MEGABYTE_STEP end
+  return (9 - job.priority) * PRIORITY_STEP + job.number
+end
+
+local function is_a_larger_slot_there(megabytes)
+  for _, other in ipairs(call('ZRANGE', MEMORIES, now - LARGE_SLOT_AWAITED, '+inf', 'BYSCORE')) do
+    if tonumber(other) > megabytes then return true end
+  end
+  return false
+end
+
+-- The lowest score that such a slot may take. The largest takes every job, if only to fail it.
+local function reach_of(megabytes)
+  return is_a_larger_slot_there(megabytes) and whole((1 - megabytes) * MEGABYTE_STEP) or '-inf'
+end
 
 local function enqueue(owner, jobs)
   local entries = {}
   for i, job in ipairs(jobs) do
-    entries[2 * i - 1], entries[2 * i] = whole((9 - job.priority) * PRIORITY_STEP + job.number), job.id
+    entries[2 * i - 1], entries[2 * i] = whole(score_of(job)), job.id
   end
   call_with_all('ZADD', queue_of(owner), entries)
   call('SADD', CONTENDERS, owner)
@@ -26,17 +47,17 @@ local function dequeue(owner, ids)
   if call('EXISTS', CONTENDERS) == 0 then call('UNLINK', TURNS) end
 end
 
--- How many of the owner's jobs could start now, under its cap.
-local function startable(owner)
-  local waiting, cap = call('ZCARD', queue_of(owner)), tonumber(call('HGET', account(owner), 'most_running') or 0)
-  return cap == 0 and waiting or math.max(math.min(waiting, cap - counted(account(owner), 'running')), 0)
+-- How many of the owner's jobs could start now, under its cap, on a slot of this reach or else on any.
+local function startable(owner, reach)
+  local waiting, cap = call('ZCOUNT', queue_of(owner), reach or '-inf', '+inf'), limit_in(account(owner), 'most_running')
+  return cap and math.max(math.min(waiting, cap - counted(account(owner), 'running')), 0) or waiting
 end
 
-local function take_turn()
+local function take_turn(reach)
   local chosen, least = nil, math.huge
   for _, owner in ipairs(call('SMEMBERS', CONTENDERS)) do
     local had = tonumber(call('HGET', TURNS, owner) or 0)
-    if had < least and startable(owner) > 0 then chosen, least = owner, had end
+    if had < least and startable(owner, reach) > 0 then chosen, least = owner, had end
   end
   if chosen then
     local start = math.max(least, tonumber(call('HGET', TURNS, 'clock') or 0))
@@ -56,11 +77,11 @@ local function spend(owner, microseconds)
   end
 end
 
-local function live_workers() return call('ZCOUNT', WORKERS, now, '+inf') end
+local function live_workers() return call('ZCOUNT', SLOTS, now, '+inf') end
 
-local function all_startable()
+local function all_startable(reach)
   local jobs = 0
-  for _, owner in ipairs(call('SMEMBERS', CONTENDERS)) do jobs = jobs + startable(owner) end
+  for _, owner in ipairs(call('SMEMBERS', CONTENDERS)) do jobs = jobs + startable(owner, reach) end
   return jobs
 end
 
