@@ -19,7 +19,7 @@ def test_it_fits_the_schemas_of_kubernetes_where_a_misspelt_one_does_not(tmp_pat
     (misspelt := tmp_path / "misspelt.yaml").write_text(EXAMPLE.read_text().replace("readinessProbe", "readyProbe"))
     command = [TOOLS / "bin" / "kubernetes-validate", "--strict"]
     valid, invalid = (subprocess.run([*command, file], capture_output=True, text=True) for file in (EXAMPLE, misspelt))
-    assert (valid.returncode, valid.stdout.count("Validated"), invalid.returncode) == (0, 3, 1), valid
+    assert (valid.returncode, valid.stdout.count("passed"), invalid.returncode) == (0, 3, 1), valid
 
 
 def test_its_commands_and_probes_work_as_processes_with_the_workers_scaled_to_zero(tmp_path, monkeypatch):

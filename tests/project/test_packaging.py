@@ -222,7 +222,7 @@ def test_the_commands_and_health_checks_of_compose_work_as_processes(tmp_path, m
     redis, api, worker = yaml.safe_load(text)["services"].values()
     for part in (api, worker):
         assert (part["env_file"][0]["path"], part["volumes"]) == (".env", [f"files:{tmp_path}"])
-        part["environment"] = dotenv | {name: value or "" for name, value in part["environment"].items()}
+        part["environment"] = dotenv | {name: str(value) for name, value in part["environment"].items()}
 
     def is_healthy(part):
         environment = clean_environment(port=port, **part["environment"])

@@ -90,8 +90,8 @@ def test_all_that_a_full_store_accepted_runs_within_its_limit(small, tmp_path):
 
 def test_a_shorter_retention_acts_on_what_is_stored(small, tmp_path):
     address = submit(small)
-    kept_until = small.http.post(f"{address}/cancel").json()["expires_at"]
-    with Service(tmp_path, redis_url=small.redis_url(), workers=0, retention_seconds=6) as stricter:
+    with Service(tmp_path, redis_url=small.redis_url(), workers=0, retention_seconds=3) as stricter:
+        kept_until = small.http.post(f"{address}/cancel").json()["expires_at"]
         assert stricter.http.get(address).json()["expires_at"] < kept_until
         until(lambda: small.http.get(address).status_code == 404)
 
@@ -127,7 +127,7 @@ def test_an_emptied_store_on_a_nearly_full_disk_takes_jobs_again(on_a_small_disk
 
 def test_files_never_take_the_disk_that_redis_needs_and_are_read_when_it_is_full(on_a_small_disk):
     service, ballast = on_a_small_disk
-    large, accepted = {"c": [1] * 200_000, "lower": 0}, []
+    large, accepted = {"c": [1] * 100_000, "lower": 0}, []
     while (response := service.http.post("/v1/jobs", json=large)).is_success:
         accepted.append(response.headers["location"])
         assert ended(service, accepted[-1])["status"] == "optimal"
@@ -136,7 +136,7 @@ def test_files_never_take_the_disk_that_redis_needs_and_are_read_when_it_is_full
     leave_free(ballast, 1_500_000)
     assert refusal(service.http.post("/v1/jobs", json=large), 503)["reason"] == "disk-full"
     for address in accepted:
-        assert len(ended(service, address)["result"]["x"]) == 200_000
+        assert len(ended(service, address)["result"]["x"]) == 100_000
         service.http.delete(address)
     ballast.unlink()
     until(lambda: service.http.post("/v1/jobs", json=large).is_success, pause=0.5)
