@@ -22,6 +22,8 @@ from kernelqp_worker.store.work import Work
 
 # Each waiting client holds a file descriptor.
 OPEN_FILES = 65_536
+# Left to itself, glibc keeps freed blocks of up to 32 MB for each thread that has used one.
+API_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": str(2**20), "MALLOC_TRIM_THRESHOLD_": str(2**21)}
 
 
 def serve(settings: ServiceSettings) -> None:
@@ -39,7 +41,8 @@ def serve(settings: ServiceSettings) -> None:
         else:
             _require_fit_and_bounded(settings)
         command = module_command("kernelqp_service.app", str(listener.fileno()), str(redis.folder) if redis else "")
-        supervisor.start([Child("api", command, {"env": settings.environment(), "pass_fds": [listener.fileno()]})])
+        options = {"env": API_ENVIRONMENT | settings.environment(), "pass_fds": [listener.fileno()]}
+        supervisor.start([Child("api", command, options)])
         # The slots stop first, so that clients get the results of a drain.
         supervisor.start(slot_children(settings, settings.workers), settings.drain_seconds)
         url = _url(listener) + settings.root_path
