@@ -32,11 +32,10 @@ class Spool(tempfile.SpooledTemporaryFile[bytes]):
         self._folder = folder
 
     def write(self, data: Any) -> int:
-        if not self._folder or self.tell() + len(data) <= PIECE_BYTES:
-            return super().write(data)
         with disk_faults():
-            require_disk(self._folder, len(data))
-            self.rollover()
+            if self._folder and self.tell() % PIECE_BYTES + len(data) >= PIECE_BYTES:
+                require_disk(self._folder, len(data))
+                self.rollover()
             return super().write(data)
 
     def writelines(self, pieces: Iterable[Any]) -> None:

@@ -9,7 +9,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
@@ -72,28 +72,30 @@ def restore(settings: ServiceSettings, file: Path) -> None:
         raise BackupFailed(f"{folder.parent} holds a store already. Restore into an empty --data-dir.")
     with embedded_redis(settings), tempfile.TemporaryDirectory(dir=folder) as name:
         trial = settings.model_copy(update={"data_dir": Path(name), "files_url": files_url(settings)})
-        (log_folder := store_folder(trial) / LOG_FOLDER).mkdir(parents=True)
         try:
-            with ZipFile(file) if start.startswith(_ZIP) else nullcontext() as archive:
-                with (
-                    archive.open(SNAPSHOT) if archive else file.open("rb") as source,
-                    _whole(log_folder / _BASE) as base,
-                ):
-                    shutil.copyfileobj(source, base)
-                (log_folder / _MANIFEST).write_text(f"file {_BASE} seq 1 type b\n")
-                _revive(trial, archive)
+            if start.startswith(_ZIP):
+                with ZipFile(file) as archive, archive.open(SNAPSHOT) as snapshot, _loaded(trial, snapshot) as store:
+                    store.restore_files({each.filename: each.file_size for each in archive.infolist()}, archive.open)
+            else:
+                with file.open("rb") as snapshot, _loaded(trial, snapshot):
+                    pass
         except (CannotStart, BadZipFile, EOFError, KeyError, NotImplementedError):
             raise InvalidProblem(f"{file} is damaged or cut short, or a newer release wrote it.", "file") from None
-        log_folder.rename(folder / LOG_FOLDER)
+        (store_folder(trial) / LOG_FOLDER).rename(folder / LOG_FOLDER)
         sync_folder(folder)
 
 
-def _revive(trial: ServiceSettings, archive: ZipFile | None) -> None:
+@contextmanager
+def _loaded(trial: ServiceSettings, snapshot: IO[bytes]) -> Iterator[Backups]:
+    """The snapshot as the store of that data directory, with a fresh retention."""
+    (log_folder := store_folder(trial) / LOG_FOLDER).mkdir(parents=True)
+    with _whole(log_folder / _BASE) as base:
+        shutil.copyfileobj(snapshot, base)
+    (log_folder / _MANIFEST).write_text(f"file {_BASE} seq 1 type b\n")
     with _server(trial) as link:
         store = Backups(link, files_url(trial))
         store.renew_retention()
-        if archive:
-            store.restore_files({member.filename: member.file_size for member in archive.infolist()}, archive.open)
+        yield store
 
 
 @contextmanager

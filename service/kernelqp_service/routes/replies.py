@@ -19,7 +19,7 @@ JSON = "application/json"
 INLINE_BYTES = 100_000
 # JSON is written for this many numbers at a time. Each takes 50 bytes meanwhile, and no other thread runs.
 NUMBERS_AT_ONCE = 20_000
-# A longer list is written at once. A page of a batch that has large results is never longer.
+# A longer list is written at once. A page of a batch that has large results is seldom longer.
 FEW_ITEMS = 10
 
 

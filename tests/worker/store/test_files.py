@@ -212,6 +212,16 @@ def test_another_store_with_the_same_url_leaves_these_files_alone(server, work, 
 
 
 @on_a_folder
+def test_apis_with_disks_of_their_own_do_not_take_turns_and_a_wiped_redis_gets_a_new_folder(server, place, tmp_path):
+    place.files.prepare()
+    Files(place.link, str(tmp_path / "elsewhere")).prepare()
+    with pytest.raises(FilesDown, match="must reach the same folder"):
+        place.files.prepare()
+    server.client.flushall()
+    assert place.files.prepare() > 0
+
+
+@on_a_folder
 def test_another_disk_is_told_from_a_lost_file_and_a_moved_folder_is_followed(server, work, place, tmp_path):
     create(server, LARGE, files_url=place.url)
     share, elsewhere = work.claim(), Files(place.link, str(tmp_path / "elsewhere"))

@@ -30,7 +30,7 @@ class Runner:
         self._reports: dict[str, Report] = {}
         self._next_tick = self._charged_until = 0.0
         self._stop_at = math.inf
-        self._wanted, self._transfers = 1, Transfers(work, lambda: self._must_stop)
+        self._wanted, self._transfers = 1, Transfers(work, lambda: self._stop_at)
 
     def stop_within(self, seconds: float) -> None:
         """Claim nothing more, and hand back the job that has not ended by then."""

@@ -16,15 +16,18 @@ Value = TypeVar("Value")
 RENEWAL_SECONDS, RETRY_SECONDS = 0.2, 1.0
 # For how long it is tried again before the job goes back. A result is work done, and so gets longer.
 READ_SECONDS, WRITE_SECONDS = 1.0, 300.0
+# A slot that must stop gives a transfer this much longer.
+LAST_SECONDS = 4.0
 
 
 class Transfers:
-    def __init__(self, work: Work, must_stop: Callable[[], bool]) -> None:
-        self._work, self._must_stop = work, must_stop
-        self._thread, self._faults = ThreadPoolExecutor(1), FaultLog()
+    def __init__(self, work: Work, stop_at: Callable[[], float]) -> None:
+        self._work, self._stop_at = work, stop_at
+        # A transfer that is given up cannot be stopped, and keeps its thread until it ends.
+        self._threads, self._faults = ThreadPoolExecutor(4), FaultLog()
 
     def loaded(self, share: Share) -> Share | None:
-        """None if the files cannot be reached. Raises `FileGone`."""
+        """None if the share must go back. Raises `FileGone`."""
         if not share.has_files:
             return share
         return self._leased(share, share.claims[0], partial(self._work.loaded, share), READ_SECONDS)
@@ -41,19 +44,22 @@ class Transfers:
             return RELEASED
 
     def _leased(self, share: Share, claim: Claim, transfer: Callable[[], Value], seconds: float) -> Value | None:
-        deadline, attempt = time.monotonic() + seconds, self._thread.submit(transfer)
+        """None if it keeps failing, the job is no longer ours, or the slot must stop."""
+        deadline, attempt = time.monotonic() + seconds, self._threads.submit(transfer)
         while True:
-            while not wait([attempt], RENEWAL_SECONDS).done:
-                self._renew(share)
+            if not wait([attempt], RENEWAL_SECONDS).done:
+                if claim.id not in self._renew(share) or time.monotonic() > self._stop_at() + LAST_SECONDS:
+                    return None
+                continue
             try:
                 value = attempt.result()
             except FileGone:
                 raise
             except StoreError as error:
                 self._faults.met(fault_of(error))
-                if time.monotonic() > deadline or self._must_stop() or claim.id not in self._renew(share):
+                if time.monotonic() > min(deadline, self._stop_at()):
                     return None
-                attempt = self._thread.submit(_after_a_pause, transfer)
+                attempt = self._threads.submit(_after_a_pause, transfer)
             else:
                 self._faults.cleared()
                 return value

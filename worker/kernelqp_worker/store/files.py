@@ -53,7 +53,7 @@ class Files:
         if not folder or (checked and not _is_marked(place_at(where))):
             raise FilesDown(
                 f"{where} does not hold this store's files. Every API and worker must reach the same folder or bucket, "
-                "as KERNELQP_FILES_URL, and files that are moved must be copied whole"
+                "as KERNELQP_FILES_URL. If the files are lost, delete the large jobs and restart the API"
             )
         return place_at(where)
 
@@ -94,7 +94,8 @@ class Files:
             return place.free_bytes()
         with self._making:
             # APIs that each see a disk of their own would otherwise take turns at this for ever.
-            if not self._has_made and self._stored()[1] == folder and not self.known(BEING_WRITTEN, count=1):
+            may_start = not (folder and self._has_made)
+            if may_start and self._stored()[1] == folder and not self.known(BEING_WRITTEN, count=1):
                 self.start_folder()
         return self.place().free_bytes()
 
