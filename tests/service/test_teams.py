@@ -46,13 +46,13 @@ def test_quick_items_neither_wait_behind_a_slow_one_nor_count_as_running(team):
 
 
 def test_a_quota_stops_only_its_own_name_until_it_deletes(teams, team):
-    with pytest.raises(InvalidProblem, match=r"more than this name's quota, quota_bytes, of 100,000"):
+    with pytest.raises(InvalidProblem, match=r"more than this team's quota, quota_bytes, of 100,000"):
         team.thrifty.submit_batch([SMALL] * 50)
     key = {"Authorization": "Bearer thrifty-key"}
     answers = [teams.http.post("/v1/jobs", json=SMALL, headers=WAIT | key) for _ in range(40)]
     document = refusal(answers[-1], 429)
     assert (document["type"], answers[-1].headers["retry-after"]) == ("urn:kernelqp:over-quota", "2")
-    assert re.search(r"[\d,]+ more than is left of this name's quota", document["detail"])
+    assert re.search(r"[\d,]+ more than is left of this team's quota", document["detail"])
     assert 85_000 < team.thrifty.usage()[0].stored_bytes <= team.thrifty.usage()[0].quota_bytes == 100_000
     with Client(teams.url, "thrifty-key", retries=0) as impatient, pytest.raises(Unavailable, match="quota"):
         impatient.solve(SMALL)
@@ -106,6 +106,16 @@ def test_only_an_admin_reaches_another_names_work_and_the_log_says_so(teams, tea
     )
     facts = {(entry.get("method"), entry["owner"], entry.get("admin")) for entry in lines}
     assert facts >= {("POST", "bob", None), (None, "bob", None), ("DELETE", "bob", "root")}
+
+
+def test_the_log_tells_who_deleted_how_many_by_which_filter(teams, team):
+    for _ in range(2):
+        team.ann.solve(SMALL, labels={"run": 'a "b"\n'})
+    headers = {"X-Request-ID": "bulk", "X-Forwarded-For": "203.0.113.7"}
+    teams.http.delete("/v1/jobs", params={"state": "completed", "label": 'run=a "b"\n'}, headers=headers)
+    (line,) = until(lambda: [entry for entry in teams.logs() if entry.get("request_id") == "bulk"])
+    assert (line["owner"], line["client"], line["forwarded_for"]) == ("ann", "127.0.0.1", "203.0.113.7")
+    assert (line["filter"], line["count"]) == ({"state": "completed", "labels": ['run=a "b"\n']}, 2)
 
 
 def test_usage_is_the_callers_own_or_for_an_admin_everyones(team):

@@ -1,5 +1,6 @@
 """What several routes take."""
 
+from contextlib import AbstractAsyncContextManager
 from typing import Annotated, NamedTuple
 
 from fastapi import Depends, Header, Query, Request
@@ -51,6 +52,10 @@ class Visit(NamedTuple):
             return await self.backend.awaited(kind, self.owner, name, wait, self.request)
         return await self.backend.record(kind, self.owner, name)
 
+    def turn(self, *, needed: bool = True) -> AbstractAsyncContextManager[None]:
+        """To hold a large value in memory, from fetching it until the answer is made."""
+        return self.backend.reads.of(self.name, needed=needed)
+
     async def page(
         self, kind: Kind, state: State | None, labels: list[str], after: str, limit: int
     ) -> tuple[list[Record], str | None]:
@@ -63,7 +68,13 @@ class Visit(NamedTuple):
         if not (state or labels):
             raise InvalidProblem("Say which are meant, with label=name=value or with state.", "label")
         which = Selection(kind, self.owner, state, list(map(_label, labels)))
-        return {"count": await self.backend.jobs.act_on_all(action, which)}
+        note(self.request, filter={"state": state, "labels": [label[:200] for label in labels]})
+        count = 0
+        # If the store fails halfway, the log still tells how many were changed.
+        async for changed in self.backend.jobs.act_on_all(action, which):
+            count += changed
+            note(self.request, count=count)
+        return {"count": count}
 
 
 def _label(text: str) -> tuple[str, str]:

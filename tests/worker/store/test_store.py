@@ -13,9 +13,9 @@ from kernelqp_worker.store.jobs import Selection
 from kernelqp_worker.store.records import RELEASED, Report
 from kernelqp_worker.store.work import Work
 from tests.support.problems import SMALL
-from tests.support.store import DONE, create, field, finish, with_jobs
+from tests.support.store import DONE, act_on_all, create, field, finish, with_jobs
 
-LASTING = re.compile(rb"kqp:(number|metrics|totals|sweep|owners|account:\w+)")
+LASTING = re.compile(rb"kqp:(number|metrics|totals|sweep|owners|queue|account:\w+)")
 
 
 def test_a_job_is_leased_once_and_only_the_latest_lease_may_write(server, work):
@@ -98,7 +98,7 @@ def test_expiry_counts_from_the_end_and_leaves_no_key_behind(server, work):
     create(server, {"problems": [SMALL] * 2, "labels": {"a": "b"}}, keep=0.001, once="2")
     time.sleep(0.01)
     work.sweep()
-    assert (field(server, job, "state"), server.client.ttl(f"kqp:payload:{job}")) == ("queued", -1)
+    assert (field(server, job, "state"), server.client.ttl(f"kqp:file:{job}.problem")) == ("queued", -1)
     while share := work.claim():
         finish(work, share)
     until(lambda: work.sweep() and all(map(LASTING.fullmatch, server.client.keys())))
@@ -120,7 +120,7 @@ def test_more_than_one_script_can_do_is_cancelled_and_removed_by_label(server, w
     spared = [create(server, body | {"labels": {"run": "2"}}), create(server, body | {"labels": {"run": "1"}}, "bob")]
     which = Selection(kind, "", None, [("run", "1")])
     for action, count in (("cancel", times), ("cancel", 0), ("remove", times)):
-        assert with_jobs(server.url, lambda jobs, action=action: jobs.act_on_all(action, which)) == count
+        assert act_on_all(server, action, which) == count
     assert [server.client.hget(f"kqp:{kind}:{each.id}", "state") for each in spared] == [b"queued"] * 2
 
 
