@@ -127,6 +127,9 @@ def solve(
     warm_start: Annotated[str | None, typer.Option(help="JSON with x, or a file of it, as --json prints.")] = None,
     explain: Annotated[bool, typer.Option("--explain", help="If infeasible, say why and what to change.")] = False,
     relax_weights: Annotated[str | None, typer.Option(help="For --explain: JSON with rows and bounds.")] = None,
+    vertex: Annotated[bool, typer.Option("--vertex", help="Give a vertex, as the simplex method would.")] = False,
+    sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Give every price, with its range.")] = False,
+    sensitivity_of: Annotated[str | None, typer.Option(help="The same for some: JSON with rows and variables.")] = None,
 ) -> None:
     """Solve the problem in a file, here or on a service."""
     from kernelqp_cli.solving import solve_file
@@ -135,6 +138,7 @@ def solve(
     flags |= {"max_iterations": max_iterations, "time_limit": time_limit, "theta": theta, "tau": tau, "eps": eps}
     flags |= {"step": step, "step_fraction": step_fraction, "start": start, "warm_start": warm_start}
     flags |= {"explain": explain or None, "relax_weights": relax_weights}
+    flags |= {"vertex": vertex or None, "sensitivity": sensitivity or None, "sensitivity_of": sensitivity_of}
     raise typer.Exit(solve_file(file, flags, url, as_json, plot, output))
 
 

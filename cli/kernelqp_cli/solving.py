@@ -58,10 +58,12 @@ def _options(flags: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in flags.items() if value is not None}
     if kernel := options.get("kernel"):
         options["kernel"] = kernel_choice(kernel)
-    for name in options.keys() & {"start", "warm_start", "relax_weights"}:
+    for name in options.keys() & {"start", "warm_start", "relax_weights", "sensitivity_of"}:
         given = options[name]
         text = given if "{" in given else decoded(Path(given).read_bytes())[0]
         options[name] = parse_json(text, Limits(), f"--{name.replace('_', '-')}")
+    if "sensitivity_of" in options:
+        options["sensitivity"] = options.pop("sensitivity_of")
     if isinstance(earlier := options.get("warm_start"), dict) and "status" in earlier:
         if "x" not in earlier:
             raise InvalidProblem("--warm-start takes what --json prints, and not what --output saves.", "warm_start")

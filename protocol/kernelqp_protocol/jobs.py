@@ -65,7 +65,10 @@ class Job(Stored):
     started_at: datetime | None
     sizes: Sizes | None
     options: dict[str, Any]
-    """The options in force, without the vectors of `start` and `warm_start`. Over 200 `relax_weights` are "omitted"."""
+    """The options in force, without the vectors of `start` and `warm_start`.
+
+    Over 200 `relax_weights` are "omitted", as is a long list for `sensitivity`.
+    """
     progress: TraceRowDocument | None
     """The latest row of the trace."""
     error: Failure | None

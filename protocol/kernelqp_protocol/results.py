@@ -20,6 +20,7 @@ from kernelqp.result import (
     TraceRow,
     new_row,
 )
+from kernelqp.sensitivity import Cost, Limit, Sensitivity
 from kernelqp_protocol.replies import Measured, Reply
 
 # Of a result and of its parts, the fields that hold a further part or a list of them.
@@ -30,13 +31,15 @@ _PARTS: dict[type, dict[str, type]] = {
         "timings": Timings,
         "conflict": Conflict,
         "relaxation": Relaxation,
+        "sensitivity": Sensitivity,
     },
     Conflict: {"rows": Member, "bounds": Member},
     Relaxation: {"changes": Change},
+    Sensitivity: {"limits": Limit, "costs": Cost},
 }
 _FIELDS = {
     kind: [field.name for field in dataclass_fields(kind) if field.name != "trace"]
-    for kind in (Result, *_PARTS[Result].values(), Member, Change)
+    for kind in (Result, *_PARTS[Result].values(), Member, Change, Limit, Cost)
 }
 RESULT_FIELDS = _FIELDS[Result]
 
@@ -103,6 +106,43 @@ class RelaxationDocument(Reply):
     objective: float | None
 
 
+class LimitDocument(Reply):
+    """One finite side of a row, or one finite bound of a variable."""
+
+    kind: Literal["row", "bound"]
+    index: int
+    name: str | None
+    side: Literal["lower", "upper", "both"]
+    value: float
+    price_down: float | None
+    """The slope of the optimal objective just below `value`. Null if that move is infeasible."""
+    price_up: float | None
+    """The same just above it."""
+    lowest: float | None
+    """How far `value` can fall with exactly that slope. Null for no end."""
+    highest: float | None
+    """How far it can rise."""
+
+
+class CostDocument(Reply):
+    """A variable's entry of c, and the range in which x stays optimal. Null is no end."""
+
+    index: int
+    name: str | None
+    value: float
+    lowest: float | None
+    highest: float | None
+
+
+class SensitivityDocument(Reply):
+    """Prices and ranges that depend on no basis."""
+
+    limits: list[LimitDocument]
+    costs: list[CostDocument]
+    complete: bool
+    """False if time ran out, or some entry could not be found. Those entries are left out."""
+
+
 class ResultDocument(Reply):
     """The outcome of a solve. A field that does not apply to the status is null."""
 
@@ -136,6 +176,10 @@ class ResultDocument(Reply):
     """For an infeasible problem, with the option `explain`."""
     polished: bool | None = None
     """Of an optimum: its active constraints hold to rounding error, and every other dual value is exactly 0."""
+    is_vertex: bool | None = None
+    """With the option `vertex`: whether x and the dual values are vertices."""
+    sensitivity: SensitivityDocument | None = None
+    """For an optimum, with the option `sensitivity`."""
 
 
 class TraceRowDocument(Reply):

@@ -72,6 +72,13 @@ def shortened(text: str) -> str:
     return text if len(text) <= _QUOTED_LENGTH else text[:_QUOTED_LENGTH] + "…"
 
 
+def label_of(kind: str, index: int, name: str | None) -> str:
+    """A row or a variable, in words."""
+    if kind == "row":
+        return f"row {index}" if name is None else f"row {shortened(name)!r}"
+    return f"x[{index}]" if name is None else repr(shortened(name))
+
+
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     """The message for a name that we do not know, with the nearest one that we do."""
     names, name = list(known), shortened(name)

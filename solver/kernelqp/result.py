@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 from kernelqp.arrays import Floats
 from kernelqp.display.notebook import html_table
 from kernelqp.display.plot import figure
-from kernelqp.errors import InvalidProblem, missing_extra, shortened
+from kernelqp.errors import InvalidProblem, label_of, missing_extra
 from kernelqp.sensitivity import Sensitivity
 
 # How many variables a notebook shows.
@@ -57,9 +57,7 @@ class _Side:
     @property
     def label(self) -> str:
         """The row or the variable, in words."""
-        if self.kind == "row":
-            return f"row {self.index}" if self.name is None else f"row {shortened(self.name)!r}"
-        return f"x[{self.index}]" if self.name is None else repr(shortened(self.name))
+        return label_of(self.kind, self.index, self.name)
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal
 
-from kernelqp.errors import missing_extra
+from kernelqp.errors import label_of, missing_extra
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +24,11 @@ class Limit:
     lowest: float | None
     highest: float | None
 
+    @property
+    def label(self) -> str:
+        """The row or the variable, in words."""
+        return label_of(self.kind, self.index, self.name)
+
 
 @dataclass(frozen=True, slots=True)
 class Cost:
@@ -34,6 +39,11 @@ class Cost:
     value: float
     lowest: float | None
     highest: float | None
+
+    @property
+    def label(self) -> str:
+        """The variable, in words."""
+        return label_of("bound", self.index, self.name)
 
 
 @dataclass(frozen=True, slots=True)

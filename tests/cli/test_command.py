@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.running import COMMAND, free_port
 from kernelqp.options import Options
+from tests.support.plans import COAL_AND_GAS
 from tests.support.problems import ENDLESS, INFEASIBLE, SMALL, SMALL_MPS, SMALL_X
 
 NOWHERE = f"http://127.0.0.1:{free_port()}"
@@ -149,3 +150,14 @@ def test_an_admin_lists_shows_cancels_and_deletes_another_names_work(teams, team
 def test_kernels_are_listed_with_their_ranges():
     listing = run("kernels").stdout
     assert (listing.count("ψ(t)"), "0 < q ≤ 1" in listing) == (14, True)
+
+
+def test_prices_are_printed_with_their_ranges_for_all_or_for_some():
+    lines = [
+        line.split() for line in run("solve", "-", "--vertex", "--sensitivity", given=COAL_AND_GAS).stdout.split("\n")
+    ]
+    assert ["vertex", "yes"] in lines
+    assert ["row", "'demand'", "both", "100", "0", "180", "20", "50"] in lines
+    assert ["'coal'", "20", "-inf", "50"] in lines
+    some = run("solve", "-", "--json", "--sensitivity-of", '{"rows": ["demand"]}', given=COAL_AND_GAS).stdout
+    assert [limit["price_up"] for limit in json.loads(some)["sensitivity"]["limits"]] == [50]

@@ -98,3 +98,14 @@ def test_an_integer_variable_is_refused_unless_the_relaxation_is_asked_for():
         model.solve(KernelQP())
     model.solve(KernelQP(mip=False))
     assert crates.value() == pytest.approx(0.5)
+
+
+def test_a_linear_program_gets_a_vertex_unless_that_is_declined():
+    model = pulp.LpProblem("tie")
+    first, second = model.add_variable("first", 0), model.add_variable("second", 0)
+    model += first + second
+    model += first + second >= 1
+    model.solve(KernelQP())
+    assert sorted([first.value(), second.value()]) == [0, 1]
+    model.solve(KernelQP(vertex=False))
+    assert first.value() == pytest.approx(0.5)

@@ -173,3 +173,11 @@ def test_the_rounding_of_fixed_variables_is_no_conflict(unit, miss, condition):
         model.now = pyo.Constraint(expr=2 * (model.stock[0] + model.stock[1] - model.stock[2]) == model.spare)
         model.cost = pyo.Objective(expr=model.spare)
         assert pyo.SolverFactory("kernelqp").solve(model).solver.termination_condition == condition
+
+
+def test_a_linear_program_gets_a_vertex():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(2), bounds=(0, None))
+    model.cost, model.need = pyo.Objective(expr=sum(model.x.values())), pyo.Constraint(expr=sum(model.x.values()) >= 1)
+    pyo.SolverFactory("kernelqp").solve(model)
+    assert sorted(variable.value for variable in model.x.values()) == [0, 1]

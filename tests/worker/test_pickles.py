@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from kernelqp import Problem, Result, solve
+from kernelqp import Problem, Result, Solver, solve
 from tests.support.checks import assert_infeasible, assert_optimal, assert_same_problem
 from tests.support.problems import INFEASIBLE, SMALL, SMALL_X
 
@@ -44,3 +44,9 @@ def test_a_result_has_every_field_of_today_and_can_be_pickled_again(name):
     again = pickle.loads(pickle.dumps(replace(loaded(name), message="kept")))
     assert [field.name for field in fields(Result) if not hasattr(again, field.name)] == []
     assert (again.status, again.message, again.trace) == (name, "kept", loaded(name).trace)
+
+
+def test_a_solver_whose_options_lack_the_later_ones_loads_and_solves():
+    solver = Solver(Problem(**SMALL), relax_weights={"rows": 2})
+    del vars(solver._options)["vertex"], vars(solver._options)["sensitivity"]
+    assert pickle.loads(pickle.dumps(solver)).solve().x == pytest.approx(SMALL_X)

@@ -47,7 +47,9 @@ class Assembly:
         self._sense = "maximize" if maximise else "minimize"
 
     def solve(self, place: Place, options: dict[str, Any]) -> Result:
+        """A linear program gets a vertex, as its user would from the simplex method, unless the options say not."""
         fields = self._fields()
+        options = options if fields["Q"].count_nonzero() else {"vertex": True} | options
         result = crossed_bounds(fields) or place.solve(Problem(**fields), **options)
         if options.get("verbose"):
             print(*result.warnings, f"{result.status}: {result.message}", sep="\n")

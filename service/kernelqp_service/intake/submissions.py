@@ -20,6 +20,7 @@ from kernelqp.formats.request_document import JobRequest
 from kernelqp.formats.request_document import Submission as RequestDocument
 from kernelqp.formats.structured import pack
 from kernelqp.inputs.limits import LimitExceeded, Limits
+from kernelqp.inputs.selection import Selection
 from kernelqp.inputs.validation import validated, within
 from kernelqp.options import Options
 from kernelqp.prepare.given_start import guessed_point, interior_point
@@ -36,6 +37,7 @@ from kernelqp_worker.store.sizes import result_bytes
 # No worker reads this limit, but it is part of a batch's fingerprint, which must be the same after an upgrade.
 STORED_BODY_LIMIT = 2_000_000
 MOST_SHOWN_WEIGHTS = 200
+MOST_SHOWN_BYTES = 2000
 
 
 class Checked(NamedTuple):
@@ -138,11 +140,17 @@ class _Intake:
 
     def _result_bytes(self, problem: Problem) -> int:
         texts = (problem.name, problem.variable_names, problem.row_names, problem.warnings, self._warnings)
-        return result_bytes(problem.n, problem.m, len(pack(texts)), explained=bool(self._options.explain))
+        return self._bytes_for(problem.n, problem.m, len(pack(texts)))
 
     def _listed_result_bytes(self, item: Any) -> int:
         variables, rows = apparent_sizes(item) if isinstance(item, dict) else (0, 0)
-        return result_bytes(variables, rows, _text_bytes(item), explained=bool(self._options.explain))
+        return self._bytes_for(variables, rows, _text_bytes(item))
+
+    def _bytes_for(self, variables: int, rows: int, text_bytes: int) -> int:
+        some, analysed = self._options.sensitivity, variables + rows if self._options.sensitivity else 0
+        if isinstance(some, Selection):
+            analysed = min(analysed, len(some.rows) + len(some.variables))
+        return result_bytes(variables, rows, text_bytes, explained=bool(self._options.explain), analysed=analysed)
 
     def _item(self, given: Any, field: str) -> bytes:
         """An item is checked by the worker that takes it, so that a long batch is checked in parallel."""
@@ -165,6 +173,8 @@ class _Intake:
             interior_point(problem, self._options.start)
         if self._options.relax_weights:
             self._options.relax_weights.of_nodes(problem.n, problem.m)
+        if isinstance(self._options.sensitivity, Selection):
+            self._options.analysed_nodes(problem)
         guessed_point(problem, self._options)
 
     def _counted(self, stored: bytes) -> bytes:
@@ -197,6 +207,8 @@ def _shown(options: dict[str, Any]) -> dict[str, Any]:
     shown = {name: value for name, value in options.items() if name == "kernel" or not isinstance(value, dict)}
     if weights := options.get("relax_weights"):
         shown["relax_weights"] = {name: _shown_weights(value) for name, value in weights.items()}
+    if isinstance(some := options.get("sensitivity"), dict):
+        shown["sensitivity"] = some if len(pack(some)) <= MOST_SHOWN_BYTES else "omitted"
     return shown
 
 

@@ -76,7 +76,8 @@ class Face:
 
     def varying(self, limits: Limits) -> Flags:
         """The nodes that the equalities among these limits leave free. A random move is projected onto those."""
-        is_held, units, width = limits.lower == limits.upper, self.units[: self._width], self._width
+        is_held: Flags = limits.lower == limits.upper
+        units, width = self.units[: self._width], self._width
         nothing = np.full(len(is_held), np.inf)
         wished, places = np.random.default_rng(0).uniform(1, 2, width), np.arange(width + 1, dtype=np.int32)
         distance = Compressed(units**-2.0, places[:-1], places, (width, width))
@@ -87,7 +88,7 @@ class Face:
 
     def _solve(self, limits: Limits, **objective: Any) -> Result:
         width, lower, upper = self._width, limits.lower - self.point, limits.upper - self.point
-        rows = {"A": self._A, "row_lower": lower[width:], "row_upper": upper[width:]}
+        rows: dict[str, Any] = {"A": self._A, "row_lower": lower[width:], "row_upper": upper[width:]}
         return self._trials.solve(Problem(lower=lower[:width], upper=upper[:width], **rows, **objective), USUAL)
 
     @cached_property

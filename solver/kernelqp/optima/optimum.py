@@ -22,8 +22,8 @@ from kernelqp.verdicts.optimality import Point
 class Optimum:
     """Node j is variable j, and node n + i is row i.
 
-    In the `primal` face, the entries of Qx follow those nodes. The `dual` face has the rows' multipliers first, as they
-    are its variables, after one that is always 0, as a problem needs a variable. `dual_node` gives a node's place there.
+    In the `primal` face, the entries of Qx follow those nodes. The variables of the `dual` face are one that is always
+    0, as a problem must have one, and then the rows' multipliers. `dual_node` gives a node's place there.
     """
 
     def __init__(self, point: Point, model: Model, new_trials: Callable[[], Trials]) -> None:
@@ -31,12 +31,13 @@ class Optimum:
         self.n, self.size = n, size = len(original.c), len(original.lower)
         self.limits = Limits(original.lower, original.upper)
         Q, A = as_scipy(original.Q, n), as_scipy(original.A, size - n)
-        of_Q, of_A, is_quadratic = abs(Q), abs(A), len(original.Q.rows) > 0
+        of_A: Any = abs(A)
         units = _units(model, point.values, of_A)
         dual_units = 1 / (units * model.cost_scale)
 
         of_x, of_y = _noise(point.values[:n], units[:n]), _noise(point.multipliers[n:], dual_units[n:])
-        noise, of_Qx = np.concatenate((of_x, of_A @ of_x)), of_Q @ of_x
+        is_quadratic = len(original.Q.rows) > 0
+        noise, of_Qx = np.concatenate((of_x, of_A @ of_x)), np.asarray(abs(Q) @ of_x)
         dual_noise = np.concatenate((of_A.T @ of_y + of_Qx + 2 * ROUNDING * np.abs(original.c), of_y))
         values, multipliers = self._complementary(point, units, dual_units)
         values = self.limits.snapped(values, noise)

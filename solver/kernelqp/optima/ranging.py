@@ -12,7 +12,7 @@ from kernelqp.optima.optimum import Optimum
 
 
 class Ranging:
-    """A sign of +1 is a rise, and −1 a fall. A method raises `Unsolved` if one of its linear programs gets no verdict."""
+    """A sign of +1 is a rise, and −1 a fall. A method raises `Unsolved` if a linear program gets no verdict."""
 
     def __init__(self, optimum: Optimum) -> None:
         self._optimum, self._multipliers, self._signs = optimum, optimum.multipliers, optimum.dual_limits()

@@ -20,8 +20,10 @@ def vertex_of(optimum: Optimum) -> tuple[Floats, Floats]:
     _move_to_corner(dual, towards_zero.holding(~_is_free(signs), dual.point))
     _move_to_corner(optimum.primal, _solutions(optimum))
     values, (lower, upper) = optimum.values, optimum.limits
-    values = np.where((values == lower) | (values == upper), values, tidied(values))
-    return values[: optimum.n], tidied(optimum.multipliers)
+    values = np.where(
+        (values == lower) | (values == upper), values, tidied(values, optimum.primal.noise[: optimum.size])
+    )
+    return values[: optimum.n], optimum.from_dual(tidied(dual.point, dual.noise))
 
 
 def has_line(optimum: Optimum) -> bool:

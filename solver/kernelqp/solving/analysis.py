@@ -11,7 +11,7 @@ from kernelqp.explain.trials import Trials
 from kernelqp.optima.faces import Unsolved
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.ranging import Ranging
-from kernelqp.optima.tidying import tidied
+from kernelqp.optima.tidying import ROUNDING, tidied
 from kernelqp.optima.vertex import has_line, vertex_of
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.tolerances import Tolerances
@@ -110,12 +110,9 @@ class Analysis:
 
 
 def _range(value: float, fall: float, rise: float) -> list[float | None]:
-    ends = _reported(value - fall, value + rise)
-    cancel = [end is not None and abs(end) <= 1e-14 * abs(value) for end in ends]
-    return [
-        value if not move else 0.0 if is_zero else end
-        for move, end, is_zero in zip((fall, rise), ends, cancel, strict=True)
-    ]
+    """A move of 0 leaves the value as it is, and one that cancels it leaves 0."""
+    ends = [0.0 if math.isclose(value, -move, rel_tol=ROUNDING) else value + move for move in (-fall, rise)]
+    return [end if move else value for end, move in zip(_reported(*ends), (fall, rise), strict=True)]
 
 
 def _reported(*values: float) -> list[float | None]:

@@ -1,15 +1,15 @@
 """Variables and rows as a message names them."""
 
-from kernelqp.errors import shortened
+from kernelqp.errors import label_of
 from kernelqp.problem import Problem
 
 
 def variable_name(problem: Problem, j: int) -> str:
-    return repr(shortened(problem.variable_names[j])) if problem.variable_names else f"x[{j}]"
+    return label_of("bound", j, problem.variable_names[j] if problem.variable_names else None)
 
 
 def row_name(problem: Problem, i: int) -> str:
-    return f"row {shortened(problem.row_names[i])!r}" if problem.row_names else f"row {i}"
+    return label_of("row", i, problem.row_names[i] if problem.row_names else None)
 
 
 def node_name(problem: Problem, node: int) -> str:

@@ -14,7 +14,7 @@ OTHER_OPTIMA, OTHER_PRICES = 1, 2
 # A slack or a multiplier counts as clear of 0 beyond this share of its terms.
 CLEAR = 1e-9
 # Where counting cannot tell, a system with no more nodes than this is solved again from a point that is nudged…
-SMALL = 500
+SMALL = 300
 # …by about this share, and has another solution if this much of the nudge stays.
 NUDGE, STAYS = 1e-6, 1e-2
 
@@ -37,8 +37,8 @@ def find_ties(system: System, point: Iterate, found: Assessment) -> int:
         else:
             blocking, priced = blocking + int(not is_loose), priced + int(is_priced)
     ties = (OTHER_OPTIMA if loose > blocking else 0) | (OTHER_PRICES if priced > unpriced else 0)
-    if ties == OTHER_PRICES and loose and len(system.held_at) <= SMALL and _has_other_solution(system, point):
-        return OTHER_OPTIMA | OTHER_PRICES
+    if 0 < loose <= blocking and len(system.held_at) <= SMALL and _has_other_solution(system, point):
+        return ties | OTHER_OPTIMA
     return ties
 
 

@@ -238,3 +238,9 @@ def test_a_side_that_could_be_moved_in_only_past_infinity_leaves_the_verdict_and
 def test_weights_whose_ratio_overflows_leave_the_verdict_and_the_conflict():
     result = solve(Problem(**PLAN), explain=True, relax_weights={"rows": [1e-300, 1, 1e300]})
     assert (result.conflict.irreducible, result.relaxation, "too far apart" in result.warnings[0]) == (True, None, True)
+
+
+@pytest.mark.parametrize("unit", [1e9, 1e12])
+def test_a_row_in_billions_hides_no_move_of_two(unit):
+    problem = Problem(c=[1, 1], A=[[unit, 0], [0, 1]], row_lower=[5 * unit, 3], lower=0, upper=1)
+    assert [change.new for change in solve(problem, explain=True).relaxation.changes] == [unit, 1]

@@ -9,6 +9,8 @@ FIXED_RESULT_BYTES = 2000
 FLOAT_BYTES = 8
 # A member of a conflict and a change of a relaxation, together, without their names.
 EXPLAINED_SIDE_BYTES = 130
+# The two limits of a row or a variable in a sensitivity, and its cost, without their names.
+ANALYSED_NODE_BYTES = 350
 # Files may take this share of what their disk has for them. The rest is for Redis's log, and for temporary files.
 USABLE_DISK_SHARE = 0.75
 # Nothing is written that would leave a disk with less, as Redis stops when it cannot write its log.
@@ -25,8 +27,13 @@ def file_room_within(free_disk: int, written: int) -> int:
     return int(USABLE_DISK_SHARE * (written + max(free_disk - DISK_FLOOR_BYTES, 0)))
 
 
-def result_bytes(variables: int, rows: int, text_bytes: int, *, explained: bool = False) -> int:
-    """The most that a result takes, without its trace. `text_bytes` is for the names and warnings that it repeats."""
+def result_bytes(variables: int, rows: int, text_bytes: int, *, explained: bool = False, analysed: int = 0) -> int:
+    """The most that a result takes, without its trace.
+
+    `text_bytes` is for the names and warnings that it repeats. `analysed` counts the rows and variables whose
+    sensitivity is asked for.
+    """
     floats = 2 * (variables + rows)  # x, s, y and the rows' values; a certificate and a relaxation have fewer
     explanation = EXPLAINED_SIDE_BYTES * (variables + rows) + 2 * text_bytes if explained else 0
-    return FIXED_RESULT_BYTES + FLOAT_BYTES * floats + text_bytes + explanation
+    sensitivity = ANALYSED_NODE_BYTES * analysed + 3 * text_bytes if analysed else 0
+    return FIXED_RESULT_BYTES + FLOAT_BYTES * floats + text_bytes + max(explanation, sensitivity)

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+from kernelqp import Problem, Solver, solve
+from kernelqp.optima import faces
+from tests.support import plans
+from tests.support.checks import assert_polished
+from tests.support.disguises import from_origin
+from tests.support.generators import with_optimum
+from tests.support.problems import INFEASIBLE, SMALL
+
+
+def assert_vertex(problem, result):
+    """What binds fixes x, and what has no multiplier fixes the others as far as any inequality can."""
+    assert_polished(problem, result)
+    nodes = np.vstack([problem.A.toarray(), np.eye(problem.n)])
+    lower, upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+    room = np.r_[1e-11 * (1 + abs(problem.A) @ abs(result.x)), np.zeros(problem.n)]
+    binds = np.minimum(nodes @ result.x - lower, upper - nodes @ result.x) <= room
+    rank, is_zero = np.linalg.matrix_rank, np.r_[result.y, result.s] == 0
+    assert result.is_vertex == (rank(np.vstack([nodes[binds], problem.Q.toarray()])) == problem.n)
+    assert result.is_vertex or "whole line" in result.warnings[-1]
+    assert rank(nodes[~is_zero]) == np.count_nonzero(~is_zero) if not is_zero.all() else True
+
+
+@pytest.mark.parametrize("plan", plans.PLANS)
+def test_a_plan_with_ties_gets_a_vertex_in_whole_numbers(plan):
+    for seed in range(20):
+        result = solve(problem := plan(np.random.default_rng(seed)), vertex=True)
+        assert_vertex(problem, result)
+        assert result.is_vertex
+        if plan in (plans.assignment, plans.transport):
+            assert np.r_[result.x, result.y].tolist() == np.r_[result.x, result.y].round().tolist()
+
+
+def test_degenerate_problems_get_a_vertex_if_they_have_one():
+    for seed in range(60):
+        assert_vertex(problem := with_optimum(seed, size=20).problem, solve(problem, vertex=True))
+
+
+def test_neither_the_origin_nor_the_units_nor_loose_tolerances_keep_it_from_a_vertex():
+    for rng in map(np.random.default_rng, range(10)):
+        problem, columns = plans.assignment(rng), 2.0 ** rng.integers(-15, 15, 16)
+        scaled = problem.replace(c=problem.c * columns, A=problem.A.toarray() * columns)
+        level = solve(from_origin(problem, np.full(16, 1.7e9)), vertex=True).x - 1.7e9
+        for x in (solve(scaled, vertex=True).x * columns, level, solve(problem, vertex=True, eps_abs=1e-2).x):
+            assert x == pytest.approx(x.round(), abs=1e-6)
+            assert problem.c @ x == pytest.approx(solve(problem).objective)
+
+
+def test_the_same_input_gives_the_same_vertex_and_a_solver_stays_at_it():
+    solver = Solver(problem := plans.transport(np.random.default_rng(3)), vertex=True)
+    answers = [solve(problem, vertex=True), solver.solve(), solver.solve()]
+    assert len({(result.x.tobytes(), result.y.tobytes()) for result in answers}) == 1
+
+
+def test_a_line_of_optima_has_no_vertex_and_still_an_optimum():
+    result = solve(problem := Problem(c=[1, 1], A=[[1, 1]], row_lower=[1]), vertex=True)
+    assert_polished(problem, result)
+    assert (result.is_vertex, "whole line" in result.warnings[0]) == (False, True)
+
+
+def test_where_its_linear_program_fails_the_optimum_stands(monkeypatch):
+    problem = plans.assignment(np.random.default_rng(0))
+    monkeypatch.setattr(faces.Face, "_solve", lambda *_given, **_more: solve(problem, max_iterations=0))
+    result = solve(problem, vertex=True)
+    assert (result.is_vertex, result.x.tolist()) == (False, solve(problem).x.tolist())
+    assert "no vertex was found" in result.warnings[0]
+
+
+def test_it_is_null_unless_asked_for_and_false_without_an_optimum():
+    assert solve(Problem(**SMALL)).is_vertex is None
+    assert solve(Problem(**INFEASIBLE), vertex=True).is_vertex is False
+
+
+def test_the_message_names_the_option_for_a_tie_and_only_for_a_tie():
+    def named(problem, **options):
+        message = solve(problem, **options).message
+        return "option vertex" in message, "option sensitivity" in message
+
+    tie = Problem(c=[1, 1], A=[[1, 1]], row_lower=[1], lower=0)
+    assert (named(tie), named(tie, vertex=True)) == ((True, False), (False, False))
+    full = Problem(**plans.COAL_AND_GAS)
+    assert (named(full), named(full, sensitivity=True)) == ((False, True), (False, False))
+    assert named(Problem(**SMALL)) == named(full.replace(b=[90])) == (False, False)
+    for seed in range(20):
+        x = solve(problem := plans.assignment(np.random.default_rng(seed))).x
+        assert named(problem)[0] == (abs(x - x.round()).max() > 1e-6)

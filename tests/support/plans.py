@@ -1,0 +1,40 @@
+"""Planning problems in whole numbers, which are full of ties."""
+
+import numpy as np
+
+from kernelqp import Problem
+
+COAL_AND_GAS = {"c": [20, 50], "A": [[1, 1]], "b": [100], "lower": 0, "upper": [100, 80]}
+COAL_AND_GAS |= {"variable_names": ["coal", "gas"], "row_names": ["demand"]}
+
+
+def _totals(sources, sinks):
+    return np.vstack([np.kron(np.eye(sources), np.ones(sinks)), np.kron(np.ones(sources), np.eye(sinks))])
+
+
+def assignment(rng):
+    return Problem(c=rng.integers(1, 4, 16), A=_totals(4, 4), b=1, lower=0)
+
+
+def transport(rng):
+    """Supply just adds up to demand."""
+    flows = 10 * rng.integers(0, 4, 12)
+    supply, demand = np.split(_totals(3, 4) @ flows, [3])
+    sides = {"row_lower": np.r_[np.full(3, -np.inf), demand], "row_upper": np.r_[supply, np.full(4, np.inf)]}
+    return Problem(c=rng.integers(5, 9, 12), A=_totals(3, 4), **sides, lower=0)
+
+
+def production(rng):
+    A = rng.integers(0, 4, (4, 5))
+    most = A @ rng.integers(0, 4, 5)
+    return Problem(c=rng.integers(1, 6, 5), A=A, row_lower=most - 9, row_upper=most, lower=0, upper=5, sense="maximize")
+
+
+def dispatch(rng):
+    """Demand just fills the cheapest plants, and every other plant's cost rises with its output."""
+    sizes, costs = 10 * rng.integers(1, 6, 6), 10 * np.sort(rng.integers(2, 7, 6))
+    demand = sizes[: rng.integers(1, 6)].sum()
+    return Problem(Q=np.diag([0, 0.125] * 3), c=costs, A=np.ones((1, 6)), b=demand, lower=0, upper=sizes)
+
+
+PLANS = (assignment, transport, production, dispatch)
