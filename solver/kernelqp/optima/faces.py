@@ -4,7 +4,6 @@ Each is written for the *move* from that point, so that its equations are homoge
 make it infeasible, and presolve removes most of it.
 """
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,9 @@ import numpy as np
 from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import USUAL, Trials, is_usable
 from kernelqp.matrices import Compressed
+from kernelqp.optima.columns import times, transposed_times
+from kernelqp.optima.weights import random_weights
+from kernelqp.prepare.original import Columns
 from kernelqp.problem import Problem
 from kernelqp.result import Result, Status
 
@@ -49,21 +51,22 @@ class Limits(NamedTuple):
 class Face:
     """Its nodes are the variables of a matrix and then its rows. Each question brings its own limits for them."""
 
-    def __init__(self, matrix: Any, point: Floats, units: Floats, noise: Floats, trials: Trials) -> None:
+    def __init__(self, matrix: Columns, point: Floats, units: Floats, noise: Floats, trials: Trials) -> None:
         self.point, self.units, self.noise, self._trials = point, units, noise, trials
-        self._matrix, self._width = matrix, matrix.shape[1]
-        self._A = Compressed(matrix.data, matrix.indices, matrix.indptr, matrix.shape)
+        self._matrix, self._width = matrix, matrix.starts_length - 1
+        self._A = Compressed(matrix.values, matrix.rows, matrix.starts, (len(point) - self._width, self._width))
 
     def least(self, costs: Floats, limits: Limits, *, exactly: bool = False) -> Floats | None:
         """The point whose nodes cost the least, or None if there is no least."""
-        result = self._solve(limits, c=costs[: self._width] + self._transposed @ costs[self._width :])
+        result = self._solve(limits, c=costs[: self._width] + transposed_times(self._matrix, costs[self._width :]))
         if result.status == Status.UNBOUNDED:
             return None
         if not (result.polished if exactly else is_usable(result)):
             raise Unsolved
         moves, pulls = _joined(result.x, result.row_values), _joined(result.s, result.y) * bool(result.polished)
         point = np.where(pulls == 0, self.point + moves, np.where(pulls > 0, *limits))
-        terms = _joined(lengths := np.abs(moves[: self._width]), self._sizes @ lengths)
+        lengths = np.abs(moves[: self._width])
+        terms = _joined(lengths, times(self._matrix, self._A.shape[0], lengths, sizes=True))
         noise = self.noise + ROUNDING * terms
         point = np.where(np.abs(moves) <= noise, self.point, np.where(np.abs(point) <= noise, 0.0, point))
         return limits.snapped(point, noise)
@@ -79,25 +82,24 @@ class Face:
         is_held: Flags = limits.lower == limits.upper
         units, width = self.units[: self._width], self._width
         nothing = np.full(len(is_held), np.inf)
-        wished, places = np.random.default_rng(0).uniform(1, 2, width), np.arange(width + 1, dtype=np.int32)
+        wished, places = random_weights(width), np.arange(width + 1, dtype=np.int32)
         distance = Compressed(units**-2.0, places[:-1], places, (width, width))
         result = self._solve(Limits(-nothing, nothing).holding(is_held, self.point), Q=distance, c=-wished / units)
         if not result.polished:
             return ~is_held
         return ~is_held & (np.abs(_joined(result.x, result.row_values)) > CONSTANT * self.units)
 
+    def narrowed(self, limits: Limits, is_moving: Flags) -> Limits:
+        """The same points, with less to solve: a variable that cannot move is held, and such a row is left out."""
+        is_idle = ~is_moving & (limits.lower < limits.upper)
+        lower, upper = limits.holding(is_idle, self.point)
+        lower[self._width :][is_idle[self._width :]], upper[self._width :][is_idle[self._width :]] = -np.inf, np.inf
+        return Limits(lower, upper)
+
     def _solve(self, limits: Limits, **objective: Any) -> Result:
         width, lower, upper = self._width, limits.lower - self.point, limits.upper - self.point
         rows: dict[str, Any] = {"A": self._A, "row_lower": lower[width:], "row_upper": upper[width:]}
         return self._trials.solve(Problem(lower=lower[:width], upper=upper[:width], **rows, **objective), USUAL)
-
-    @cached_property
-    def _transposed(self) -> Any:
-        return self._matrix.T
-
-    @cached_property
-    def _sizes(self) -> Any:
-        return abs(self._matrix)
 
 
 def _joined(of_variables: Any, of_rows: Any) -> Floats:

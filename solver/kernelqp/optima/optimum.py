@@ -5,18 +5,19 @@ multipliers are those that are complementary to any one optimal x. Everything he
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import Trials
 from kernelqp.ipm.polish import IMPERCEPTIBLE, MAGNIFIED, ROUNDING
+from kernelqp.optima.columns import negated_transpose, times, transposed_times
 from kernelqp.optima.faces import Face, Limits
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.original import as_scipy
+from kernelqp.prepare.original import as_columns, as_scipy
 from kernelqp.verdicts.optimality import Point
+from kernelqp.verdicts.ties import Moving
 
 
 class Optimum:
@@ -27,39 +28,29 @@ class Optimum:
     """
 
     def __init__(self, point: Point, model: Model, new_trials: Callable[[], Trials]) -> None:
-        original = model.reduction.original
-        self.n, self.size = n, size = len(original.c), len(original.lower)
-        self.limits = Limits(original.lower, original.upper)
-        Q, A = as_scipy(original.Q, n), as_scipy(original.A, size - n)
-        of_A: Any = abs(A)
-        units = _units(model, point.values, of_A)
+        original, self._kept = model.reduction.original, model.nodes
+        self.n, self.size = n, size = original.c_length, original.lower_length
+        self.limits, self._A, m = Limits(original.lower, original.upper), original.A, size - n
+        units = _units(model, point.values)
         dual_units = 1 / (units * model.cost_scale)
 
         of_x, of_y = _noise(point.values[:n], units[:n]), _noise(point.multipliers[n:], dual_units[n:])
-        is_quadratic = len(original.Q.rows) > 0
-        noise, of_Qx = np.concatenate((of_x, of_A @ of_x)), np.asarray(abs(Q) @ of_x)
-        dual_noise = np.concatenate((of_A.T @ of_y + of_Qx + 2 * ROUNDING * np.abs(original.c), of_y))
+        noise, of_Qx = (
+            np.concatenate((of_x, times(self._A, m, of_x, sizes=True))),
+            times(original.Q, n, of_x, sizes=True),
+        )
+        of_s = transposed_times(self._A, of_y, sizes=True) + of_Qx + 2 * ROUNDING * np.abs(original.c)
+        dual_noise = np.concatenate((of_s, of_y))
         values, multipliers = self._complementary(point, units, dual_units)
-        values = self.limits.snapped(values, noise)
         multipliers[np.abs(multipliers) <= dual_noise] = 0.0
 
-        more = n if is_quadratic else 0
-        self.primal = Face(
-            sp.vstack([A, Q], format="csc") if is_quadratic else A,
-            np.concatenate((values, np.zeros(more))),
-            np.concatenate((units, dual_units[:more])),
-            np.concatenate((noise, of_Qx[:more])),
-            new_trials(),
-        )
-        by_rows = A.tocsr()
-        starts = np.concatenate(([0], by_rows.indptr), dtype=np.int32)
-        self.dual = Face(
-            sp.csc_array((-by_rows.data, by_rows.indices, starts), (n, size - n + 1)),
-            self._to_dual(multipliers, 0.0),
-            self._to_dual(dual_units, 1.0),
-            self._to_dual(dual_noise, 0.0),
-            new_trials(),
-        )
+        matrix, of_primal = self._A, (self.limits.snapped(values, noise), units, noise)
+        if original.Q.rows_length:
+            matrix = as_columns(sp.vstack([as_scipy(self._A, m), as_scipy(original.Q, n)]))
+            of_primal = tuple(map(np.append, of_primal, (np.zeros(n), dual_units[:n], of_Qx)))
+        self.primal = Face(matrix, *of_primal, new_trials())
+        of_dual = (self._to_dual(multipliers, 0.0), self._to_dual(dual_units, 1.0), self._to_dual(dual_noise, 0.0))
+        self.dual = Face(negated_transpose(self._A, m), *of_dual, new_trials())
 
     @property
     def values(self) -> Floats:
@@ -84,6 +75,17 @@ class Optimum:
         upper = np.where(self.values == self.limits.lower, np.inf, 0.0)
         return Limits(self._to_dual(lower, 0.0), self._to_dual(upper, 0.0))
 
+    def in_faces(self, moving: Moving | None) -> tuple[Flags, Flags]:
+        """The nodes of the primal face that may be able to move, and those of the dual one."""
+        values, multipliers = np.ones(len(self.primal.point), bool), np.ones(self.size)
+        if moving:
+            # Presolve's rows share their variables' multipliers.
+            multipliers[self._kept] = 0.0
+            shared = transposed_times(self._A, multipliers[self.n :], sizes=True)
+            values[self._kept], multipliers[self._kept] = moving
+            multipliers[: self.n] += shared
+        return values, self._to_dual(multipliers, 0.0) > 0
+
     def dual_node(self, node: int) -> int:
         return 1 + (node - self.n) % self.size
 
@@ -102,14 +104,15 @@ class Optimum:
         return np.where(is_held, sides, point.values), np.where(is_held, point.multipliers, 0.0)
 
 
-def _units(model: Model, values: Floats, sizes: Any) -> Floats:
+def _units(model: Model, values: Floats) -> Floats:
     """What 1 in the scaled copy is for each node. One that presolve removed is measured by its own terms."""
-    n, units = sizes.shape[1], np.abs(values)
-    units[model.nodes] = model.units
-    units[:n][units[:n] == 0] = np.median(model.units[: len(model.c)]) if len(model.c) else 1.0
-    of_rows = sizes @ units[:n]
+    original, kept, of_kept = model.reduction.original, model.nodes, model.units
+    n, units = original.c_length, np.abs(values)
+    units[kept] = of_kept
+    units[:n][units[:n] == 0] = np.exp(np.log(of_kept[: model.c_length]).mean()) if model.c_length else 1.0
+    of_rows = times(original.A, len(values) - n, units[:n], sizes=True)
     units[n:] = np.where(of_rows > 0, of_rows, 1.0)
-    units[model.nodes] = model.units
+    units[kept] = of_kept
     return units
 
 

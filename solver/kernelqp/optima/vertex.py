@@ -9,16 +9,20 @@ from kernelqp.arrays import Flags, Floats
 from kernelqp.optima.faces import Face, Limits, Unsolved
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.tidying import tidied
+from kernelqp.optima.weights import random_weights
+from kernelqp.verdicts.ties import Moving
 
 
-def vertex_of(optimum: Optimum) -> tuple[Floats, Floats]:
+def vertex_of(optimum: Optimum, moving: Moving | None) -> tuple[Floats, Floats]:
     """Move the optimum there, and give its x and its multipliers. Raises `Unsolved`."""
     dual, signs = optimum.dual, optimum.dual_limits()
-    _move_to_corner(dual, signs)
+    in_primal, in_dual = optimum.in_faces(moving)
+    _move_to_corner(dual, signs, in_dual)
     # Equalities that repeat each other leave their multipliers a line. As in the simplex method, some are put at 0.
-    towards_zero = Limits(np.where(dual.point < 0, -np.inf, 0.0), np.where(dual.point > 0, np.inf, 0.0))
-    _move_to_corner(dual, towards_zero.holding(~_is_free(signs), dual.point))
-    _move_to_corner(optimum.primal, _solutions(optimum))
+    if (in_line := in_dual & _is_free(signs)).any():
+        towards_zero = Limits(np.where(dual.point < 0, -np.inf, 0.0), np.where(dual.point > 0, np.inf, 0.0))
+        _move_to_corner(dual, towards_zero.holding(~in_line, dual.point), in_line)
+    _move_to_corner(optimum.primal, _solutions(optimum), in_primal)
     values, (lower, upper) = optimum.values, optimum.limits
     values = np.where(
         (values == lower) | (values == upper), values, tidied(values, optimum.primal.noise[: optimum.size])
@@ -28,8 +32,10 @@ def vertex_of(optimum: Optimum) -> tuple[Floats, Floats]:
 
 def has_line(optimum: Optimum) -> bool:
     """Whether the optimal solutions go on without end both ways along some line, so that none is a vertex."""
-    is_free, primal = _is_free(limits := _solutions(optimum)), optimum.primal
-    return bool(is_free[: optimum.n].any() and primal.varying(limits.holding(~is_free, primal.point)).any())
+    if not _is_free(optimum.limits)[: optimum.n].any():
+        return False
+    limits, primal = _solutions(optimum), optimum.primal
+    return bool(primal.varying(limits.holding(~_is_free(limits), primal.point)).any())
 
 
 def _solutions(optimum: Optimum) -> Limits:
@@ -40,16 +46,15 @@ def _is_free(limits: Limits) -> Flags:
     return np.isinf(limits.lower) & np.isinf(limits.upper)
 
 
-def _move_to_corner(face: Face, limits: Limits) -> None:
+def _move_to_corner(face: Face, limits: Limits, is_moving: Flags) -> None:
     """Each slack is weighed by its inverse, so that units do not matter. One that is 0 stays so."""
     below, above = face.point - limits.lower, limits.upper - face.point
-    slacks: Floats = np.minimum(below, above)
-    is_open = (slacks > 0) & (slacks < np.inf)
-    if not is_open.any():
+    slacks = np.minimum(below, above)
+    if not len(nodes := np.flatnonzero(is_moving & (slacks > 0) & (slacks < np.inf))):
         return
     costs = np.zeros(len(slacks))
-    weights = np.random.default_rng(0).uniform(1, 2, np.count_nonzero(is_open))
-    costs[is_open] = np.where(below <= above, 1.0, -1.0)[is_open] * weights / slacks[is_open]
-    if (corner := face.least(costs, limits.holding(slacks == 0, face.point), exactly=True)) is None:
+    costs[nodes] = np.where(below[nodes] <= above[nodes], 1.0, -1.0) * random_weights(len(nodes)) / slacks[nodes]
+    corner = face.least(costs, face.narrowed(limits.holding(slacks == 0, face.point), is_moving), exactly=True)
+    if corner is None:
         raise Unsolved
     face.point = corner

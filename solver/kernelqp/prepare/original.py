@@ -1,6 +1,6 @@
 """The user's problem as compiled code reads it: always minimising, and otherwise untouched."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -74,7 +74,7 @@ def load_Q(original: Original, problem: Problem) -> None:
 
 def lifted(original: Original, lift: Floats) -> Original:
     """The problem with this added to Q's diagonal."""
-    Q = _columns(as_matrix("Q", as_scipy(original.Q, len(lift)) + sp.diags_array(lift)))
+    Q = as_columns(as_scipy(original.Q, len(lift)) + sp.diags_array(lift))
     return Original(Q=Q, A=original.A, c=original.c, lower=original.lower, upper=original.upper)
 
 
@@ -100,6 +100,11 @@ def recentred(original: Original, x: Floats) -> Original:
 def as_scipy(columns: Columns, rows: int) -> Matrix:
     """The same matrix, for SciPy's arithmetic."""
     return Compressed(columns.values, columns.rows, columns.starts, (rows, len(columns.starts) - 1)).to_scipy()
+
+
+def as_columns(matrix: Any) -> Columns:
+    """From SciPy's."""
+    return _columns(as_matrix("A", matrix))
 
 
 def _columns(matrix: Compressed) -> Columns:

@@ -19,6 +19,7 @@ from kernelqp.problem import Problem
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
 from kernelqp.solving.journal import Journal, LimitReached
 from kernelqp.verdicts.optimality import Assessment, Point, is_optimal, is_optimal_if_exact, point_of, reassess
+from kernelqp.verdicts.ties import Moving
 
 # The sensitivity adds about this many rows to the trace, at most.
 SHOWN = 50
@@ -29,7 +30,7 @@ LINE = "the optimal solutions contain a whole line, so there is none. Give the f
 _CAUSES: dict[type[Exception], str] = {
     LimitReached: "the time limit was reached. Raise time_limit.",
     ProblemTooLarge: "that would take more memory than is allowed.",
-    Unsolved: "a linear program on the way could not be solved. Rescale the data.",
+    Unsolved: "the problem, or a linear program on the way, could not be solved exactly enough. Rescale the data.",
 }
 _SIDES: dict[float, Literal["lower", "upper", "both"]] = {1.0: "lower", -1.0: "upper", 0.0: "both"}
 
@@ -45,11 +46,11 @@ class Analysis:
         self.point = point
         self.warnings: list[str] = []
 
-    def move_to_vertex(self, eps: Tolerances, found: Assessment) -> bool:
+    def move_to_vertex(self, moving: Moving | None, eps: Tolerances, found: Assessment) -> bool:
         """Says whether it is at one. The new point is checked as any optimum is."""
         try:
             optimum = Optimum(self.point, self._model, self._new_trials)
-            reassess(*vertex_of(optimum), eps, found)
+            reassess(*vertex_of(optimum, moving), eps, found)
             if not (is_optimal(eps, found) or is_optimal_if_exact(eps, found, self._model.cost_scale)):
                 raise Unsolved
             self.point = point_of(found)

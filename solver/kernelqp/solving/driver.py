@@ -57,7 +57,8 @@ def run(
         return result
     if options.needs_exact_optimum and outcome.point and outcome.model:
         analysis = Analysis(outcome.point, outcome.model, problem, journal, partial(Trials, run, options, journal))
-        is_vertex = analysis.move_to_vertex(workspace.tolerances, attempts.assessment) if options.vertex else None
+        check = (workspace.tolerances, attempts.assessment)
+        is_vertex = analysis.move_to_vertex(outcome.moving, *check) if options.vertex else None
         report.note_analysis(is_vertex, None if nodes is None else analysis.sensitivity(nodes), analysis.warnings)
         outcome = outcome._replace(point=analysis.point)
     return report.of(outcome)

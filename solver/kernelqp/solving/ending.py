@@ -7,6 +7,7 @@ from kernelqp.prepare.model import Model
 from kernelqp.prepare.original import Solution
 from kernelqp.result import Status
 from kernelqp.verdicts.optimality import Point
+from kernelqp.verdicts.ties import Moving
 
 
 class Proof(NamedTuple):
@@ -27,6 +28,7 @@ class Ending(NamedTuple):
     polished: bool = False
     roughness: float = 0.0  # its error from any origin
     ties: int = 0  # what `find_ties` saw
+    moving: Moving | None = None  # if a vertex is wanted
     model: Model | None = None  # on which it was found
 
     @property

@@ -15,7 +15,7 @@ from kernelqp.prepare.tolerances import DEFAULT, promised
 from kernelqp.result import Status
 from kernelqp.solving.ending import Ending
 from kernelqp.verdicts.optimality import Assessment, assess, is_optimal, is_optimal_if_exact, point_of, roughness
-from kernelqp.verdicts.ties import find_ties
+from kernelqp.verdicts.ties import find_moving, find_ties
 
 # Within this many times the tolerances in the model's units, a point is worth polishing. And where the method can get
 # no further, it is near enough there. The test in the user's units is never eased.
@@ -34,6 +34,7 @@ class Finish:
     def __init__(self, system: System, assessment: Assessment, options: Options) -> None:
         self._system, self._assessment, self._asked = system, assessment, system.gauge.asked
         self._is_in_a_hurry = max(options.eps_abs, options.eps_rel) > DEFAULT and not options.needs_exact_optimum
+        self._wants_vertex = options.vertex
         self._least_products, self._poor_steps, self._is_exact = math.inf, 0, False
         self.optimum: Ending | None = None
         # Why it may have no right to be: its residuals pass only for their large terms, or it has run far out.
@@ -102,10 +103,9 @@ class Finish:
         of_residuals, in_all = roughness(self._asked, seen, is_exact)
         is_final = is_exact and in_all <= 1
         if self.optimum is None or in_all < self.optimum.roughness or is_final:
-            ties = find_ties(self._system, point, seen) if is_final else 0
-            self.optimum = Ending(
-                Status.OPTIMAL, copied, polished=is_polished, roughness=in_all, ties=ties, model=model
-            )
+            ties = find_ties(self._system, point, seen, not self._wants_vertex) if is_final else 0
+            moving = find_moving(self._system, point) if is_final and self._wants_vertex else None
+            self.optimum = Ending(Status.OPTIMAL, copied, None, 0.0, is_polished, in_all, ties, moving, model)
             self._is_exact, self.is_doubtful, self.may_hide_conflict = is_exact, of_residuals > 1, may_hide_conflict
 
 

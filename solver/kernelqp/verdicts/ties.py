@@ -1,7 +1,11 @@
 """Whether other solutions, or other multipliers, are just as good, where that is cheap to see."""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from kernelqp.arrays import Flags, Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.polish import amend_active_set, solve_on_active_set
 from kernelqp.ipm.system import System
@@ -13,15 +17,32 @@ from kernelqp.verdicts.optimality import Assessment
 OTHER_OPTIMA, OTHER_PRICES = 1, 2
 # A slack or a multiplier counts as clear of 0 beyond this share of its terms.
 CLEAR = 1e-9
-# Where counting cannot tell, a system with no more nodes than this is solved again from a point that is nudged…
-SMALL = 300
-# …by about this share, and has another solution if this much of the nudge stays.
-NUDGE, STAYS = 1e-6, 1e-2
+# Where counting cannot tell, a system with no more nodes than this is solved again from a point that is nudged by
+# this share, which is too little to cross a bound.
+SMALL, NUDGE = 300, 1e-6
+# A node is free to move if this share of a nudge stays in it. The least is the rounding of a nudge of 1.
+STAYS, LEAST_STAYS = 1e-2, 1e-11
+# A large nudge takes this many turns of refinement.
+TRIES = 3
+
+
+class Moving(NamedTuple):
+    """The model's nodes whose values can move, and those whose multipliers can, while its active set stays."""
+
+    values: Flags
+    multipliers: Flags
+
+
+def find_moving(system: System, point: Iterate) -> Moving:
+    """Of this exact point, which is spoilt. Where the solve falls short, more nodes seem to move, and never fewer."""
+    values, multipliers = np.empty((2, system.held_at_length))
+    _nudge(system, point, 1.0, values, multipliers)
+    return Moving(~(values <= LEAST_STAYS), ~(multipliers <= LEAST_STAYS))
 
 
 @entry
-def find_ties(system: System, point: Iterate, found: Assessment) -> int:
-    """Of this exact point, which was the last to be assessed, and is spoilt.
+def find_ties(system: System, point: Iterate, found: Assessment, may_nudge: bool) -> int:
+    """Of this exact point, which was the last to be assessed, and is spoilt if it may be nudged.
 
     More unknowns than equations leave a direction to move in, for the variables and for the multipliers alike.
     """
@@ -37,7 +58,7 @@ def find_ties(system: System, point: Iterate, found: Assessment) -> int:
         else:
             blocking, priced = blocking + int(not is_loose), priced + int(is_priced)
     ties = (OTHER_OPTIMA if loose > blocking else 0) | (OTHER_PRICES if priced > unpriced else 0)
-    if 0 < loose <= blocking and len(system.held_at) <= SMALL and _has_other_solution(system, point):
+    if may_nudge and 0 < loose <= blocking and len(system.held_at) <= SMALL and _has_other_solution(system, point):
         return ties | OTHER_OPTIMA
     return ties
 
@@ -45,13 +66,41 @@ def find_ties(system: System, point: Iterate, found: Assessment) -> int:
 @compiled
 def _has_other_solution(system: System, point: Iterate) -> bool:
     """Rows that repeat each other, as a network's do, hide it from the count."""
-    before = system.direction.right_side
-    copy(point.x, before)
-    for j in range(len(point.x)):
-        point.x[j] += NUDGE * (1 + abs(point.x[j])) * (j * j * 0.618 - math.floor(j * j * 0.618))
-    if not solve_on_active_set(system, system.held_at, point) or amend_active_set(system, point):
+    values, multipliers = system.direction.right_side, system.trial.right_side[:0]
+    if not _nudge(system, point, NUDGE, values, multipliers) or amend_active_set(system, point):
         return False
-    stays = 0.0
+    most = 0.0
+    for moved in values:
+        most = max(most, moved)
+    return most > STAYS * NUDGE
+
+
+@entry
+def _nudge(system: System, point: Iterate, share: float, values: Floats, multipliers: Floats) -> bool:
+    """Move the point at random, and solve on its active set again. Write by what share each node has then moved.
+
+    The multipliers stay, unless there is room to write theirs. Says whether it was solved.
+    """
+    now = system.polished_residuals.values
+    solve_on_active_set(system, system.held_at, point)
+    copy(now, values)
+    copy(point.multipliers[: len(multipliers)], multipliers)
     for j in range(len(point.x)):
-        stays = max(stays, abs(point.x[j] - before[j]) / (1 + abs(before[j])))
-    return stays > STAYS * NUDGE
+        point.x[j] += share * (1 + abs(point.x[j])) * _scattered(j)
+    for node in range(len(point.x), len(multipliers)):
+        point.multipliers[node] += share * (1 + abs(point.multipliers[node])) * _scattered(node)
+    is_solved, tries = False, 0
+    while not is_solved and tries < TRIES:
+        is_solved, tries = solve_on_active_set(system, system.held_at, point), tries + 1
+    for node in range(len(values)):
+        values[node] = abs(now[node] - values[node]) / (1 + abs(values[node]))
+    for node in range(len(multipliers)):
+        multipliers[node] = abs(point.multipliers[node] - multipliers[node]) / (1 + abs(multipliers[node]))
+    return is_solved
+
+
+@compiled
+def _scattered(k: int) -> float:
+    """Between 0 and 1, with no sum or difference that a problem is likely to cancel."""
+    mixed = math.sqrt(k + 2.5) * 1e4
+    return mixed - math.floor(mixed)
