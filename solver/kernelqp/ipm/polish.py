@@ -12,7 +12,6 @@ from kernelqp.ipm.kkt import conjugate_residuals
 from kernelqp.ipm.products import precise_residual, product
 from kernelqp.ipm.residuals import measure
 from kernelqp.ipm.system import System
-from kernelqp.prepare.tolerances import LEVEL
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import copy, fill
 
@@ -23,8 +22,9 @@ STEPS_AHEAD = 4
 AMENDMENTS = 2
 # A solution this many times as large as the point has run out along a ray, until its residual is lost in its terms.
 ASTRAY = 10.0
-# Each equation is refined to this share of its terms, which is their rounding.
-ROUNDING = 2e-15
+# Each equation is refined to this share of its terms, which is their rounding. Where those vanish, they count as 1 in
+# the model's units, or as this much in the user's if that is less.
+ROUNDING, LARGEST_UNIT = 2e-15, 100.0
 # A degenerate solution magnifies that. So this share is exact too, while it is no more than this in the user's units.
 MAGNIFIED = 1e-12
 IMPERCEPTIBLE = 1e-9
@@ -146,7 +146,7 @@ def _miss(system: System, targets: Floats, point: Iterate) -> tuple[float, bool]
             residual, unit = targets[node] - values[node], model.units[node]
         leeway[node] = _leeway(terms, unit)
         if is_free == (node < n):
-            kkt.allowed[node] = ROUNDING * (terms + min(1.0, LEVEL / unit))
+            kkt.allowed[node] = ROUNDING * (terms + min(1.0, LARGEST_UNIT / unit))
             kkt.residual[node] = residual / kkt.allowed[node]
             error, is_exact = max(error, abs(kkt.residual[node])), is_exact and abs(residual) <= leeway[node]
         else:

@@ -21,6 +21,8 @@ from kernelqp.result import Result, Status
 ROUNDING = 1e-13
 # A node is constant if a move of about one unit in each variable changes it by less than this share of its own unit.
 CONSTANT = 1e-11
+# A ray is proved only where its slope is far above the rounding of its rows, so the costs are made this large.
+LARGEST_COST = 1e4
 
 
 class Unsolved(Exception):
@@ -58,7 +60,8 @@ class Face:
 
     def least(self, costs: Floats, limits: Limits, *, exactly: bool = False) -> Floats | None:
         """The point whose nodes cost the least, or None if there is no least."""
-        result = self._solve(limits, c=costs[: self._width] + transposed_times(self._matrix, costs[self._width :]))
+        c = costs[: self._width] + transposed_times(self._matrix, costs[self._width :])
+        result = self._solve(limits, c=c * (LARGEST_COST / (np.abs(c).max() or 1.0)))
         if result.status == Status.UNBOUNDED:
             return None
         if not (result.polished if exactly else is_usable(result)):
@@ -74,7 +77,7 @@ class Face:
     def extreme(self, node: int, sign: float, limits: Limits) -> Floats | None:
         """The point at which this node is greatest, or least for a sign of −1. None if it has no end."""
         costs = np.zeros(len(self.point))
-        costs[node] = -sign / self.units[node]
+        costs[node] = -sign
         return self.least(costs, limits)
 
     def varying(self, limits: Limits) -> Flags:

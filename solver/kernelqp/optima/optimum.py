@@ -28,8 +28,8 @@ class Optimum:
     """
 
     def __init__(self, point: Point, model: Model, new_trials: Callable[[], Trials]) -> None:
-        original, self._kept = model.reduction.original, model.nodes
-        self.n, self.size = n, size = original.c_length, original.lower_length
+        original, self._model = model.reduction.original, model
+        self.n, self.size = n, size = len(original.c), len(original.lower)
         self.limits, self._A, m = Limits(original.lower, original.upper), original.A, size - n
         units = _units(model, point.values)
         dual_units = 1 / (units * model.cost_scale)
@@ -44,11 +44,11 @@ class Optimum:
         values, multipliers = self._complementary(point, units, dual_units)
         multipliers[np.abs(multipliers) <= dual_noise] = 0.0
 
-        matrix, of_primal = self._A, (self.limits.snapped(values, noise), units, noise)
+        matrix, values = self._A, self.limits.snapped(values, noise)
         if original.Q.rows_length:
             matrix = as_columns(sp.vstack([as_scipy(self._A, m), as_scipy(original.Q, n)]))
-            of_primal = tuple(map(np.append, of_primal, (np.zeros(n), dual_units[:n], of_Qx)))
-        self.primal = Face(matrix, *of_primal, new_trials())
+            values, units, noise = np.r_[values, np.zeros(n)], np.r_[units, dual_units[:n]], np.r_[noise, of_Qx]
+        self.primal = Face(matrix, values, units, noise, new_trials())
         of_dual = (self._to_dual(multipliers, 0.0), self._to_dual(dual_units, 1.0), self._to_dual(dual_noise, 0.0))
         self.dual = Face(negated_transpose(self._A, m), *of_dual, new_trials())
 
@@ -77,13 +77,17 @@ class Optimum:
 
     def in_faces(self, moving: Moving | None) -> tuple[Flags, Flags]:
         """The nodes of the primal face that may be able to move, and those of the dual one."""
+        n, m, reduction, kept = self.n, self.size - self.n, self._model.reduction, self._model.nodes
         values, multipliers = np.ones(len(self.primal.point), bool), np.ones(self.size)
         if moving:
-            # Presolve's rows share their variables' multipliers.
-            multipliers[self._kept] = 0.0
-            shared = transposed_times(self._A, multipliers[self.n :], sizes=True)
-            values[self._kept], multipliers[self._kept] = moving
-            multipliers[: self.n] += shared
+            # Presolve has fixed a variable or found it alone; and a row that it removed stands for a variable's bound.
+            values[:n] = reduction.lower[:n] < reduction.upper[:n]
+            values[kept] = moving.values
+            values[n : self.size] &= times(self._A, m, 1.0 * values[:n], sizes=True) > 0
+            multipliers[kept] = 0.0
+            shared = transposed_times(self._A, multipliers[n:], sizes=True)
+            multipliers[kept] = moving.multipliers
+            multipliers[:n] += shared
         return values, self._to_dual(multipliers, 0.0) > 0
 
     def dual_node(self, node: int) -> int:

@@ -12,7 +12,7 @@ from kernelqp.optima.ranging import Ranging
 from kernelqp.sensitivity import Cost, Limit
 from kernelqp.solving import journal
 from tests.support import plans
-from tests.support.disguises import from_origin
+from tests.support.disguises import from_origin, plain
 from tests.support.problems import INFEASIBLE
 
 PLAN = Problem(**plans.COAL_AND_GAS)
@@ -95,6 +95,17 @@ def test_the_prices_are_the_same_in_other_units_and_from_another_origin(unit, mo
     demand = solve(problem, sensitivity={"rows": [0]}).sensitivity.limits[0]
     ends = (np.array([demand.lowest, demand.highest]) - 2 * origin) / unit
     assert [demand.price_down / money, demand.price_up / money, *ends] == pytest.approx([20, 50, 0, 180], abs=1e-5)
+
+
+def test_on_a_level_the_report_is_complete_and_its_prices_are_the_same():
+    def prices(problem):
+        found = solve(problem, sensitivity=True).sensitivity
+        return found and np.array([(limit.price_down, limit.price_up) for limit in found.limits], float)
+
+    for seed in range(50, 70):
+        problem = plain(np.random.default_rng(seed)).replace(Q=None)
+        if (expected := prices(problem)) is not None:
+            assert prices(from_origin(problem, np.full(problem.n, 1.7e9))) == pytest.approx(expected, nan_ok=True)
 
 
 def test_a_problem_with_no_rows_has_prices_too():
