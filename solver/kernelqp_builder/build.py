@@ -18,6 +18,8 @@ def build(paths: list[Path]) -> None:
     """Each is named `target.variant.digest.suffix`, and takes the place of those with other digests."""
     for source in sources.compiled_files():
         importlib.import_module(sources.module_name(source))
+    if sources.digest() not in paths[0].name:
+        raise BuildError("A source was changed just as the build began. Run it again.")
     whole = translate(list(compiler.marked.values()), checked=".checked." in paths[0].name)
     for path in paths:
         name, variant, _ = path.name.split(".", 2)

@@ -74,6 +74,12 @@ def test_a_slip_stops_the_solve_with_its_line(slip, words, checkout):
     assert ('probe.py", line 13, in probe: ' in message, words in message, len(message) < 500) == (True, True, True)
 
 
+def test_no_library_is_filed_under_sources_that_it_was_not_made_from(checkout):
+    stale = checkout / "linux-arm64.plain.0123456789abcdef.so"
+    assert "Run it again" in run(checkout, "-m", "kernelqp_builder.build", stale)
+    assert not stale.exists()
+
+
 def test_with_no_c_compiler_a_library_is_linked_for_every_system_and_this_ones_runs(checkout):
     pytest.importorskip("ziglang", reason="`make linkers` installs it")
     assert probed(checkout, PATH="").endswith("2.0\n")
