@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 import httpx
 from pydantic import SecretStr
 
-from kernelqp_service.hosting.embedded_redis import EmbeddedRedis, embedded_redis
+from kernelqp_service.hosting.embedded_redis import EmbeddedRedis, embedded_redis, files_url
 from kernelqp_service.named import keys_in_file
 from kernelqp_service.routes.page import EXAMPLE
 from kernelqp_service.settings import ServiceSettings, is_loopback
@@ -22,6 +22,8 @@ from kernelqp_worker.store.work import Work
 
 # Each waiting client holds a file descriptor.
 OPEN_FILES = 65_536
+# Left to itself, glibc keeps freed blocks of up to 32 MB for each thread that has used one.
+API_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": str(2**20), "MALLOC_TRIM_THRESHOLD_": str(2**21)}
 
 
 def serve(settings: ServiceSettings) -> None:
@@ -34,12 +36,13 @@ def serve(settings: ServiceSettings) -> None:
         redis = None if settings.redis_url else stack.enter_context(embedded_redis(settings))
         supervisor = stack.enter_context(Supervisor())
         if redis:
-            settings = settings.model_copy(update={"redis_url": SecretStr(redis.url)})
+            settings = settings.model_copy(update={"redis_url": SecretStr(redis.url), "files_url": files_url(settings)})
             _start_store(supervisor, redis)
         else:
             _require_fit_and_bounded(settings)
         command = module_command("kernelqp_service.app", str(listener.fileno()), str(redis.folder) if redis else "")
-        supervisor.start([Child("api", command, {"env": settings.environment(), "pass_fds": [listener.fileno()]})])
+        options = {"env": API_ENVIRONMENT | settings.environment(), "pass_fds": [listener.fileno()]}
+        supervisor.start([Child("api", command, options)])
         # The slots stop first, so that clients get the results of a drain.
         supervisor.start(slot_children(settings, settings.workers), settings.drain_seconds)
         url = _url(listener) + settings.root_path
