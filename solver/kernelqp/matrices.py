@@ -1,6 +1,6 @@
 """The form in which a problem holds its matrices. A pickled `Problem` names this module, so it cannot move."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,8 +22,7 @@ class Compressed(NamedTuple):
         """SciPy's view of the same arrays."""
         return sp.csc_array((self.data, self.indices, self.indptr), shape=self.shape)
 
-    def is_held_by(self, matrix: Any) -> bool:
-        """Whether that is a CSC matrix of SciPy's with exactly these entries."""
-        if getattr(matrix, "format", None) != "csc" or matrix.shape != self.shape:
-            return False
-        return all(map(np.array_equal, (matrix.data, matrix.indices, matrix.indptr), self[:3]))
+    def is_held_by(self, matrix: Matrix) -> bool:
+        """Whether it has exactly these entries, stored alike."""
+        arrays = (matrix.data, matrix.indices, matrix.indptr)
+        return matrix.shape == self.shape and all(map(np.array_equal, arrays, self[:3]))

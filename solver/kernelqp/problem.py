@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -55,9 +54,6 @@ class Problem:
     `replace` for a changed problem. An edit in place counts too, and is checked when the problem is next used.
     Raises `InvalidProblem` for data that cannot be meant as it stands.
     """
-
-    # The vectors as they were when they were checked. A pickle of an earlier release does not say.
-    _checked: list[bytes] | None = None
 
     def __init__(
         self,
@@ -117,7 +113,13 @@ class Problem:
         if np.count_nonzero(_unmeetable(huge_made_infinite(bounds)[: n + m], bounds[n + m :])):
             _require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
             _require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
+        # By these an edit in place is noticed: the vectors as they were checked, and the matrices that callers hold.
         self._checked = _vector_bytes(self)
+        self._lent: dict[str, Matrix] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of 0.1.0 does not say what was checked, so it counts as edited."""
+        vars(self).update({"_checked": [], "_lent": {}} | state)
 
     @classmethod
     def from_pandas(cls, **fields: Any) -> "Problem":
@@ -127,16 +129,19 @@ class Problem:
         """
         return cls(**aligned(fields))
 
-    # Compiled code trusts the indices of `_Q` and `_A`, so callers get copies.
-    @cached_property
+    @property
     def Q(self) -> Matrix:
         """The quadratic term, with both halves."""
-        return self._Q.to_scipy().copy()
+        return self._lend("Q", self._Q)
 
-    @cached_property
+    @property
     def A(self) -> Matrix:
         """The rows."""
-        return self._A.to_scipy().copy()
+        return self._lend("A", self._A)
+
+    def _lend(self, field: str, matrix: Compressed) -> Matrix:
+        """Compiled code trusts the indices of the original, so callers share one copy."""
+        return self._lent[field] if field in self._lent else self._lent.setdefault(field, matrix.to_scipy().copy())
 
     @property
     def n(self) -> int:
@@ -189,9 +194,8 @@ def _vector_bytes(problem: Problem) -> list[bytes]:
 
 
 def _edited_matrices(problem: Problem) -> dict[str, Any]:
-    """Of those that have been handed out."""
-    held = vars(problem)
-    return {field: held[field] for field in "QA" if field in held and not held[f"_{field}"].is_held_by(held[field])}
+    lent = problem._lent.copy()  # another thread may add to it
+    return {field: matrix for field, matrix in lent.items() if not getattr(problem, f"_{field}").is_held_by(matrix)}
 
 
 def compressed(problem: Problem) -> tuple[Compressed, Compressed]:
@@ -330,9 +334,7 @@ def _with_plain_numbers(problem: Problem, changes: dict[str, Any]) -> Problem | 
     # Whatever a caller can edit belongs to one field of one problem.
     for field in _VECTORS:
         fields[field] = fields[field].copy()
-    for field in "QA":
-        fields.pop(field, None)
-    changed._checked = _vector_bytes(changed)
+    changed._checked, changed._lent = _vector_bytes(changed), {}
     return changed
 
 
