@@ -24,5 +24,5 @@ class Compressed(NamedTuple):
 
     def is_held_by(self, matrix: Matrix) -> bool:
         """Whether it has exactly these entries, stored alike."""
-        arrays = (matrix.data, matrix.indices, matrix.indptr)
-        return matrix.shape == self.shape and all(map(np.array_equal, arrays, self[:3]))
+        pairs = ((matrix.data, self.data), (matrix.indices, self.indices), (matrix.indptr, self.indptr))
+        return matrix.shape == self.shape and all(np.array_equal(*pair) for pair in pairs)
