@@ -4,6 +4,7 @@ Each is written for the *move* from that point, so that its equations are homoge
 make it infeasible, and presolve removes most of it.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,14 +16,12 @@ from kernelqp.optima.columns import times, transposed_times
 from kernelqp.optima.weights import random_weights
 from kernelqp.prepare.original import Columns
 from kernelqp.problem import Problem
-from kernelqp.result import Result, Status
+from kernelqp.result import Result
 
 # What a move is good to, beside its length.
 ROUNDING = 1e-13
 # A node is constant if a move of about one unit in each variable changes it by less than this share of its own unit.
 CONSTANT = 1e-11
-# A ray is proved only where its slope is far above the rounding of its rows, so the costs are made this large.
-LARGEST_COST = 1e4
 
 
 class Unsolved(Exception):
@@ -58,12 +57,10 @@ class Face:
         self._matrix, self._width = matrix, matrix.starts_length - 1
         self._A = Compressed(matrix.values, matrix.rows, matrix.starts, (len(point) - self._width, self._width))
 
-    def least(self, costs: Floats, limits: Limits, *, exactly: bool = False) -> Floats | None:
-        """The point whose nodes cost the least, or None if there is no least."""
+    def least(self, costs: Floats, limits: Limits, *, exactly: bool = False) -> Floats:
+        """The point whose nodes cost the least. There must be one."""
         c = costs[: self._width] + transposed_times(self._matrix, costs[self._width :])
-        result = self._solve(limits, c=c * (LARGEST_COST / (np.abs(c).max() or 1.0)))
-        if result.status == Status.UNBOUNDED:
-            return None
+        result = self._solve(limits, c=c / (np.abs(c).max() or 1.0))
         if not (result.polished if exactly else is_usable(result)):
             raise Unsolved
         moves, pulls = _joined(result.x, result.row_values), _joined(result.s, result.y) * bool(result.polished)
@@ -78,7 +75,15 @@ class Face:
         """The point at which this node is greatest, or least for a sign of −1. None if it has no end."""
         costs = np.zeros(len(self.point))
         costs[node] = -sign
-        return self.least(costs, limits)
+        is_open = math.isinf(limits.upper[node] if sign > 0 else limits.lower[node])
+        return None if is_open and self._has_ray(node, sign, costs, limits) else self.least(costs, limits)
+
+    def _has_ray(self, node: int, sign: float, costs: Floats, limits: Limits) -> bool:
+        """Whether a move that nears no limit takes the node a whole step. That is quicker than to prove `unbounded`."""
+        lower, upper = (np.where(np.isfinite(side), self.point, side) for side in limits)
+        start, step = self.point[node], self.units[node] + abs(self.point[node])
+        end = self.least(costs, Limits(lower, upper).but(node, *sorted((start, start + sign * step))))
+        return bool(abs(end[node] - start) > step / 2)
 
     def varying(self, limits: Limits) -> Flags:
         """The nodes that the equalities among these limits leave free. A random move is projected onto those."""

@@ -6,7 +6,7 @@ Random weights on the slacks that are left make the least point of a polyhedron 
 import numpy as np
 
 from kernelqp.arrays import Flags, Floats
-from kernelqp.optima.faces import Face, Limits, Unsolved
+from kernelqp.optima.faces import Face, Limits
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.tidying import tidied
 from kernelqp.optima.weights import random_weights
@@ -54,7 +54,4 @@ def _move_to_corner(face: Face, limits: Limits, is_moving: Flags) -> None:
         return
     costs = np.zeros(len(slacks))
     costs[nodes] = np.where(below[nodes] <= above[nodes], 1.0, -1.0) * random_weights(len(nodes)) / slacks[nodes]
-    corner = face.least(costs, face.narrowed(limits.holding(slacks == 0, face.point), is_moving), exactly=True)
-    if corner is None:
-        raise Unsolved
-    face.point = corner
+    face.point = face.least(costs, face.narrowed(limits.holding(slacks == 0, face.point), is_moving), exactly=True)
