@@ -141,7 +141,7 @@ def _weigh(kkt: Kkt, b: Floats, x: Floats, first: int, end: int) -> tuple[float,
     return from_bits(largest), from_bits(harm)
 
 
-@compiled
+@vectorised
 def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: float) -> float:
     """Cut the `residual` of the matrix with this diagonal, with the factors as the preconditioner.
 
@@ -158,8 +158,10 @@ def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: flo
         for node in range(size):
             step[node] = step[node] if allowed[node] < math.inf else 0.0
         for node in range(size):
-            value = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], step)[0]
-            image[node] = (value + diagonal[node] * step[node]) / allowed[node]
+            end = matrix.starts[node + 1 if allowed[node] < math.inf else node]
+            image[node] = product(matrix, node, matrix.starts[node], end, step)[0]
+        for node in range(size):
+            image[node] = (image[node] + diagonal[node] * step[node]) / allowed[node]
         for earlier in range(k):
             _orthogonalise(step, image, kkt.steps[earlier * size :], kkt.images[earlier * size :])
         previous, error = error, _minimise_along(step, image, solution, kkt.residual)

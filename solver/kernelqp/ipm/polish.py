@@ -8,11 +8,12 @@ import math
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.ipm.kkt import conjugate_residuals
+from kernelqp.ipm.kkt import conjugate_residuals, solve_kkt
 from kernelqp.ipm.products import precise_residual, product
 from kernelqp.ipm.residuals import measure
 from kernelqp.ipm.system import System
-from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.bits import ZERO, from_bits, larger
+from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import copy, fill
 
 # A pair is active if its z/t would exceed 1 after this many more steps like the last. The trend, after El-Bakry, Tapia
@@ -44,7 +45,7 @@ def polish(system: System) -> bool:
     copy(point.x, polished.x)
     copy(point.multipliers, polished.multipliers)
     is_solved, amendments = solve_on_active_set(system, system.held_at, polished), 0
-    while is_solved and amendments < AMENDMENTS and amend_active_set(system, polished):
+    while is_solved and amendments < AMENDMENTS and amend_active_set(system, polished, 0.0):
         is_solved, amendments = solve_on_active_set(system, system.held_at, polished), amendments + 1
     return _conclude(system, is_solved)
 
@@ -57,7 +58,7 @@ def sharpen(system: System) -> bool:
     """
     model, point, kkt, n = system.model, system.polished, system.kkt, len(system.model.c)
     unknowns, error = system.trial.solution, 0.0
-    _miss(system, system.held_at, point)
+    miss(system, system.held_at, point)
     for node in range(len(unknowns)):
         unknowns[node] = point.x[node] if node < n else -point.multipliers[node]
     for node in range(len(unknowns)):
@@ -66,7 +67,7 @@ def sharpen(system: System) -> bool:
             kkt.allowed[node] *= SHARPER
             kkt.residual[node] = precise_residual(model.matrix, node, wanted, own, unknowns) / kkt.allowed[node]
             error = max(error, abs(kkt.residual[node]))
-    return _conclude(system, _refine(system, system.held_at, point, error))
+    return _conclude(system, refine_on_active_set(system, system.held_at, point, error))
 
 
 @entry
@@ -86,7 +87,7 @@ def find_multipliers_afresh(system: System) -> bool:
 def _conclude(system: System, is_solved: bool) -> bool:
     """Measure the polished point, and say whether it is exactly optimal."""
     found = system.polished_residuals
-    is_exact = is_solved and not amend_active_set(system, system.polished)
+    is_exact = is_solved and not amend_active_set(system, system.polished, 0.0)
     settle_pairs(system, system.polished)
     measure(system.gauge, system.polished, found)
     return is_exact and found.largest_x < ASTRAY * (1 + system.residuals.largest_x)
@@ -103,55 +104,83 @@ def hold_equalities(system: System) -> None:
 @compiled
 def solve_on_active_set(system: System, targets: Floats, point: Iterate) -> bool:
     """Hold each node at its target, or free it if that is NaN. Says whether the equations then hold exactly."""
-    error, is_exact = _miss(system, targets, point)
-    return _refine(system, targets, point, error) if error > 1 else is_exact
+    return refine_on_active_set(system, targets, point, miss(system, targets, point))
 
 
 @compiled
-def _refine(system: System, targets: Floats, point: Iterate, error: float) -> bool:
-    change, diagonal, n = system.trial.solution, system.trial.right_side, len(point.x)
-    fill(change, 0.0)
-    fill(diagonal, 0.0)
-    copy(system.model.curvatures, diagonal)
-    if system.kkt.is_factored:
+def refine_on_active_set(system: System, targets: Floats, point: Iterate, error: float) -> bool:
+    """From a point whose `miss` was this."""
+    if error > 1 and system.kkt.is_factored:
+        change, diagonal = system.trial.solution, system.trial.right_side
+        fill(change, 0.0)
+        fill(diagonal, 0.0)
+        copy(system.model.curvatures, diagonal)
         conjugate_residuals(system.kkt, diagonal, change, error)
-    for j in range(n):
-        point.x[j] += change[j]
-    for node in range(n, len(targets)):
-        point.multipliers[node] -= change[node]
-    return _miss(system, targets, point)[1]
+        error = _moved(system, targets, point, change)
+    return error <= 1 or _is_exact(system)
 
 
 @compiled
-def _miss(system: System, targets: Floats, point: Iterate) -> tuple[float, bool]:
-    """Write the equations of the free variables and the held rows for refinement, and what each node may miss by.
+def correct(system: System, targets: Floats, point: Iterate) -> float:
+    """One solve against the last `miss`, for factors that are the active set's own. Returns the new one."""
+    kkt, b = system.kkt, system.trial.right_side
+    for node in range(len(b)):
+        b[node] = kkt.residual[node] * kkt.allowed[node] if kkt.residual[node] else 0.0
+    solve_kkt(kkt, b, system.trial.solution)
+    return _moved(system, targets, point, system.trial.solution)
 
-    Returns the largest residual in units of its rounding, and whether all are exact.
+
+@compiled
+def _moved(system: System, targets: Floats, point: Iterate, change: Floats) -> float:
+    for j in range(len(point.x)):
+        point.x[j] += change[j]
+    for node in range(len(point.x), len(targets)):
+        point.multipliers[node] -= change[node]
+    return miss(system, targets, point)
+
+
+@compiled
+def miss(system: System, targets: Floats, point: Iterate) -> float:
+    """Write the equations of the free variables and the held rows for refinement.
+
+    Returns the largest residual in units of its rounding.
     """
-    model, x, multipliers, kkt = system.model, point.x, point.multipliers, system.kkt
-    matrix, values, leeway, n = model.matrix, system.polished_residuals.values, system.leeway, len(x)
+    model, x, multipliers, residuals = system.model, point.x, point.multipliers, system.kkt.residual
+    matrix, values, terms, n = model.matrix, system.polished_residuals.values, system.terms_on_set, len(x)
     for j in range(n):
         values[j] = x[j] = x[j] if math.isnan(targets[j]) else targets[j]
     for node in range(n, len(targets)):
+        values[node], terms[node] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
         multipliers[node] = 0.0 if math.isnan(targets[node]) else multipliers[node]
-    error, is_exact = 0.0, True
+        residuals[node] = targets[node] - values[node]
+    for j in range(n):
+        reduced_cost, terms[j] = _reduced_cost(system, point, j)
+        multipliers[j], residuals[j] = 0.0 if math.isnan(targets[j]) else reduced_cost, -reduced_cost
+    return _weigh(system, targets)
+
+
+@vectorised
+def _weigh(system: System, targets: Floats) -> float:
+    kkt, units, n, scale, error = system.kkt, system.model.units, len(system.model.c), system.model.cost_scale, ZERO
     for node in range(len(targets)):
-        is_free = math.isnan(targets[node])
-        if node < n:
-            residual, terms = _reduced_cost(system, point, node)
-            multipliers[node], residual = 0.0 if is_free else residual, -residual
-            unit = 1 / (model.units[node] * model.cost_scale)
-        else:
-            values[node], terms = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
-            residual, unit = targets[node] - values[node], model.units[node]
-        leeway[node] = _leeway(terms, unit)
-        if is_free == (node < n):
-            kkt.allowed[node] = ROUNDING * (terms + min(1.0, LARGEST_UNIT / unit))
-            kkt.residual[node] = residual / kkt.allowed[node]
-            error, is_exact = max(error, abs(kkt.residual[node])), is_exact and abs(residual) <= leeway[node]
-        else:
-            kkt.allowed[node], kkt.residual[node] = math.inf, 0.0
-    return error, is_exact
+        per_unit = units[node] * scale if node < n else 1 / units[node]
+        allowed = ROUNDING * (system.terms_on_set[node] + min(1.0, LARGEST_UNIT * per_unit))
+        is_equation = math.isnan(targets[node]) == (node < n)
+        kkt.allowed[node] = allowed if is_equation else math.inf
+        kkt.residual[node] = residual = kkt.residual[node] / allowed if is_equation else 0.0
+        error = larger(error, abs(residual))
+    return from_bits(error)
+
+
+@compiled
+def _is_exact(system: System) -> bool:
+    """After a `miss`."""
+    kkt, n = system.kkt, len(system.model.c)
+    for node in range(len(kkt.residual)):
+        residual = abs(kkt.residual[node])
+        if not (residual <= 1 or residual * kkt.allowed[node] <= _rounding_of(system, node, node < n, 0.0)):
+            return False
+    return True
 
 
 @compiled
@@ -171,18 +200,28 @@ def _leeway(terms: float, unit: float) -> float:
 
 
 @compiled
-def amend_active_set(system: System, point: Iterate) -> int:
-    """Hold the bounds that its solution crosses, and free those whose multipliers have the wrong sign. Counts them."""
-    model, pairs, values, amended = system.model, system.pairs, system.polished_residuals.values, 0
+def amend_active_set(system: System, point: Iterate, slight: float) -> int:
+    """Hold the bounds that its solution crosses, and free those whose multipliers have the wrong sign. Counts them.
+
+    One that is wrong by no more than rounding, or than `slight`, is left as it is.
+    """
+    pairs, values, amended = system.pairs, system.polished_residuals.values, 0
     for k in range(len(pairs.nodes)):
-        node, sign, bound, is_row = pairs.nodes[k], pairs.signs[k], pairs.bounds[k], k >= pairs.of_variables
-        unit, of_sum = model.units[node], system.leeway[node]
-        if system.held_at[node] == bound:
-            if -sign * point.multipliers[node] > (_leeway(0.0, 1 / (unit * model.cost_scale)) if is_row else of_sum):
-                system.held_at[node], point.multipliers[node], amended = math.nan, 0.0, amended + 1
-        elif sign * (bound - values[node]) > (of_sum if is_row else _leeway(abs(bound), unit)):
-            system.held_at[node], amended = bound, amended + 1
+        node, sign, bound = pairs.nodes[k], pairs.signs[k], pairs.bounds[k]
+        is_held = system.held_at[node] == bound
+        wrong = -sign * point.multipliers[node] if is_held else sign * (bound - values[node])
+        if wrong > slight and wrong > _rounding_of(system, node, is_held, bound):
+            system.held_at[node], point.multipliers[node], amended = math.nan if is_held else bound, 0.0, amended + 1
     return amended
+
+
+@compiled
+def _rounding_of(system: System, node: int, of_multiplier: bool, bound: float) -> float:
+    """A variable's multiplier and a row's value are sums. The other two are unknowns."""
+    model, is_variable = system.model, node < len(system.model.c)
+    unit = 1 / (model.units[node] * model.cost_scale) if of_multiplier else model.units[node]
+    size = 0.0 if of_multiplier else abs(bound)
+    return _leeway(system.terms_on_set[node] if is_variable == of_multiplier else size, unit)
 
 
 @compiled

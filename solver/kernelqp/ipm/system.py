@@ -67,7 +67,7 @@ class System(Struct):
     polished: Iterate
     polished_residuals: Residuals
     held_at: Floats
-    leeway: Floats  # what the sum in each node's equation may be off by, and still be exact
+    terms_on_set: Floats  # the sum of the sizes of the terms in each node's equation there
 
 
 @entry
@@ -92,7 +92,7 @@ def _make_room_for_polish(arena: Arena, system: System) -> None:
     point.t, point.z, found.slacks = system.inverse_t, system.inverse_z, system.direction.change
     found.linear, found.terms = system.kkt.residual, system.kkt.allowed
     found.values = floats(arena, len(system.held_at))
-    system.polished, system.polished_residuals, system.leeway = point, found, system.direction.solution
+    system.polished, system.polished_residuals, system.terms_on_set = point, found, system.direction.solution
 
 
 @entry

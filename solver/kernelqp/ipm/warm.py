@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import sum_multipliers
 from kernelqp.ipm.kkt import factor_kkt, reset_kkt
-from kernelqp.ipm.polish import amend_active_set, hold_equalities, settle_pairs, solve_on_active_set
+from kernelqp.ipm.polish import amend_active_set, correct, hold_equalities, miss, refine_on_active_set, settle_pairs
 from kernelqp.ipm.predictor_corrector import follow_path
 from kernelqp.ipm.products import product
 from kernelqp.ipm.residuals import measure
@@ -29,6 +29,8 @@ HOLDING = 1e-6
 # The diagonal that keeps a variable from moving, and a row from pulling; and the shifts beside it.
 RIGID = 1e20
 SHIFT = 1e-9
+# After a first solve, a bound that is crossed by no more than this, or a sign that is wrong by no more, may be right.
+SLIGHT = 1e-9
 # The interior start has products of this times the square of its largest residual, which counts as at least this…
 PRODUCTS = 0.03
 LEAST_RESIDUAL = 1e-5
@@ -118,9 +120,15 @@ def _try_active_set(system: System, guess: WarmStart) -> bool:
 
 @compiled
 def _solve_and_amend(system: System, guess: WarmStart) -> None:
-    is_solved = solve_on_active_set(system, system.held_at, system.point)
-    guess.amended = amend_active_set(system, system.point)
-    system.step.is_exact = is_solved and not guess.amended
+    """Only a set that a first solve finds no fault with is worth solving exactly."""
+    point, held_at = system.point, system.held_at
+    error = miss(system, held_at, point)
+    error = correct(system, held_at, point) if error > 1 and system.kkt.is_factored else error
+    guess.amended, system.step.is_exact = amend_active_set(system, point, SLIGHT), False
+    if not guess.amended:
+        is_solved = refine_on_active_set(system, held_at, point, error)
+        guess.amended = amend_active_set(system, point, 0.0)
+        system.step.is_exact = is_solved and not guess.amended
     settle_pairs(system, system.point)
     arrive(system)
 

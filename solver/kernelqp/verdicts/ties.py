@@ -67,7 +67,7 @@ def find_ties(system: System, point: Iterate, found: Assessment, may_nudge: bool
 def _has_other_solution(system: System, point: Iterate) -> bool:
     """Rows that repeat each other, as a network's do, hide it from the count."""
     values, multipliers = system.direction.right_side, system.trial.right_side[:0]
-    if not _nudge(system, point, NUDGE, values, multipliers) or amend_active_set(system, point):
+    if not _nudge(system, point, NUDGE, values, multipliers) or amend_active_set(system, point, 0.0):
         return False
     most = 0.0
     for moved in values:
