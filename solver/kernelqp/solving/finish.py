@@ -17,8 +17,9 @@ from kernelqp.solving.ending import Ending
 from kernelqp.verdicts.optimality import Assessment, assess, is_optimal, is_optimal_if_exact, point_of, roughness
 from kernelqp.verdicts.ties import find_moving, find_ties
 
-# Within this many times the tolerances in the model's units, a point is worth polishing. And where the method can get
-# no further, it is near enough there. The test in the user's units is never eased.
+# Within this many times the tolerances in the model's units, a point is worth polishing…
+POLISHABLE = 10.0
+# …and within this many it is near enough there, if the method gets no further. The user's own test is never eased.
 NEAR = 100.0
 # The search for an exact point ends at a step that does not cut the products by this factor…
 GAIN = 3.0
@@ -45,7 +46,7 @@ class Finish:
         step, found = self._system.step, self._system.residuals
         if step.is_on_boundary:
             self._consider(self._system.point, found, step.is_exact)
-        elif step.may_stop and (found.scaled_error <= NEAR or _is_complementary(found)):
+        elif step.may_stop and (found.scaled_error <= POLISHABLE or _is_complementary(found)):
             self.polish()
         if self.optimum is None:
             return False
