@@ -77,7 +77,7 @@ def _results(folder: Path, count: int = 100, n: int = 1_000_000) -> None:
 
 def run() -> None:
     # The second is the most that a thread of the API reads itself.
-    for size in (48_000_000, 19_000_000):
+    for size in (48_000_000, 39_000_000):
         with tempfile.TemporaryDirectory() as name:
             _submissions(Path(name), size)
     with tempfile.TemporaryDirectory() as name:

@@ -28,7 +28,9 @@ INLINE_BYTES = 20_000
 # The rest gets a process.
 THREAD_LIMITS = Limits(max_body_bytes=2_000_000, max_size=100_000, max_entries=100_000)
 # MessagePack may be longer if it was sent so, since within those limits its length is in raw buffers.
-THREAD_BINARY_BYTES = 20_000_000
+THREAD_BINARY_BYTES = 40_000_000
+# Reading takes five times a body's length, so only one that is longer than this is read at a time.
+LONG_BYTES = 10_000_000
 THREADS, PROCESSES = 2, 2
 
 
@@ -53,7 +55,7 @@ class Body(NamedTuple):
 class Bodies:
     def __init__(self, settings: ServiceSettings) -> None:
         self._caps = settings.limits, settings.max_time_limit, settings.max_threads
-        self._threads, self._processes = (Turns(each=count, in_all=count) for count in (THREADS, PROCESSES))
+        self._long, self._threads, self._processes = (Turns(each=most, in_all=most) for most in (1, THREADS, PROCESSES))
 
     async def submission(self, team: str, body: Body, payloads: Spool) -> Submission:
         """Its payloads are written to that spool. Raises `InvalidProblem`, `Refusal` or `OriginNeeded`."""
@@ -66,7 +68,7 @@ class Bodies:
             payloads.writelines(stored)
             return submission
         if size <= THREAD_BINARY_BYTES and (is_messagepack(start) or body.sizes[0] <= THREAD_LIMITS.max_body_bytes):
-            async with self._threads.of(team):
+            async with self._long.of(team, needed=size > LONG_BYTES), self._threads.of(team):
                 if found := await asyncio.to_thread(_if_light, body, terms, payloads):
                     return found
         async with self._processes.of(team):

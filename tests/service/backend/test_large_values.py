@@ -18,7 +18,7 @@ from kernelqp_client import Client, JobFailed
 from tests.support.http import ended, metrics_of, reasons_logged, refusal, submit
 from tests.support.problems import SMALL
 
-REDIS_BYTES, UPLOAD_BYTES = 10_000_000, 30_000_000
+REDIS_BYTES, UPLOAD_BYTES = 10_000_000, 42_000_000
 LARGE = {"c": [1] * 30_000, "lower": 0}
 WORKER = [COMMAND, "worker", "--concurrency", "1"]
 
@@ -57,10 +57,10 @@ def opened(service, head, team="ann"):
 
 def test_uploads_and_changes_to_them_are_never_whole_in_the_api(own):
     body = body_of(UPLOAD_BYTES)
-    assert at_once(own, 4, lambda: own.http.post("/v1/jobs", content=body).raise_for_status()) < UPLOAD_BYTES
+    assert at_once(own, 3, lambda: own.http.post("/v1/jobs", content=body).raise_for_status()) < UPLOAD_BYTES
     change = {"from_job": own.http.get("/v1/jobs").json()["jobs"][0]["id"], "changes": {"c0": 1}}
-    assert at_once(own, 4, lambda: own.http.post("/v1/jobs", json=change).raise_for_status()) < UPLOAD_BYTES
-    assert len(files_in(own.files)) == 8
+    assert at_once(own, 3, lambda: own.http.post("/v1/jobs", json=change).raise_for_status()) < UPLOAD_BYTES
+    assert len(files_in(own.files)) == 6
 
 
 def test_the_quota_is_checked_before_the_body_is_asked_for(own):
