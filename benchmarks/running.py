@@ -23,7 +23,7 @@ from kernelqp_worker.processes import spawn
 from kernelqp_worker.store.files import MARKER
 
 COMMAND = str(Path(sys.executable).with_name("kernelqp"))
-# The first start compiles the solver.
+# In a checkout, the first start after a change builds the solver.
 START_SECONDS = 240
 _COMMAND_WORDS = {"redis": "-server", "api": "service.app", "slot": "worker.slot", "solver": "worker.solving"}
 

@@ -9,10 +9,11 @@ from kernelqp.formats.files import read, write
 from kernelqp.kernels import Kernel, Parameter
 from kernelqp.kernels.conditions import check_kernel
 from kernelqp.kernels.registry import make_kernel
+from kernelqp.paper.examples import paper_example
 from kernelqp.problem import Problem
 from kernelqp.result import Result, Status, Trace, TraceRow
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InvalidProblem",
@@ -27,6 +28,7 @@ __all__ = [
     "TraceRow",
     "check_kernel",
     "make_kernel",
+    "paper_example",
     "read",
     "solve",
     "solve_qp",

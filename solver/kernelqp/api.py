@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from kernelqp.arrays import Floats
 from kernelqp.display.terminal import printing
-from kernelqp.errors import InvalidProblem, KernelQPError
+from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.labels import warn_of_later_fields
 from kernelqp.inputs.qpsolvers import own_options, qpsolvers_fields, solution_or_none
 from kernelqp.options import parse_options
@@ -16,22 +15,10 @@ from kernelqp.problem import Problem, require_problem, updated
 from kernelqp.result import Result, TraceRow
 from kernelqp.runtime.supervision import Supervision
 
-# The solver is built with the internals of this release of Numba.
-_NUMBA = "0.68"
-
 
 @cache
 def _driver() -> Any:
-    """The distribution kernelqp-client has the solver's sources, but does not bring what compiles them."""
-    try:
-        found = version("numba")
-    except PackageNotFoundError:
-        found = "none"
-    if not found.startswith(f"{_NUMBA}."):
-        raise KernelQPError(
-            f"Solving in this process needs Numba {_NUMBA}, and {found} is installed. Install kernelqp, or "
-            "kernelqp-client with its 'solver' extra; or solve on a service, by giving its URL."
-        )
+    """Not imported before it is needed, as the SDK and the API never solve."""
     from kernelqp.solving import driver
 
     return driver
@@ -45,7 +32,7 @@ class Solver:
 
     def __init__(self, problem: Problem, **options: Any) -> None:
         self._problem, self._given, self._options = require_problem(problem), options, parse_options(options)
-        self._last = guessed_point(problem, self._options)
+        self._last = guessed_point(self._problem, self._options)
         if self._options.relax_weights:
             warn_of_later_fields(problem, relax_weights=options["relax_weights"])
 
@@ -77,15 +64,16 @@ class Solver:
         driver = _driver()
         if callback is not None and not callable(callback):
             raise InvalidProblem("callback must be a function of one row of the trace.", "callback")
+        problem = require_problem(self._problem)
         guess, parsed = self._last if warm_start is True else None, self._options
         if options or not isinstance(warm_start, bool):
             parsed = parse_options(self._given | options | {"warm_start": warm_start})
-            warn_of_later_fields(self._problem, relax_weights=options.get("relax_weights"))
-            guess = guessed_point(self._problem, parsed) or guess
+            warn_of_later_fields(problem, relax_weights=options.get("relax_weights"))
+            guess = guessed_point(problem, parsed) or guess
         # A solve that overlaps another, in a thread or from a callback, finds no workspace, and makes its own.
         workspace = vars(self).pop("_workspace", None) or driver.Workspace()
         on_row = printing(callback) if verbose else callback
-        result: Result = driver.run(self._problem, parsed, Supervision(on_row), workspace, guess)
+        result: Result = driver.run(problem, parsed, Supervision(on_row), workspace, guess)
         self._workspace = workspace
         return result
 
@@ -100,8 +88,8 @@ def solve(
 
     `callback` is given each row of the trace as it is made; an exception from it ends the solve and passes through.
     `verbose` prints the rows. The options are `method`, `kernel`, `eps_abs`, `eps_rel`, `max_iterations`,
-    `time_limit`, `threads` and `warm_start`, and for Algorithm 1 `theta`, `tau`, `eps`, `step`, `step_fraction` and
-    `start`. A bad one raises `InvalidProblem`.
+    `time_limit`, `threads`, `warm_start`, `explain`, `relax_weights`, `vertex` and `sensitivity`, and for Algorithm 1
+    `theta`, `tau`, `eps`, `step`, `step_fraction` and `start`. A bad one raises `InvalidProblem`.
     """
     return Solver(problem, **options)._run(True, callback, verbose, {})
 
