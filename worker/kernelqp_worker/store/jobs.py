@@ -114,15 +114,27 @@ class Jobs:
     async def result(self, job: Record, *, trace: bool) -> StoredResult | None:
         if job.text("state") != "completed":
             return None
-        data, events, start = io.BytesIO(), list[bytes](), job.number("trace_start")
-        while trace and (more := await self.events(job.id, start + len(events), EVENTS_AT_ONCE)):
-            events += more
-            if len(more) < EVENTS_AT_ONCE:
-                break
+        start = job.number("trace_start") if trace else None
+        data, events = await (self._large_result(job, start) if job.is_large else self._small_result(job.id, start))
         # An attempt has events of its own, so without any the job has just been deleted.
-        if (trace and not events) or not await self.copy(job, "result", data):
-            return None
-        return StoredResult(data.getvalue(), events, bool(job.raw("trace_cut")))
+        return StoredResult(data, events, bool(job.raw("trace_cut"))) if data and (events or not trace) else None
+
+    async def _small_result(self, job: str, trace_start: int | None) -> tuple[bytes | None, list[bytes]]:
+        async def read(redis: Any) -> Any:
+            pipeline = redis.pipeline(transaction=False).get(key("result", job))
+            if trace_start is not None:
+                pipeline.lrange(key("events", job), trace_start, -1)
+            return await pipeline.execute()
+
+        data, *events = await self._link.call(read)
+        return data, events[0] if events else []
+
+    async def _large_result(self, job: Record, start: int | None) -> tuple[bytes | None, list[bytes]]:
+        data, events = io.BytesIO(), list[bytes]()
+        while start is not None and (more := await self.events(job.id, start + len(events), EVENTS_AT_ONCE)):
+            events += more
+        await self.copy(job, "result", data)
+        return data.getvalue(), events
 
     async def events(self, job: str, first: int, count: int) -> list[bytes]:
         return list(await self._link.call(lambda redis: redis.lrange(key("events", job), first, first + count - 1)))

@@ -33,7 +33,8 @@ for place, id in ipairs(ids) do
   call('HSET', key('job', id), 'lease', args.lease)
   size = size or call('STRLEN', key('payload', id))
   local payload = not span and size <= LARGE_BYTES and call('GET', key('payload', id))
-  claims[place] = { id, (attempts or 0) + 1, payload or size, results_in and file_name(results_in, id, args.lease) or '' }
+  local result_file = results_in and file_name(results_in, id, args.lease) or ''
+  claims[place] = { id, (attempts or 0) + 1, payload or size, result_file }
   leases[2 * place - 1], leases[2 * place] = lease_end, id
   bytes = bytes + size
   if failures or size > LARGE_BYTES or bytes > SHARE_BYTES then break end

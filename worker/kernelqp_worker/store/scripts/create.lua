@@ -2,8 +2,8 @@
 -- Store a job or a batch, if there is room for it and for its results. With no flag above, a Redis that is past its own
 -- limit refuses the script.
 --
--- A small submission brings its `payloads`. A large one takes three steps: it calls with `upload`, to have its room held
--- for so long; it writes all its payloads to one file; and it calls with `written`, or else with `failed`.
+-- A small submission brings its `payloads`. A large one takes three steps: it calls with `upload`, to have its room
+-- held for so long; it writes all its payloads to one file; and it calls with `written`, or else with `failed`.
 local kind, once = args.item_description and 'batch' or 'job', once_key()
 local file = not args.payloads and file_name(args.pool, args.id, 'problem')
 local records, need, file_size = {}, { bytes = 0, file_bytes = 0 }, 0
@@ -11,8 +11,8 @@ local records, need, file_size = {}, { bytes = 0, file_bytes = 0 }, 0
 for place, payload_bytes in ipairs(args.payload_bytes) do
   local is_item, result_bytes = place > 1, args.result_bytes[place]
   local record = {
-    kind = is_item and 'job' or kind, id = is_item and item_id(args.id, place - 2) or args.id, batch = is_item and args.id,
-    description = is_item and args.item_description or args.description,
+    kind = is_item and 'job' or kind, id = is_item and item_id(args.id, place - 2) or args.id,
+    batch = is_item and args.id, description = is_item and args.item_description or args.description,
     owner = args.owner, priority = args.priority, keep = args.keep,
     span = file and whole(file_size) .. ' ' .. whole(payload_bytes),
     result_room = result_bytes > LARGE_BYTES and result_bytes,
@@ -38,8 +38,8 @@ local function objection()
   return too_many(math.max(#records - 1, 1)) or not args.written and no_room(need)
 end
 
--- A slot of format 2 would fail our jobs for good, and its sweep would delete them without their files. Its every script
--- first converts what is in format 1's queue, and stops there, before any write, at an entry that has no record. So
+-- A slot of format 2 would fail our jobs for good, and its sweep would delete them without their files. Its scripts
+-- first convert what is in format 1's queue, and stop there, before any write, at an entry that has no record. So
 -- does a slot of format 1. Later releases need no such fence, as our own scripts look at `format`.
 local function shut_out_earlier_releases()
   if tonumber(call('HGET', TOTALS, 'format')) == FORMAT then return end

@@ -49,7 +49,7 @@ end
 
 local budget, seen, unlabelled = AT_ONCE, {}, {}
 for _, set in ipairs(FORMAT_1_SETS) do
-  for _, member in ipairs(call('ZRANGE', set, FORMAT_1_SCORES[1], FORMAT_1_SCORES[2], 'BYSCORE', 'LIMIT', 0, AT_ONCE)) do
+  for _, member in ipairs(call('ZRANGE', set, PAST_THE_FENCE, '+inf', 'BYSCORE', 'LIMIT', 0, AT_ONCE)) do
     local id = string.match(member, '^%x+')
     if budget > 0 and not seen[id] then
       seen[id] = true

@@ -5,8 +5,8 @@
 local function affordable(job, rows)
   local bytes = rows_bytes(rows)
   if bytes > tonumber(job.row_room) then
-    local free = math.huge
-    for _, limit in ipairs(limits_on(job.owner, { bytes = bytes, file_bytes = 0 })) do free = math.min(free, limit.free) end
+    local free, limits = math.huge, limits_on(job.owner, { bytes = bytes, file_bytes = 0 })
+    for _, limit in ipairs(limits) do free = math.min(free, limit.free) end
     local room = job.row_room + math.max(free, 0)
     if bytes > room then set(job, 'trace_cut', 1) end
     while bytes > room do bytes = bytes - rows_bytes({ table.remove(rows) }) end

@@ -1,5 +1,5 @@
 #!lua flags=allow-oom
--- Forget the files that were `deleted`, discard those that were `found` and are not known, and say which to delete next.
+-- Forget the files that were `deleted`, discard those that were `found` and are unknown, and say which to delete.
 local AT_ONCE = 1000
 call_with_all('ZREM', FILES, args.deleted)
 for _, name in ipairs(args.found) do call('ZADD', FILES, 'NX', now, name) end

@@ -62,7 +62,9 @@ local function limits_on(owner, need, file_room)
   end
 
   local quota, percent = limit_in(own, 'most_bytes'), limit_in(own, 'most_percent')
-  if quota then add('quota', need.bytes + need.file_bytes, quota, counted(own, 'bytes') + counted(own, 'file_bytes')) end
+  if quota then
+    add('quota', need.bytes + need.file_bytes, quota, counted(own, 'bytes') + counted(own, 'file_bytes'))
+  end
   local rooms = { bytes = limit_in(TOTALS, 'most_bytes'), file_bytes = file_room }
   for _, pool in ipairs(POOLS) do
     local room, used = rooms[pool], counted(TOTALS, pool)
@@ -80,7 +82,7 @@ local function set_terms(room, terms)
   call('HSET', TOTALS, 'most_bytes', whole(room))
   for owner, own in pairs(terms) do
     call('SADD', OWNERS, owner)
-    call('HSET', account(owner), 'name', own.name, 'most_bytes', whole(own.most_bytes), 'most_percent', own.most_percent,
-      'most_running', own.most_running)
+    call('HSET', account(owner), 'name', own.name, 'most_bytes', whole(own.most_bytes),
+      'most_percent', own.most_percent, 'most_running', own.most_running)
   end
 end

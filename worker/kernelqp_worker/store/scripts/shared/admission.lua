@@ -1,5 +1,5 @@
--- Whether a submission may be stored. An answer is a verdict, an id and the slots to wake; and for a refusal the bytes or
--- jobs that were needed and available, and the name of the limit.
+-- Whether a submission may be stored. An answer is a verdict, an id and the slots to wake; and for a refusal the bytes
+-- or jobs that were needed and available, and the name of the limit.
 
 local function once_key() return args.once and key('once', args.owner .. ':' .. args.once) end
 
@@ -13,7 +13,7 @@ local function too_many(jobs)
   if jobs > places then return refusal('too-many-jobs', jobs, places) end
 end
 
--- What can never fit is told first, and by the widest limit. What cannot fit now is told by the owner's own limits first.
+-- What can never fit is told first, and by the widest limit. What cannot fit now is told by the owner's own first.
 local function no_room(need)
   local NEVER = { bytes = 'beyond-store', file_bytes = 'disk-full' }
   local NOT_NOW = { bytes = 'store-full', file_bytes = 'disk-full' }

@@ -10,8 +10,8 @@ local SLOTS, MEMORIES, METRICS = 'kqp:slots', 'kqp:memories', 'kqp:metrics'
 local TEAMS, SWEEP, WAKEUPS, CHANGES = 'kqp:teams', 'kqp:sweep', 'kqp:bells', 'kqp:changes'
 -- Each record of format 1 is in one of these sets, itself or through its batch.
 local FORMAT_1_SETS = { 'kqp:queue', 'kqp:leases', 'kqp:expiry' }
--- The scores of those records, which leave out the fence of create.lua.
-local FORMAT_1_SCORES = { '(-inf', '+inf' }
+-- The scores of those records begin here, which leaves out the fence of create.lua.
+local PAST_THE_FENCE = '(-inf'
 
 local function key(kind, id) return 'kqp:' .. kind .. ':' .. id end
 local function is_live(record) return record.state == 'queued' or record.state == 'running' end

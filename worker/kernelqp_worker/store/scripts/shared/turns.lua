@@ -7,7 +7,7 @@
 local TURN_MICROSECONDS = 1000
 -- Scores are a priority times this, plus the job's number.
 local PRIORITY_STEP = 1e13
--- A job that `outgrew` a slot has had its turn, and goes first. Its score is below zero: that slot's megabytes times this.
+-- A job that `outgrew` a slot has had its turn, and goes first. Its score is minus that slot's megabytes times this.
 local MEGABYTE_STEP = 1e9
 -- A slot counts as there for this long after it was last heard from, so that jobs wait for it through a restart.
 local LARGE_SLOT_AWAITED = 120000
@@ -49,7 +49,8 @@ end
 
 -- How many of the owner's jobs could start now, under its cap, on a slot of this reach or else on any.
 local function startable(owner, reach)
-  local waiting, cap = call('ZCOUNT', queue_of(owner), reach or '-inf', '+inf'), limit_in(account(owner), 'most_running')
+  local waiting = call('ZCOUNT', queue_of(owner), reach or '-inf', '+inf')
+  local cap = limit_in(account(owner), 'most_running')
   return cap and math.max(math.min(waiting, cap - counted(account(owner), 'running')), 0) or waiting
 end
 
