@@ -1,18 +1,21 @@
 """The store's scripts on a real Redis, with no worker but the test."""
 
+import asyncio
 import re
 import time
-from contextlib import closing
+from contextlib import aclosing, closing
 from importlib.resources import files
 
 import pytest
 from redis.exceptions import NoPermissionError
 
-from benchmarks.running import until
+from benchmarks.running import Redis, until
+from kernelqp_worker.store.faults import StoreError
 from kernelqp_worker.store.jobs import Selection
 from kernelqp_worker.store.records import RELEASED, Report
 from kernelqp_worker.store.work import Work
 from tests.support.problems import SMALL
+from tests.support.relay import Relay
 from tests.support.store import DONE, act_on_all, create, field, finish, with_jobs
 
 LASTING = re.compile(rb"kqp:(number|metrics|totals|sweep|owners|queue|account:\w+)")
@@ -156,3 +159,20 @@ def test_a_new_attempt_shows_its_own_rows_and_never_those_of_the_last(server, wo
     events = server.client.lrange(f"kqp:events:{batch}-1", 0, -1)
     assert events == [b"Squeued 0", b"Srunning 1", b"old", b"Squeued 1", b"Srunning 2", b"new"]
     assert field(server, f"{batch}-1", "trace_start") == "4"
+
+
+def test_a_subscription_that_a_failover_left_with_the_old_server_is_given_up(server, tmp_path, monkeypatch):
+    monkeypatch.setattr("kernelqp_worker.store.link.QUIET_SECONDS", 0.2)
+
+    async def listen(jobs):
+        async with asyncio.timeout(20), aclosing(jobs.changes()) as changes:
+            await anext(changes)
+            address.target = server.port
+            await anext(changes)
+
+    with (
+        Redis(tmp_path, "--requirepass", server.password) as old,
+        Relay(old.port) as address,
+        pytest.raises(StoreError, match="subscription does not answer"),
+    ):
+        with_jobs(server.url.replace(f":{server.port}/", f":{address.port}/"), listen)

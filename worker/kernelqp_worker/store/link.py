@@ -23,8 +23,9 @@ PATIENCE_SECONDS = 4.0
 ITEM_SECONDS = 5e-5
 # Redis has one thread, so more connections would only cost it memory.
 CONNECTIONS = 16
-# A subscription that has been silent for this long is asked whether it is alive.
-QUIET_SECONDS = 5.0
+# A subscription that has been silent for this long is sent an empty message. A ping would also be answered by a server
+# that has been demoted.
+QUIET_SECONDS = 2.0
 
 
 class Change(NamedTuple):
@@ -86,7 +87,7 @@ class Link:
                     raise exceptions.TimeoutError("the subscription does not answer")
                 asked = message is None
                 if message is None:
-                    await subscription.ping()
+                    await self.call(lambda redis: redis.publish(CHANGES, ""))
                 elif message["type"] == "subscribe":
                     yield None
                 elif message["type"] == "message":
