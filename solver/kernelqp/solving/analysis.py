@@ -11,7 +11,7 @@ from kernelqp.explain.trials import Trials
 from kernelqp.optima.faces import Unsolved
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.ranging import Ranging
-from kernelqp.optima.tidying import tidied
+from kernelqp.optima.tidying import ROUNDING, tidied
 from kernelqp.optima.vertex import has_line, vertex_of
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.tolerances import Tolerances
@@ -19,6 +19,7 @@ from kernelqp.problem import Problem
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
 from kernelqp.solving.journal import Journal, LimitReached
 from kernelqp.verdicts.optimality import Assessment, Point, is_optimal, is_optimal_if_exact, point_of, reassess
+from kernelqp.verdicts.ties import Moving
 
 # The sensitivity adds about this many rows to the trace, at most.
 SHOWN = 50
@@ -29,7 +30,7 @@ LINE = "the optimal solutions contain a whole line, so there is none. Give the f
 _CAUSES: dict[type[Exception], str] = {
     LimitReached: "the time limit was reached. Raise time_limit.",
     ProblemTooLarge: "that would take more memory than is allowed.",
-    Unsolved: "a linear program on the way could not be solved. Rescale the data.",
+    Unsolved: "the problem, or a linear program on the way, could not be solved exactly enough. Rescale the data.",
 }
 _SIDES: dict[float, Literal["lower", "upper", "both"]] = {1.0: "lower", -1.0: "upper", 0.0: "both"}
 
@@ -45,11 +46,11 @@ class Analysis:
         self.point = point
         self.warnings: list[str] = []
 
-    def move_to_vertex(self, eps: Tolerances, found: Assessment) -> bool:
+    def move_to_vertex(self, moving: Moving | None, eps: Tolerances, found: Assessment) -> bool:
         """Says whether it is at one. The new point is checked as any optimum is."""
         try:
             optimum = Optimum(self.point, self._model, self._new_trials)
-            reassess(*vertex_of(optimum), eps, found)
+            reassess(*vertex_of(optimum, moving), eps, found)
             if not (is_optimal(eps, found) or is_optimal_if_exact(eps, found, self._model.cost_scale)):
                 raise Unsolved
             self.point = point_of(found)
@@ -110,12 +111,9 @@ class Analysis:
 
 
 def _range(value: float, fall: float, rise: float) -> list[float | None]:
-    ends = _reported(value - fall, value + rise)
-    cancel = [end is not None and abs(end) <= 1e-14 * abs(value) for end in ends]
-    return [
-        value if not move else 0.0 if is_zero else end
-        for move, end, is_zero in zip((fall, rise), ends, cancel, strict=True)
-    ]
+    """A move of 0 leaves the value as it is, and one that cancels it leaves 0."""
+    ends = [0.0 if math.isclose(value, -move, rel_tol=ROUNDING) else value + move for move in (-fall, rise)]
+    return [end if move else value for end, move in zip(_reported(*ends), (fall, rise), strict=True)]
 
 
 def _reported(*values: float) -> list[float | None]:
