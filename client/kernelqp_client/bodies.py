@@ -139,7 +139,7 @@ def _problem_body(problem: Problem | Mapping[str, Any]) -> dict[str, Any]:
 def _plain(value: Any, field: str = "") -> Any:
     """Kernels, results, and SciPy's and pandas' objects, as a document has them. The service does the checking."""
     if isinstance(value, Mapping):
-        return {name: _plain(entry, name) for name, entry in value.items()}
+        return {str(name): _plain(entry, name) for name, entry in value.items()}
     if isinstance(value, Kernel):
         return choice_of(value)
     if isinstance(value, Result):

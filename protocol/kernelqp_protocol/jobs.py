@@ -67,7 +67,7 @@ class Job(Stored):
     options: dict[str, Any]
     """The options in force, without the vectors of `start` and `warm_start`.
 
-    Over 200 `relax_weights` are "omitted", as is a long list for `sensitivity`.
+    Over 200 `relax_weights` are "omitted", as are many by name and a long list for `sensitivity`.
     """
     progress: TraceRowDocument | None
     """The latest row of the trace."""

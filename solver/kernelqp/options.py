@@ -21,6 +21,7 @@ from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.array_fields import Vector, Weights
 from kernelqp.inputs.boxing import unboxed
+from kernelqp.inputs.by_name import numbers_by_name, placed
 from kernelqp.inputs.selection import Selection, indices_of
 from kernelqp.inputs.validation import Number, Request, Whole, validated
 from kernelqp.inputs.vectors import as_vector, require_finite, sized
@@ -88,7 +89,7 @@ def _finite_vector(field: str, value: Any) -> Floats:
 
 
 class RelaxWeights(Request):
-    """The cost of moving each side by 1: one number for all, or a list. null forbids the move."""
+    """The cost of moving each side by 1: one number for all, a list, or some by name. null forbids the move."""
 
     rows: Weights = 1.0
     bounds: Weights = math.inf
@@ -96,15 +97,25 @@ class RelaxWeights(Request):
     @field_validator("rows", "bounds")
     @classmethod
     def _not_negative(cls, value: Any, info: Any) -> Any:
-        weights = as_vector(info.field_name, unboxed(value), math.inf)
+        named = numbers_by_name(info.field_name, value, math.inf) if isinstance(value, Mapping) else None
+        weights = as_vector(info.field_name, unboxed(value) if named is None else list(named.values()), math.inf)
         if not np.all(weights >= 0):
             raise InvalidProblem(f"{info.field_name} has a weight that is negative or NaN.", info.field_name)
+        if named is not None:
+            return named
         return weights if weights.ndim else float(weights)
 
-    def of_nodes(self, n: int, m: int) -> Floats:
-        """Those of the n variables and then of the m rows. Raises `InvalidProblem` for a list of another size."""
-        bounds = sized("relax_weights.bounds", np.asarray(self.bounds), n, f"there are {n} variables")
-        return np.concatenate((bounds, sized("relax_weights.rows", np.asarray(self.rows), m, f"A has {m} rows")))
+    def of_nodes(self, problem: Problem) -> Floats:
+        """Those of the variables and then of the rows. Raises `InvalidProblem` if they do not fit the problem."""
+        n, m = problem.n, problem.m
+        bounds = self._in_full("bounds", n, problem.variable_names, f"there are {n} variables")
+        return np.concatenate((bounds, self._in_full("rows", m, problem.row_names, f"A has {m} rows")))
+
+    def _in_full(self, group: str, size: int, names: tuple[str, ...] | None, reason: str) -> Floats:
+        field, given = f"relax_weights.{group}", getattr(self, group)
+        if isinstance(given, dict):
+            return placed(field, given, np.full(size, RelaxWeights.model_fields[group].default), names)
+        return sized(field, np.asarray(given), size, reason)
 
 
 def vectors_of(result: Result) -> dict[str, Any] | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from kernelqp.arrays import Flags, Floats
 from kernelqp.errors import InvalidProblem, shortened, unknown_name
+from kernelqp.inputs.by_name import in_full
 from kernelqp.inputs.labels import aligned, order_warnings
 from kernelqp.inputs.matrices import as_matrix, empty_matrix, on_same_pattern
 from kernelqp.inputs.symmetry import symmetric
@@ -149,7 +150,7 @@ class Problem:
         return len(self.row_lower)
 
     def replace(self, **changes: Any) -> "Problem":
-        """A new problem with these fields changed."""
+        """A new problem with these fields changed. A vector may be a dictionary of some names, and the rest stays."""
         fields = {field: getattr(self, field) for field in _STORED + _NAMES} | {"Q": self._Q, "A": self._A}
         changed = Problem(**with_changes(fields | _edited_matrices(self), changes))
         changed.warnings = tuple(dict.fromkeys((*still_true(self.warnings, changes), *changed.warnings)))
@@ -163,6 +164,7 @@ class Problem:
 
 def with_changes(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """A new `b` takes the place of both sides."""
+    changes = in_full(fields, changes)
     sides = dict.fromkeys(_SIDES) if changes.get("b") is not None else {}
     return fields | sides | changes
 

@@ -77,6 +77,12 @@ def test_an_explanation_is_a_table_by_name_within_80_columns(tmp_path):
     assert re.search(r"to move +side +from +to\s+'a' +upper +1 +2\s+The objective is then 3", lines)
 
 
+def test_weights_may_be_given_by_name():
+    weights = '{"rows": {"need": null}, "bounds": {"b": 1}}'
+    result = json.loads(run("solve", "-", "--json", "--explain", "--relax-weights", weights, given=INFEASIBLE).stdout)
+    assert [(change["name"], change["new"]) for change in result["relaxation"]["changes"]] == [("b", pytest.approx(2))]
+
+
 def test_a_printed_result_is_a_warm_start(tmp_path):
     (path := tmp_path / "result.json").write_text(run("solve", "-", "--json", given=SMALL).stdout)
     warm = json.loads(run("solve", "-", "--json", "--warm-start", path, given=SMALL).stdout)

@@ -7,6 +7,7 @@ from kernelqp.formats.problem_document import problem_from
 from kernelqp.formats.structured import unpack
 from kernelqp.inputs.boxing import is_empty
 from kernelqp.inputs.limits import Limits
+from kernelqp.inputs.validation import within
 from kernelqp.options import Options, WarmStart
 from kernelqp.problem import Problem, still_true, with_changes
 
@@ -30,7 +31,10 @@ class Origin(NamedTuple):
             raise InvalidProblem('changes must be an object, such as {"c": [1, 2]}.', "changes")
         changes = {field: value for field, value in changes.items() if not is_empty(value)}
         kept = unpack(self.payload)
-        problem = problem_from(with_changes(kept["problem"], changes), limits, "changes")
+        try:
+            problem = problem_from(with_changes(kept["problem"], changes), limits)
+        except InvalidProblem as error:
+            raise within("changes", error) from None
         problem.warnings = still_true(kept["warnings"], changes)
         return problem
 

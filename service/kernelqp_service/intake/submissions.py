@@ -172,7 +172,7 @@ class _Intake:
         if self._options.start:
             interior_point(problem, self._options.start)
         if self._options.relax_weights:
-            self._options.relax_weights.of_nodes(problem.n, problem.m)
+            self._options.relax_weights.of_nodes(problem)
         if isinstance(self._options.sensitivity, Selection):
             self._options.analysed_nodes(problem)
         guessed_point(problem, self._options)
@@ -213,6 +213,9 @@ def _shown(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _shown_weights(weights: Any) -> Any:
+    if isinstance(weights, dict):
+        is_short = len(pack(weights)) <= MOST_SHOWN_BYTES
+        return {name: _shown_weights(weight) for name, weight in weights.items()} if is_short else "omitted"
     if np.size(weights) > MOST_SHOWN_WEIGHTS:
         return "omitted"
     return np.where(np.isinf(weights), np.array(None), weights).tolist()

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from kernelqp.errors import InvalidProblem
-from kernelqp.inputs.array_fields import Bounds, Indices, Rows, Vector
+from kernelqp.inputs.array_fields import Bounds, BoundsOrByName, Indices, Rows, Vector, VectorOrByName
 from kernelqp.inputs.boxing import unboxed
 from kernelqp.inputs.limits import LimitExceeded, Limits
 from kernelqp.inputs.validation import Number, Request, Whole, validated, within
@@ -63,9 +63,7 @@ MatrixField = Annotated[
 ]
 
 
-class Variation(Request):
-    """The vectors of a problem. As a variation in a batch, those that are given replace the problem's own."""
-
+class _Vectors(Request):
     c: Vector | None = None
     """The linear term. Left out: zeros."""
     c0: Number | None = None
@@ -85,7 +83,19 @@ class Variation(Request):
         return {field: vars(value) if type(value) in _SPARSE else value for field, value in values.items()}
 
 
-class ProblemDocument(Variation):
+class Variation(_Vectors):
+    """Each vector that is given replaces the problem's own. An object of names and values changes only those."""
+
+    c: VectorOrByName | None = None
+    b: VectorOrByName | None = None
+    """Short for row_lower = row_upper = b."""
+    row_lower: BoundsOrByName | None = None
+    row_upper: BoundsOrByName | None = None
+    lower: BoundsOrByName | None = None
+    upper: BoundsOrByName | None = None
+
+
+class ProblemDocument(_Vectors):
     """Minimise c0 + c'x + ½ x'Qx subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper."""
 
     Q: MatrixField | None = None
@@ -96,6 +106,10 @@ class ProblemDocument(Variation):
     sense: Literal["minimize", "maximize"] = "minimize"
     variable_names: Names | None = None
     row_names: Names | None = None
+
+
+class Changes(Variation, ProblemDocument):
+    """Any fields of a problem. A vector may be an object of names and values, which changes only those."""
 
 
 def problem_from(given: Any, limits: Limits, prefix: str = "") -> Problem:

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, WrapValidator, model_validator
 
 from kernelqp.errors import InvalidProblem
-from kernelqp.formats.problem_document import ProblemDocument
+from kernelqp.formats.problem_document import Changes, ProblemDocument
 from kernelqp.inputs.validation import Request, Whole
 from kernelqp.options import Options
 
@@ -32,7 +32,7 @@ class JobRequest(Submission):
     """Keep the problem for as long as the job, to be read or to be named as `from_job`."""
     from_job: str | None = Field(default=None, max_length=100)
     """The id of a job that kept its problem. The solve starts from that job's result, if it has one."""
-    changes: Annotated[ProblemDocument, LATER] | None = None
+    changes: Annotated[ProblemDocument | Changes, LATER] | None = None
     """The fields that replace those of the kept problem."""
 
     @model_validator(mode="after")

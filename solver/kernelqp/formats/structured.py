@@ -96,7 +96,7 @@ def unpack(data: bytes, limits: Limits | None = None) -> Any:
         raise
     except (ValueError, TypeError, OverflowError, msgpack.OutOfData):
         raise InvalidProblem(
-            "The MessagePack is damaged or cut short, or holds an extension type or an object of over 1,000 fields."
+            "The MessagePack is damaged or cut short, or holds an extension type or an object with too many fields."
         ) from None
 
 

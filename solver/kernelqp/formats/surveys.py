@@ -83,11 +83,12 @@ def survey_messagepack(data: bytes, limits: Limits) -> None:
     skipper = msgpack.Unpacker(max_buffer_size=len(data))
     skipper.feed(data)
     census, longest = _Census(limits), max(limits.max_entries, limits.max_size + 1, limits.max_batch_items + 1)
+    widest = max(_TRIMMINGS, limits.max_size)  # values by name may name every variable
     try:
         skipper.skip()
         del skipper
         hooks = {"list_hook": census.of_list, "object_pairs_hook": census.of_object, "ext_hook": _no_extension}
-        msgpack.unpackb(data, **hooks, max_array_len=longest, max_map_len=_TRIMMINGS, max_ext_len=0)
+        msgpack.unpackb(data, **hooks, max_array_len=longest, max_map_len=widest, max_ext_len=0)
     except msgpack.StackError:
         limits.require("max_nesting", limits.max_nesting + 1, "levels of nesting")
     except ValueError as error:

@@ -1,6 +1,6 @@
 """Fields that hold many numbers. Their entries are checked in bulk, here and in `Problem`, never one model each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.boxing import with_nulls
 
 _NUMBER = {"type": "number"}
-_BOUND = {"anyOf": [_NUMBER, {"type": "string", "enum": ["inf", "-inf"]}, {"type": "null"}]}
+_BOUND: dict[str, Any] = {"anyOf": [_NUMBER, {"type": "string", "enum": ["inf", "-inf"]}, {"type": "null"}]}
 
 
 def plain_numbers(value: Any, info: ValidationInfo) -> Any:
@@ -44,10 +44,18 @@ def _numbers(schema: dict[str, Any], check: Callable[[Any, ValidationInfo], Any]
     return PlainValidator(check), PlainSerializer(_as_lists, when_used="json"), WithJsonSchema(schema)
 
 
+def _numbers_or_names(entry: dict[str, Any], *others: dict[str, Any], check: Any = plain_numbers) -> tuple[Any, ...]:
+    """Values by name are checked where the names are known."""
+    forms = [{"type": "array", "items": entry}, *others, {"type": "object", "additionalProperties": entry}]
+    return _numbers({"anyOf": forms}, lambda value, info: value if isinstance(value, Mapping) else check(value, info))
+
+
 _VECTOR = {"type": "array", "items": _NUMBER}
 Vector = Annotated[Any, *_numbers(_VECTOR)]
 Rows = Annotated[Any, *_numbers({"type": "array", "items": _VECTOR})]
 Indices = Annotated[Any, *_numbers({"type": "array", "items": {"type": "integer", "minimum": 0}})]
 Bounds = Annotated[Any, *_numbers({"anyOf": [{"type": "array", "items": _BOUND}, *_BOUND["anyOf"][:2]]}, _plain_bounds)]
 _WEIGHT = [_NUMBER | {"minimum": 0}, {"type": "null"}]
-Weights = Annotated[Any, *_numbers({"anyOf": [{"type": "array", "items": {"anyOf": _WEIGHT}}, *_WEIGHT]})]
+Weights = Annotated[Any, *_numbers_or_names({"anyOf": _WEIGHT}, *_WEIGHT)]
+VectorOrByName = Annotated[Any, *_numbers_or_names(_NUMBER)]
+BoundsOrByName = Annotated[Any, *_numbers_or_names(_BOUND, *_BOUND["anyOf"][:2], check=_plain_bounds)]

@@ -71,7 +71,7 @@ def _not_a_number(field: str, index: tuple[Any, ...], entry: Any) -> InvalidProb
     if isinstance(entry, list):
         return InvalidProblem(f"The rows of {field} differ in length. Give each the same length.", field)
     if isinstance(entry, dict) and not index:
-        return InvalidProblem(f"{field} is a dict. Give a list; only Problem.from_pandas reads labels.", field)
+        return InvalidProblem(f"{field} is a dict. Give a list, or build with Problem.from_pandas.", field)
     found = "null" if entry is None else "text" if isinstance(entry, str) else f"a {type(entry).__name__}"
     advice = DECIMAL_COMMA if isinstance(entry, str) and "," in entry else "It must be a real number."
     return InvalidProblem(f"{position(field, index)} is {found}. {advice}", field)

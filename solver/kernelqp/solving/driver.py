@@ -36,7 +36,7 @@ def run(
     library.load()  # before the clock starts
     journal, workspace = Journal(problem, options, supervision), workspace or Workspace()
     problem = workspace.without_noise(problem)
-    weights = (options.relax_weights or RelaxWeights()).of_nodes(problem.n, problem.m) if options.explain else None
+    weights = (options.relax_weights or RelaxWeights()).of_nodes(problem) if options.explain else None
     nodes = options.analysed_nodes(problem)
     workspace.load(problem, options)
     report = Report(problem, workspace.original, options, journal, workspace.kernel_warnings)

@@ -73,11 +73,11 @@ def test_a_masked_entry_in_a_list_of_rows_is_not_read_as_its_hidden_value():
         Problem(A=[np.ma.masked_array([1.0, 7.0], [False, True])], b=1)
 
 
-def test_none_in_a_dictionary_is_no_bound_and_a_later_dictionary_is_refused():
+def test_none_in_a_dictionary_is_no_bound_and_the_constructor_refuses_a_dictionary():
     problem = Problem.from_pandas(c={"a": 1, "b": 2}, lower={"b": None, "a": 0})
     assert list(problem.lower) == [0, -np.inf]
     with pytest.raises(InvalidProblem, match="from_pandas"):
-        problem.replace(lower={"a": 1})
+        Problem(c=[1, 2], lower={"a": 1})
 
 
 def test_weights_in_another_order_than_the_names_are_warned_of():
