@@ -1,4 +1,4 @@
-"""kernelqp as a solver for PuLP: `model.solve(KernelQP())`."""
+"""kernelqp as a solver for PuLP: `model.solve(KernelQP())`, or `getSolver("KERNELQP")` after this import."""
 
 import copy
 from typing import Any, Self
@@ -60,6 +60,13 @@ class KernelQP(pulp.LpSolver):  # type: ignore[misc]
         twin.optionsDict = dict(self.optionsDict)
         return twin
 
+    def toDict(self) -> dict[str, Any]:
+        """For `getSolverFromDict`. It has the URL but never the key, as it may be written to a file."""
+        endpoint = self._place.endpoint
+        return {**super().toDict(), **({"url": endpoint.url} if endpoint else {})}
+
+    to_dict = toDict
+
     def close(self) -> None:
         """Close the connection to the service, if there is one."""
         self._place.close()
@@ -118,3 +125,7 @@ def _load(result: Result, variables: list[Any], constraints: list[Any]) -> None:
 
 def _entry(vector: Floats | None, index: int) -> float | None:
     return None if vector is None else float(vector[index])
+
+
+# PuLP 3 has only the list.
+(getattr(pulp.apis, "addSolver", None) or pulp.apis._all_solvers.append)(KernelQP)

@@ -2,20 +2,21 @@
 
 from typing import Any
 
-import kernelqp
 from kernelqp import Result, Status
 from kernelqp_client.modelling.place import Place
-from kernelqp_client.modelling.versions import require
+from kernelqp_client.modelling.versions import OWN_RELEASE, require
 
 require("Pyomo", "6.11")
 
+from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core import SymbolMap
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverFactory, SolverResults, SolverStatus
+from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Condition
 
 from kernelqp_client.modelling.pyomo_model import Reading
+from kernelqp_client.modelling.pyomo_newer import NewerKernelQP
 
 __all__ = ["KernelQP"]
 
@@ -46,7 +47,7 @@ class KernelQP(OptSolver):  # type: ignore[misc]
         self.result: Result | None = None
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, kernelqp.__version__.split(".")[:3]))
+        return OWN_RELEASE
 
     def close(self) -> None:
         """Close the connection to the service, if there is one."""
@@ -63,11 +64,13 @@ class KernelQP(OptSolver):  # type: ignore[misc]
         load_solutions: bool = True,
         timelimit: float | None = None,
         options: Any = None,
+        options_string: str = "",
         **more: Any,
     ) -> Any:
-        """Any point goes into the model and its suffixes `dual` and `rc`, or else into the results."""
+        """Any point goes into the model and its suffixes `dual`, `rc` and `slack`, or else into the results."""
         reading, limit = Reading(model), {} if timelimit is None else {"time_limit": timelimit}
-        chosen = {"verbose": tee} | dict(self.options) | limit | dict(options or {}) | _own(more)
+        given = dict(options or {}) | self._options_string_to_dict(options_string) | _own(more)
+        chosen = {"verbose": tee} | dict(self.options) | limit | given
         self.result = result = reading.assembly.solve(self._place, chosen)
         results = _results(model, reading, result)
         if load_solutions:
@@ -96,33 +99,26 @@ def _results(model: Any, reading: Reading, result: Result) -> Any:
     return results
 
 
-def _paired(components: list[Any], vector: Any) -> list[tuple[Any, float]]:
-    return [] if vector is None else list(zip(components, vector[: len(components)].tolist(), strict=True))
-
-
 def _load(model: Any, reading: Reading, result: Result) -> None:
     StaleFlagManager.mark_all_as_stale()
-    for variable, value in _paired(reading.variables, result.x):
+    for variable, value in reading.values(result):
         variable.set_value(value, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
-    duals = {"dual": _paired(reading.constraints, result.y), "rc": _paired(reading.variables, result.s)}
+    suffixes = reading.suffixes(result)
     for name, suffix in active_import_suffix_generator(model):
-        if name in duals:
+        if name in suffixes:
             suffix.clear()
-            suffix.update(duals[name])
+            suffix.update(suffixes[name])
 
 
 def _attach_solution(results: Any, reading: Reading, result: Result) -> None:
     """As `model.solutions.load_from` reads it."""
     solution, symbols = Solution(), SymbolMap(lambda component: component.name)
     solution.status = SolutionStatus.optimal if result.status == Status.OPTIMAL else SolutionStatus.stoppedByLimit
-    for table, label, components, vector in (
-        (solution.variable, "Value", reading.variables, result.x),
-        (solution.variable, "Rc", reading.variables, result.s),
-        (solution.constraint, "Dual", reading.constraints, result.y),
-    ):
-        for component, value in _paired(components, vector):
-            table.setdefault(symbols.getSymbol(component), {})[label] = value
+    for name, pairs in ({"value": reading.values(result)} | reading.suffixes(result)).items():
+        for component, value in pairs:
+            table = solution.variable if component.is_variable_type() else solution.constraint
+            table.setdefault(symbols.getSymbol(component), {})[name.capitalize()] = value
     if reading.objective is not None:
         solution.objective[symbols.getSymbol(reading.objective)] = {"Value": result.objective}
     solution._cuid = False
@@ -130,4 +126,6 @@ def _attach_solution(results: Any, reading: Reading, result: Result) -> None:
     results._smap = symbols
 
 
-SolverFactory.register("kernelqp", doc="Convex QP and LP by kernelqp, in this process or on a service")(KernelQP)
+# The newer factory registers the second class with the older one, which `pyomo.environ` exports.
+_register = SolverFactory.register("kernelqp", doc="Convex QP and LP by kernelqp, in this process or on a service")
+_register(NewerKernelQP, KernelQP)

@@ -12,10 +12,6 @@ NAMED = Problem(**SMALL, variable_names=["bond", 2030], row_names=["budget"])
 SHORT = Problem(c=[1], A=[[1], [1]], row_lower=[2, None], row_upper=[None, 1], row_names=["demand", "capacity"])
 
 
-def shown_weights(service, job):
-    return service.http.get(f"/v1/jobs/{job.id}").json()["options"]["relax_weights"]
-
-
 def test_the_remote_solver_takes_them(client):
     solver = client.solver(NAMED)
     solver.solve()
@@ -33,13 +29,13 @@ def test_each_variation_changes_the_problem_itself_and_a_wrong_name_fails_alone(
         client.job(f"{batch.id}-2").result()
 
 
-def test_every_variable_of_a_large_problem_may_be_named(service, client):
+def test_every_variable_of_a_large_problem_may_be_named(client):
     names = [f"x{j}" for j in range(1500)]
     problem = Problem(c=np.ones(1500), lower=0, variable_names=names)
     [result] = client.submit_batch(problem, [{"lower": dict.fromkeys(names, 2)}]).results()
     assert result.objective == pytest.approx(3000)
     job = client.submit(problem, explain=True, relax_weights={"bounds": dict.fromkeys(names, 2)})
-    assert shown_weights(service, job)["bounds"] == "omitted"
+    assert job.info().options["relax_weights"]["bounds"] == "omitted"
 
 
 def test_the_changes_to_a_kept_problem_take_them(service, client):
@@ -52,11 +48,11 @@ def test_the_changes_to_a_kept_problem_take_them(service, client):
     assert refusal(changed(b={"bond": 1}), 422)["errors"][0]["field"] == "changes.b"
 
 
-def test_weights_are_used_shown_and_checked_before_the_job_is_accepted(service, client):
+def test_weights_are_used_shown_and_checked_before_the_job_is_accepted(client):
     for held, moved in (("demand", "capacity"), ("capacity", "demand")):
         job = client.submit(SHORT, explain=True, relax_weights={"rows": {held: None}})
         assert [change.name for change in job.result().relaxation.changes] == [moved]
-        assert shown_weights(service, job) == {"rows": {held: None}, "bounds": None}
+        assert job.info().options["relax_weights"] == {"rows": {held: None}, "bounds": None}
     with pytest.raises(InvalidProblem, match="unknown name 'supply'") as caught:
         client.submit(SHORT, explain=True, relax_weights={"rows": {"supply": 2}})
     assert caught.value.field == "options.relax_weights.rows"

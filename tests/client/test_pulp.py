@@ -109,3 +109,14 @@ def test_a_linear_program_gets_a_vertex_unless_that_is_declined():
     assert sorted([first.value(), second.value()]) == [0, 1]
     model.solve(KernelQP(vertex=False))
     assert first.value() == pytest.approx(0.5)
+
+
+def test_it_is_found_by_name_and_its_dictionary_has_the_url_but_not_the_key(service, tmp_path):
+    pulp.getSolver("KERNELQP", url=service.url, api_key="secret", timeLimit=9, max_iterations=1).toJson(tmp_path / "it")
+    assert "secret" not in (tmp_path / "it").read_text()
+    with closing(pulp.getSolverFromJson(tmp_path / "it")) as restored:
+        (model := blend()).solve(restored)
+    assert model.solverModel.status == "iteration_limit"
+    expected = {"solver": "KERNELQP", "mip": True, "msg": False, "timeLimit": 9, "max_iterations": 1}
+    assert restored.to_dict() == expected | {"url": service.url}
+    assert pulp.getSolverFromDict(expected).toDict() == expected

@@ -1,7 +1,11 @@
+import io
+
 import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel
 import pytest
+from pyomo.contrib.solver.common.factory import SolverFactory as NewerFactory
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 from pyomo.gdp import Disjunction
 
 import kernelqp_client.pyomo  # noqa: F401
@@ -181,3 +185,74 @@ def test_a_linear_program_gets_a_vertex():
     model.cost, model.need = pyo.Objective(expr=sum(model.x.values())), pyo.Constraint(expr=sum(model.x.values()) >= 1)
     pyo.SolverFactory("kernelqp").solve(model)
     assert sorted(variable.value for variable in model.x.values()) == [0, 1]
+
+
+@pytest.fixture(params=["local", "remote"])
+def newer(request):
+    url = request.getfixturevalue("service").url if request.param == "remote" else None
+    with NewerFactory("kernelqp", url=url) as made:
+        yield made
+
+
+def test_a_slack_is_the_side_less_the_body_however_it_is_loaded(solver):
+    def slacks(solve):
+        rows = (lambda x: x[0] + 1 == 4, lambda x: x[0] + 2 <= 9, lambda x: x[0] >= 1)
+        model = small(*rows, lambda x: (2, x[0], 8), lambda x: (-4, x[0], 5))
+        model.slack = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        solve(model)
+        return [model.slack[row] for row in model.rows.values()]
+
+    def later(model):
+        model.solutions.load_from(solver.solve(model, load_solutions=False))
+
+    for solve in (solver.solve, later, NewerFactory("kernelqp").solve):
+        assert slacks(solve) == pytest.approx([0, 4, -2, 5, -7])
+
+
+def test_options_may_be_one_string(solver):
+    results = solver.solve(plan(), options={"max_iterations": 50}, options_string="max_iterations=1 kernel=hyperbolic")
+    assert results.solver.termination_condition == "maxIterations"
+    assert solver.solve(plan(curvature=0), options_string="vertex=False").solver.termination_condition == "optimal"
+    assert solver.result.is_vertex is None
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_the_newer_interface_gives_what_it_does_with_highs(sense, newer):
+    ours, theirs = plan(sense, 0), plan(sense, 0)
+    expected, results = NewerFactory("highs").solve(theirs, threads=1), newer.solve(ours)
+    assert outcome(ours) == pytest.approx(outcome(theirs), abs=1e-6)
+    for field in ("termination_condition", "solution_status", "incumbent_objective", "objective_bound"):
+        assert results[field] == pytest.approx(expected[field])
+    assert (bool(newer.available()), results.solver_name, newer.result.is_vertex) == (True, "kernelqp", True)
+    assert (ours.x[0].stale, ours.unused.value) == (False, None)
+
+
+def test_the_newer_interface_loads_later_and_only_what_is_asked_for(newer):
+    model = small(lambda x: x[0] >= 2, lambda x: x[1] >= 3)
+    loader = newer.solve(model, load_solutions=False).solution_loader
+    newer.solve(small())
+    loader.load_vars([model.x[1]])
+    assert (model.x[0].value, model.x[1].value, len(model.dual)) == (None, 3, 0)
+    assert loader.get_duals([model.rows[0]]) == {model.rows[0]: 1}
+
+
+def test_the_newer_interface_raises_without_an_optimum_unless_it_is_told_not_to(newer):
+    model, lenient = small(lambda x: x[0] + x[1] <= -1), {"raise_exception_on_nonoptimal_result": False}
+    with pytest.raises(NoOptimalSolutionError):
+        newer.solve(model)
+    with pytest.raises(NoFeasibleSolutionError):
+        newer.solve(model, **lenient)
+    options = {"explain": True, "relax_weights": {"rows": [None], "bounds": {"x[1]": 1}}}
+    results = newer.solve(model, **lenient, load_solutions=False, solver_options=options)
+    assert (results.termination_condition.name, results.solution_status.name) == ("provenInfeasible", "noSolution")
+    assert [change.name for change in newer.result.relaxation.changes] == ["x[1]"]
+
+
+def test_the_newer_interface_takes_settings_for_the_solver_or_for_one_solve(newer):
+    newer.config.raise_exception_on_nonoptimal_result = False
+    newer.config.solver_options["max_iterations"] = 1
+    results = newer.solve(plan(), tee=(log := io.StringIO()), solver_options={"max_iterations": 50})
+    assert (results.solution_status.name, log.getvalue().split()[:2]) == ("optimal", ["step", "objective"])
+    results = newer.solve(plan())
+    assert (results.termination_condition.name, results.incumbent_objective) == ("iterationLimit", None)
+    assert newer.solve(plan(), time_limit=1e-9, load_solutions=False).termination_condition.name == "maxTimeLimit"

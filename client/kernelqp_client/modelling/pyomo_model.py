@@ -10,7 +10,7 @@ from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression, identify_variables
 from pyomo.repn import generate_standard_repn
 
-from kernelqp import InvalidProblem
+from kernelqp import InvalidProblem, Result
 from kernelqp_client.modelling.assembly import Assembly
 
 # The rounding of a sum, beside its terms; and the share of a side that the solver excuses by itself.
@@ -26,6 +26,7 @@ class Reading:
         self.variables: list[Any] = []
         self.constraints: list[Any] = list(model.component_data_objects(Constraint, active=True))
         self._columns: dict[int, int] = {}
+        self._sides: list[list[float | None]] = []
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) > 1:
             first, second, *_ = objectives
@@ -35,6 +36,19 @@ class Reading:
             self._read_objective(objectives[0])
         for constraint in self.constraints:
             self._read_constraint(constraint)
+
+    def values(self, result: Result) -> list[tuple[Any, float]]:
+        """Each variable with its value. There are none if the result has no point."""
+        return _paired(self.variables, result.x)
+
+    def suffixes(self, result: Result) -> dict[str, list[tuple[Any, float]]]:
+        """The same for each suffix that a model can import."""
+        rows = zip(_paired(self.constraints, result.row_values), self._sides, strict=False)
+        return {
+            "dual": _paired(self.constraints, result.y),
+            "rc": _paired(self.variables, result.s),
+            "slack": [(constraint, _slack(body, sides)) for (constraint, body), sides in rows],
+        }
 
     def _read_objective(self, objective: Any) -> None:
         form = self._form(objective.expr, quadratic=True)
@@ -52,7 +66,8 @@ class Reading:
                 f"The constraint {constraint.name!r} is not linear. Only the objective may be quadratic."
             )
         rounding = ROUNDING * _constant_terms(body) if form.constant else 0.0
-        sides = (_folded(side, form.constant, sign * rounding) for side, sign in ((lower, -1), (upper, 1)))
+        sides = [_folded(side, form.constant, sign * rounding) for side, sign in ((lower, -1), (upper, 1))]
+        self._sides.append(sides)
         self.assembly.add_row(constraint.name, self._terms(form), *sides)
 
     def _form(self, expression: Any, *, quadratic: bool) -> Any:
@@ -74,6 +89,15 @@ class Reading:
             raise InvalidProblem(f"The variable {variable.name!r} is integer, not continuous. {advice}")
         self._columns[id(variable)] = self.assembly.add_variable(variable.name, *variable.bounds)
         self.variables.append(variable)
+
+
+def _paired(components: list[Any], vector: Any) -> list[tuple[Any, float]]:
+    return [] if vector is None else list(zip(components, vector[: len(components)].tolist(), strict=True))
+
+
+def _slack(body: float, sides: list[float | None]) -> float:
+    """The side less the body. Of two sides it takes the farther, as Pyomo does for Gurobi and CPLEX."""
+    return max((side - body for side in sides if side is not None), key=abs, default=math.inf)
 
 
 def _constant_terms(expression: Any) -> float:
