@@ -29,6 +29,7 @@ def blocks(page, language):
         ("cvxpy_model.py", r"optimal with features \[2 7\]"),
         ("pyomo_model.py", r"optimal at a price of 32\.00.*coal: 300 MW"),
         ("pulp_model.py", r"80 loaves and 40 cakes earn 360.*oven is worth 1\.00"),
+        ("pypsa_network.py", r"optimal at a cost of 8050.*prices: \[20\.0, 20\.0, 50\.0, 50\.0\]"),
     ],
 )
 def test_each_example_gives_its_answer(name, printed, service, tmp_path):

@@ -12,23 +12,20 @@ import typer.main
 
 import kernelqp
 import kernelqp_client
-import kernelqp_client.cvxpy
-import kernelqp_client.pulp
-import kernelqp_client.pyomo
 from kernelqp.formats.problem_document import ProblemDocument
 from kernelqp.formats.request_document import JobRequest
 from kernelqp.kernels.registry import ENTRY_POINTS, registered
 from kernelqp.options import Options
 from kernelqp_cli.exits import Exit
 from kernelqp_cli.main import app as command
-from kernelqp_client import asynchronous, blocking
+from kernelqp_client import asynchronous, blocking, cvxpy, linopy, pulp, pyomo
 from kernelqp_protocol.batches import BatchRequest
 from kernelqp_protocol.errors import KINDS, TYPE_PREFIX
 from kernelqp_service.app import create_app
 from kernelqp_service.settings import ServiceSettings
 from tests.support.problems import INFEASIBLE, SMALL
 
-MODULES = (kernelqp, kernelqp_client, kernelqp_client.cvxpy, kernelqp_client.pulp, kernelqp_client.pyomo)
+MODULES = (kernelqp, kernelqp_client, cvxpy, linopy, pulp, pyomo)
 PROTOCOL_METHODS = ("__init__", "__enter__", "__exit__", "__aenter__", "__aexit__", "_repr_html_")
 # A fact with this ending lists what a caller must give, so it may lose members but never gain one.
 REQUIRES = " requires"

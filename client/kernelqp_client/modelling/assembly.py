@@ -1,7 +1,7 @@
-"""Gathers a problem from a model that holds it term by term."""
+"""Gathers a problem from a model that holds it term by term, and solves it as a modelling tool's user expects."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,13 +47,7 @@ class Assembly:
         self._sense = "maximize" if maximise else "minimize"
 
     def solve(self, place: Place, options: dict[str, Any]) -> Result:
-        """A linear program gets a vertex, as its user would from the simplex method, unless the options say not."""
-        fields = self._fields()
-        options = options if fields["Q"].count_nonzero() else {"vertex": True} | options
-        result = crossed_bounds(fields) or place.solve(Problem(**fields), **options)
-        if options.get("verbose"):
-            print(*result.warnings, f"{result.status}: {result.message}", sep="\n")
-        return result
+        return solve_fields(self._fields(), place, options)
 
     def _fields(self) -> dict[str, Any]:
         # A model may have fixed all of its variables, but a problem must have one.
@@ -70,14 +64,28 @@ class Assembly:
         return fields
 
 
+def solve_fields(fields: dict[str, Any], place: Place, options: dict[str, Any]) -> Result:
+    """A linear program gets a vertex, as its user would from the simplex method, unless the options say not."""
+    is_linear = fields["Q"] is None or not fields["Q"].count_nonzero()
+    options = {"vertex": True} | options if is_linear else options
+    result = crossed_bounds(fields) or place.solve(Problem(**fields), **options)
+    if options.get("verbose"):
+        print(*result.warnings, f"{result.status}: {result.message}", sep="\n")
+    return result
+
+
+def distinct(names: Sequence[str]) -> Sequence[str] | None:
+    """A model's names only serve messages, so they are left out if they repeat."""
+    return names if len(set(names)) == len(names) else None
+
+
 def _bounded(name: str, lower: float | None, upper: float | None) -> _Bounded:
     return _Bounded(name, -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper))
 
 
 def _names_and_bounds(members: list[_Bounded]) -> tuple[Any, ...]:
-    """The names only serve messages, so they are left out if they repeat."""
     names, lower, upper = zip(*members, strict=True)
-    return names if len(set(names)) == len(names) else None, np.array(lower), np.array(upper)
+    return distinct(names), np.array(lower), np.array(upper)
 
 
 def _matrix(entries: list[tuple[int, int, float]], rows: int, columns: int) -> Any:
