@@ -4,7 +4,8 @@ from typing import Any
 
 from kernelqp import Result, Status
 from kernelqp_client.modelling.place import Place
-from kernelqp_client.modelling.versions import OWN_RELEASE, require
+from kernelqp_client.modelling.pyomo_common import CommonSolver
+from kernelqp_client.modelling.versions import require
 
 require("Pyomo", "6.11")
 
@@ -33,7 +34,7 @@ _STATUSES = {
 _IGNORED = ("keepfiles", "logfile", "report_timing", "solver_io", "suffixes", "symbolic_solver_labels", "warmstart")
 
 
-class KernelQP(OptSolver):  # type: ignore[misc]
+class KernelQP(CommonSolver, OptSolver):  # type: ignore[misc]
     """With a URL it solves on that service, and otherwise in this process.
 
     Options are those of `kernelqp.solve`, given here, in `options` or to `solve`. `result` is the last whole `Result`.
@@ -44,17 +45,6 @@ class KernelQP(OptSolver):  # type: ignore[misc]
         self.options.update(dict(options or {}) | _own(more))
         self._capabilities.linear = self._capabilities.quadratic_objective = True
         self._place = Place(url, api_key)
-        self.result: Result | None = None
-
-    def version(self) -> tuple[int, ...]:
-        return OWN_RELEASE
-
-    def close(self) -> None:
-        """Close the connection to the service, if there is one."""
-        self._place.close()
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def solve(
         self,

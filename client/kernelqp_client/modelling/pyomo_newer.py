@@ -17,8 +17,8 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from kernelqp import Result, Status
 from kernelqp_client.modelling.place import Place
+from kernelqp_client.modelling.pyomo_common import CommonSolver
 from kernelqp_client.modelling.pyomo_model import Reading
-from kernelqp_client.modelling.versions import OWN_RELEASE
 
 _CONDITIONS = {
     Status.OPTIMAL: Condition.convergenceCriteriaSatisfied,
@@ -31,7 +31,7 @@ _CONDITIONS = {
 }
 
 
-class NewerKernelQP(SolverBase):  # type: ignore[misc]
+class NewerKernelQP(CommonSolver, SolverBase):  # type: ignore[misc]
     """With a URL it solves on that service, and otherwise in this process.
 
     The options of `kernelqp.solve` go in `solver_options`. `result` is the last whole `Result`.
@@ -40,20 +40,9 @@ class NewerKernelQP(SolverBase):  # type: ignore[misc]
     def __init__(self, url: str | None = None, api_key: str | None = None, **config: Any) -> None:
         super().__init__(**config)
         self._place = Place(url, api_key)
-        self.result: Result | None = None
 
     def available(self) -> Any:
         return Availability.FullLicense
-
-    def version(self) -> tuple[int, ...]:
-        return OWN_RELEASE
-
-    def close(self) -> None:
-        """Close the connection to the service, if there is one."""
-        self._place.close()
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def solve(self, model: Any, **changes: Any) -> Any:
         """It takes Pyomo's own settings, such as `tee`, `time_limit` and `load_solutions`."""

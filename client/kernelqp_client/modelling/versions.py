@@ -5,8 +5,6 @@ from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 
-import kernelqp
-
 
 def release(tool: str) -> tuple[int, ...]:
     """The numbers of the version that is installed."""
@@ -33,6 +31,3 @@ def _installed(tool: str) -> str | None:
 
 def _numbers(text: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", text)[:3]))
-
-
-OWN_RELEASE = _numbers(kernelqp.__version__)
