@@ -54,9 +54,14 @@ export async function submit(file, parts) {
   return (await request("jobs", { method: "POST", body })).json();
 }
 
+export const remove = (path) => request(path, { method: "DELETE" });
+
+// A job shows a long list in its options as "omitted", which cannot be sent again.
+export const optionsOf = (job) => Object.fromEntries(Object.entries(job.options).filter(([, value]) => !JSON.stringify(value).includes('"omitted"')));
+
 // The new job inherits nothing but the problem and a warm start, so the rest is sent again.
-export async function submitFrom({ id, options, labels, priority }, changes, newOptions) {
-  const job = { from_job: id, changes, options: { ...options, ...newOptions }, labels, priority, keep_problem: true };
+export async function submitFrom({ id, labels, priority }, changes, options) {
+  const job = { from_job: id, changes, options, labels, priority, keep_problem: true };
   const headers = { "Content-Type": "application/json" };
   return (await request("jobs", { method: "POST", headers, body: JSON.stringify(job) })).json();
 }

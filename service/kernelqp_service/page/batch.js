@@ -26,16 +26,14 @@ async function catchUp(path, items, signal, onPage) {
 
 function itemTable(id, items) {
   const name = (k) => items[k].name || `item ${k}`;
-  const field = (heading, key) => ({ heading, value: (k) => items[k][key] });
-  const outcome = (k) => el("span", { title: items[k].fault ?? "" }, items[k].outcome);
-  const columns = [
-    { heading: "Name", value: name, cell: (k) => el("a", { href: `#/jobs/${id}-${k}` }, name(k)) },
-    { heading: "Item", value: (k) => k },
-    { ...field("Outcome", "outcome"), cell: outcome },
-    field("Objective", "objective"),
-    field("Iterations", "iterations"),
-  ];
-  return namedTable("Items", items.length, columns, { "Not optimal": (all) => all.filter((k) => items[k].outcome !== "optimal") });
+  const columns = {
+    Name: { saved: name, cell: (k) => el("a", { href: `#/jobs/${id}-${k}` }, name(k)) },
+    Item: (k) => k,
+    Outcome: { saved: (k) => items[k].outcome, cell: (k) => el("span", { title: items[k].fault ?? "" }, items[k].outcome) },
+    Objective: (k) => items[k].objective,
+    Iterations: (k) => items[k].iterations,
+  };
+  return namedTable("Items", indices(items.length), columns, { "Not optimal": (all) => all.filter((k) => items[k].outcome !== "optimal") });
 }
 
 function tally(items) {

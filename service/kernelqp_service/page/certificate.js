@@ -1,16 +1,16 @@
 // The proof of an infeasible or unbounded verdict, heaviest entries first.
 import { el } from "./dom.js";
-import { listTable } from "./table.js";
+import { largestFirst, namedTable } from "./table.js";
 import { nameOf, sideName } from "./words.js";
 
 const entries = (kind, weights) => weights.map((weight, index) => ({ kind, index, weight, side: weight > 0 ? "lower" : "upper" }));
-const heaviest = (all) => all.filter(({ weight }) => weight).sort((a, b) => Math.abs(b.weight) - Math.abs(a.weight));
+const heaviest = (all) => largestFirst(all.filter(({ weight }) => weight), ({ weight }) => weight);
 
 export function certificateTable(result) {
   const { x, y, s } = result.certificate;
   const name = ({ kind, index }) => nameOf(result, kind, index);
-  if (x) return listTable("Ray", heaviest(entries("bound", x)), { Variable: name, Direction: ({ weight }) => weight });
+  if (x) return namedTable("Ray", heaviest(entries("bound", x)), { Variable: name, Direction: ({ weight }) => weight }).section;
   const columns = { Name: name, Limit: sideName, "Weight in the proof": ({ weight }) => Math.abs(weight) };
-  const table = listTable("Certificate", heaviest([...entries("row", y), ...entries("bound", s)]), columns);
-  return el("details", {}, el("summary", {}, "The proof that it is infeasible"), table);
+  const { section } = namedTable("Certificate", heaviest([...entries("row", y), ...entries("bound", s)]), columns);
+  return el("details", {}, el("summary", {}, "The proof that it is infeasible"), section);
 }

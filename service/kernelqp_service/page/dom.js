@@ -8,7 +8,7 @@ export function el(tag, properties = {}, ...children) {
   return node;
 }
 
-export const button = (text, onclick) => el("button", { type: "button", onclick }, text);
+export const button = (text, onclick, properties) => el("button", { type: "button", onclick, ...properties }, text);
 
 export const shown = (value) => (typeof value === "number" ? String(Number(value.toPrecision(8))) : (value ?? ""));
 

@@ -1,14 +1,15 @@
 // Solving a kept problem again, with the edits made to it.
-import { submitFrom } from "./api.js";
+import { optionsOf, submitFrom } from "./api.js";
+import { withDefaults } from "./defaults.js";
 import { button, counted, el, refusal } from "./dom.js";
 import { explainOptions, recalled, remember } from "./freedom.js";
 import { Draft, fieldOf, loadProblem } from "./problem.js";
 
-// Returns the `draft`, `problem()`, `solveAgain(freedom)`, `apply(moves)`, and the `bar` of buttons.
+// Returns the `draft`, `problem()`, `solveAgain(options, freedom)`, `apply(moves)`, and the `bar` of buttons.
 // `redrawTables` is called when the draft changes other than by typing.
 export function editorOf(job, signal, redrawTables) {
   const [draft, place, fault] = [new Draft(), el("span", { className: "quiet", role: "status" }), el("div")];
-  const solve = Object.assign(button("Solve again", () => solveAgain()), { className: "primary" });
+  const solve = button("Solve again", () => solveAgain(), { className: "primary" });
   const undo = button("Undo the edits", () => {
     draft.clear();
     solve.focus();
@@ -19,13 +20,14 @@ export function editorOf(job, signal, redrawTables) {
 
   const problem = async () => (loaded ??= await loadProblem(job, signal));
 
-  // With a `freedom`, the new job is explained if it is infeasible.
-  async function solveAgain(freedom = recalled(job.id)) {
+  // `asked` replaces some of the job's options. With a `freedom`, the new job is explained if it is infeasible.
+  async function solveAgain(asked = {}, freedom = recalled(job.id)) {
     if (isSending) return;
     isSending = true;
     try {
       const changes = draft.count ? draft.changes(await problem()) : {};
-      const { id } = await submitFrom(job, changes, freedom ? explainOptions(freedom, job.sizes) : {});
+      const options = { ...optionsOf(job), ...asked, ...(freedom && explainOptions(freedom, job.sizes)) };
+      const { id } = await submitFrom(job, changes, withDefaults(options, { sizes: job.sizes, isLinear: loaded?.isLinear }));
       if (freedom) remember(id, freedom);
       if (!signal.aborted) location.hash = `#/jobs/${id}`;
     } catch (error) {

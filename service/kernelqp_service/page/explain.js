@@ -1,14 +1,14 @@
 // Why a problem is infeasible and what to change. Without an `editor`, that can be read but not acted on.
 import { button, el, quiet, shown, shownBeside } from "./dom.js";
 import { MOVABLE, recalled } from "./freedom.js";
-import { listTable } from "./table.js";
-import { nameOf, sideName } from "./words.js";
+import { namedTable } from "./table.js";
+import { RELATIONS, nameOf, sideName } from "./words.js";
 
 export function explanation(job, result, editor) {
   if (!result.conflict && !editor) return null;
   const { choice, held } = recalled(job.id) ?? { choice: likelyChoice(result), held: [] };
   const movable = el("select", {}, ...Object.keys(MOVABLE).map((name) => el("option", { selected: name === choice }, name)));
-  const explain = (holding) => editor.solveAgain({ choice: movable.value, held: holding });
+  const explain = (holding) => editor.solveAgain({}, { choice: movable.value, held: holding });
   const hold = ({ kind, index }) => explain([...held, { kind, index }]);
 
   const ask = button(result.conflict ? "Explain again" : "Explain", () => explain(held));
@@ -31,14 +31,14 @@ function likelyChoice({ relaxation }) {
 
 function conflict(result) {
   const { rows, bounds, irreducible } = result.conflict;
-  const table = listTable("Conflict", [...rows, ...bounds], {
+  const { section } = namedTable("Conflict", [...rows, ...bounds], {
     Name: ({ kind, index }) => nameOf(result, kind, index),
     Limit: sideName,
-    Asks: ({ side, value }) => `${side === "lower" ? "≥" : "≤"} ${shown(value)}`,
+    Asks: ({ side, value }) => `${RELATIONS[side]} ${shown(value)}`,
   });
   const spare = irreducible ? "Without any one, the rest can." : "Some of them may play no part.";
-  table.append(quiet(`These cannot all be met. ${spare}`));
-  return table;
+  section.append(quiet(`These cannot all be met. ${spare}`));
+  return section;
 }
 
 function moves(result, editor, hold) {
@@ -47,22 +47,15 @@ function moves(result, editor, hold) {
   }
   const { changes, total, objective } = result.relaxation;
   const name = ({ kind, index }) => nameOf(result, kind, index);
-  function holdButton(k) {
-    const title = `Hold ${name(changes[k])} where it is, and find other moves`;
-    return Object.assign(button("Hold", () => hold(changes[k])), { title, ariaLabel: title });
+  function holdButton(change) {
+    const title = `Hold ${name(change)} where it is, and find other moves`;
+    return button("Hold", () => hold(change), { title, ariaLabel: title });
   }
-  const end = (heading, own, other) => ({
-    heading,
-    value: (k) => changes[k][own],
-    cell: (k) => shownBeside(changes[k][own], changes[k][other]),
-  });
-  const more = [end("From", "old", "new"), end("To", "new", "old"), ...(editor ? [{ heading: "Or", cell: holdButton }] : [])];
-  const table = listTable("Moves", changes, { Name: name, Limit: sideName }, ...more);
+  const end = (own, other) => ({ saved: (change) => change[own], cell: (change) => shownBeside(change[own], change[other]) });
+  const columns = { Name: name, Limit: sideName, From: end("old", "new"), To: end("new", "old"), Or: editor && { cell: holdButton } };
+  const { section } = namedTable("Moves", changes, columns);
   const then = objective === null ? "" : ` The objective is then ${shown(objective)}.`;
-  table.append(quiet(`Of what may move, this is the least change that makes it feasible: ${shown(total)} in all.${then}`));
-  if (editor) {
-    const apply = Object.assign(button("Apply and solve", () => editor.apply(changes)), { className: "primary" });
-    table.append(el("p", { className: "actions" }, apply));
-  }
-  return table;
+  section.append(quiet(`Of what may move, this is the least change that makes it feasible: ${shown(total)} in all.${then}`));
+  if (editor) section.append(el("p", { className: "actions" }, button("Apply and solve", () => editor.apply(changes), { className: "primary" })));
+  return section;
 }

@@ -1,5 +1,6 @@
 // The form that submits a problem, once or under several kernels.
-import { get, submit } from "./api.js";
+import { get, jobPath, remove, submit } from "./api.js";
+import { isSmall, withDefaults } from "./defaults.js";
 import { byId, el } from "./dom.js";
 import { chosenOptions, comparisonOptions, ownRequest, showOptions, showParameters } from "./options.js";
 
@@ -46,23 +47,34 @@ function showRefusal(error) {
   }
 }
 
-// The options of each job in a comparison.
-function contenders() {
-  const options = comparisonOptions();
-  return [options, ...[...byId("rivals").querySelectorAll(":checked")].map(({ value }) => ({ ...options, kernel: value }))];
+// A job for each kernel. They get no defaults, which would add rows to their traces.
+async function submitRivals(file, keep_problem) {
+  const [chosen, jobs] = [comparisonOptions(), []];
+  const rivals = [...byId("rivals").querySelectorAll(":checked")].map(({ value }) => ({ ...chosen, kernel: value }));
+  for (const options of [chosen, ...rivals]) jobs.push(await submit(file, { options, keep_problem }));
+  return `#/compare/${jobs.map(({ id }) => id).join(",")}`;
+}
+
+// Only the service can tell a problem's size. So a job that turns out to be small is replaced by one with prices,
+// unless that is refused. A file that cannot be read here is taken for linear, as a vertex does a QP no harm.
+async function submitOne(file, keep_problem, own) {
+  const isLinear = (own?.isLinear ?? !/\.qps\b/i.test(file.name ?? "")) && own?.options.vertex === undefined;
+  const options = withDefaults(chosenOptions(), { isLinear });
+  const first = await submit(file, { options, keep_problem });
+  if ("sensitivity" in first.options || !isSmall(first.sizes)) return `#/jobs/${first.id}`;
+  const job = await submit(file, { options: withDefaults(options, first), keep_problem }).catch(() => first);
+  if (job !== first) await remove(jobPath(first.id));
+  return `#/jobs/${job.id}`;
 }
 
 async function send(event) {
   event.preventDefault();
   clearRefusals();
-  const [file, comparing, ids] = [source(), event.submitter === byId("compare"), []];
+  const [file, submitJobs] = [source(), event.submitter === byId("compare") ? submitRivals : submitOne];
   byId("solve").disabled = byId("compare").disabled = true;
   try {
-    const keep_problem = (await readOptions())?.keep_problem ?? byId("keep").checked;
-    for (const options of comparing ? contenders() : [chosenOptions()]) {
-      ids.push((await submit(file, { options, keep_problem })).id);
-    }
-    location.hash = `#/${comparing ? "compare" : "jobs"}/${ids.join(",")}`;
+    const own = await readOptions();
+    location.hash = await submitJobs(file, own?.keep_problem ?? byId("keep").checked, own);
   } catch (error) {
     showRefusal(error);
   } finally {

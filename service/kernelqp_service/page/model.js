@@ -1,15 +1,16 @@
 // The tables of variables and of rows: what the result says of each, beside its numbers, which can be edited.
-import { nearness, standing } from "./binding.js";
-import { el, signed } from "./dom.js";
+import { el, indices, signed } from "./dom.js";
 import { difference } from "./earlier.js";
 import { FIELDS, entryName, fieldOf, parsed } from "./problem.js";
-import { namedTable } from "./table.js";
+import { largestFirst, namedTable } from "./table.js";
 import { nameOf } from "./words.js";
 
 const TABLES = [
-  { title: "Variables", kind: "bound", values: "x", prices: "s" },
-  { title: "Rows", kind: "row", values: "row_values", prices: "y" },
+  { title: "Variables", kind: "bound", vector: "x", duals: "s" },
+  { title: "Rows", kind: "row", vector: "row_values", duals: "y" },
 ];
+// A polished solution meets its active limits to within this share of them.
+const ROUNDING = 1e-12;
 
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
@@ -18,41 +19,41 @@ export function modelTables(model) {
   return TABLES.map((table) => modelTable(table, model)).filter(Boolean);
 }
 
-function modelTable({ title, kind, ...vectors }, { result, before, problem, editor }) {
-  const [values, prices, oldValues] = [result?.[vectors.values], result?.[vectors.prices], before?.[vectors.values]];
+function modelTable({ title, kind, vector, duals }, { result, before, problem, editor }) {
+  const [values, oldValues] = [result?.[vector], before?.[vector]];
   const count = (values ?? problem?.[fieldOf({ kind, side: "lower" })])?.length;
   if (!count) return null;
-  const [columns, views] = [[{ heading: "Name", value: (k) => nameOf(problem ?? result, kind, k) }], {}];
+  const [columns, views] = [{ Name: (k) => nameOf(problem ?? result, kind, k) }, {}];
 
-  if (values) columns.push({ heading: "Value", value: (k) => values[k] });
+  if (values) columns.Value = (k) => values[k];
   if (values && oldValues) {
     const change = (k) => difference(values[k], oldValues[k]);
-    columns.push({ heading: "Change", value: change, cell: (k) => (change(k) ? signed(change(k)) : "") });
-    views["Moved, most first"] = (all) => largestFirst(all, change);
+    columns.Change = { saved: change, cell: (k) => (change(k) ? signed(change(k)) : "") };
+    views["Moved, most first"] = (all) => largestFirst(all.filter(change), change);
   }
   if (problem) {
     const fields = Object.keys(FIELDS).filter((field) => FIELDS[field].kind === kind);
-    columns.push(...fields.map((field) => editableColumn(problem, field, editor)));
+    for (const field of fields) columns[capitalised(FIELDS[field].title)] = editableColumn(problem, field, editor);
     views.Edited = (all) => all.filter((k) => fields.some((field) => editor.draft.text(field, k) !== undefined));
   }
   if (problem && values) {
     const [lower, upper] = ["lower", "upper"].map((side) => problem[fieldOf({ kind, side })]);
-    const [near, isOptimal] = [nearness(result.x), result.status === "optimal"];
-    const at = (k) => standing({ value: values[k], lower: lower[k], upper: upper[k], price: prices?.[k] ?? 0 }, near, isOptimal);
-    columns.push({ heading: "Binds", value: (k) => at(k).binds ?? "no" });
-    if (kind === "row") columns.push({ heading: "Slack", value: (k) => at(k).slack });
-    views.Binding = (all) => all.filter((k) => at(k).binds);
+    const at = (k) => standing(values[k], lower[k], upper[k], result.polished && result[duals][k]);
+    if (result.polished) {
+      columns.Binds = (k) => (at(k).slack === 0 ? at(k).side : "no");
+      views.Binding = (all) => all.filter((k) => at(k).slack === 0);
+    }
+    if (kind === "row") columns.Slack = (k) => at(k).slack;
   }
-  if (prices) {
-    columns.push({ heading: "Shadow price", value: (k) => prices[k] });
-    views["Priced, most first"] = (all) => largestFirst(all, (k) => prices[k]);
-  }
-  return namedTable(title, count, columns, views);
+  return namedTable(title, indices(count), columns, views);
 }
 
-function largestFirst(all, value) {
-  const sized = all.map((k) => [k, Math.abs(value(k))]).filter(([, size]) => size > 0);
-  return sized.sort(([, a], [, b]) => b - a).map(([k]) => k);
+// The nearer limit's `side`, and the `slack` to it, which is null if there is no limit.
+function standing(value, lower, upper, isActive) {
+  const [above, below] = [value - (lower ?? -Infinity), (upper ?? Infinity) - value];
+  const [side, slack] = [lower === upper ? "both" : above < below ? "lower" : "upper", Math.min(above, below)];
+  if (slack === Infinity) return { slack: null };
+  return { side, slack: isActive || Math.abs(slack) <= ROUNDING * Math.abs(value) ? 0 : slack };
 }
 
 function editableColumn(problem, field, { draft, solveAgain }) {
@@ -79,5 +80,5 @@ function editableColumn(problem, field, { draft, solveAgain }) {
     mark();
     return input;
   }
-  return { heading: capitalised(FIELDS[field].title), value: (k) => problem[field][k], cell };
+  return { saved: (k) => problem[field][k], cell };
 }

@@ -9,11 +9,13 @@ const READ_BYTES = 2_000_000;
 // The options that the problem holds; null if it cannot be read here, as in a compressed file.
 let own = {};
 
+// Numbers go as they were typed. The service reads them in quotes, and says what is wrong with any other text.
+const valueOf = ({ value, dataset }) => ("switch" in dataset ? value === "true" : value.trim());
+
 function filled(inputs, key) {
-  return Object.fromEntries([...inputs].filter(({ value }) => value.trim()).map((input) => [key(input), input.value.trim()]));
+  return Object.fromEntries([...inputs].filter(({ value }) => value.trim()).map((input) => [key(input), valueOf(input)]));
 }
 
-// Values go as they were typed. The service reads numbers in quotes, and says what is wrong with the rest.
 export function chosenOptions() {
   const options = filled(document.querySelectorAll("[data-option]:enabled"), ({ dataset }) => dataset.option);
   const [name, parameters] = [byId("kernel").value, byId("parameters").querySelectorAll("input")];
@@ -28,8 +30,8 @@ export const comparisonOptions = () => ({ ...(!chosenMethod() && PAPERS_METHOD),
 export async function ownRequest(source) {
   if (source.size > READ_BYTES) return null;
   try {
-    const { options, keep_problem } = JSON.parse(await source.text());
-    return { options: { ...options }, keep_problem };
+    const { options, keep_problem, problem, Q } = JSON.parse(await source.text());
+    return { options: { ...options }, keep_problem, isLinear: !(problem?.Q ?? Q) };
   } catch {
     return null;
   }

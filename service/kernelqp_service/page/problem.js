@@ -24,7 +24,7 @@ export async function loadProblem({ id, sizes }, signal) {
   for (const [field, { kind, absent = null }] of Object.entries(FIELDS)) {
     problem[field] ??= Array(kind === "row" ? sizes.rows : sizes.variables).fill(absent);
   }
-  return problem;
+  return { ...problem, isLinear: !Q };
 }
 
 // NaN where the text will not do.

@@ -1,5 +1,5 @@
-// Tables of values by name. Only the page in view is ever made, so that 100,000 rows cost no more than 25.
-import { button, download, el, indices, redraw, shown } from "./dom.js";
+// Tables of values by name. Only the page in view is ever made, so that 100,000 lines cost no more than 25.
+import { button, download, el, redraw, shown } from "./dom.js";
 
 const PAGE = 25;
 
@@ -16,15 +16,24 @@ function csvCell(value) {
   return `"${(/^\s*[=+\-@]|^[\t\r\n]/.test(value) ? `'${value}` : value).replaceAll('"', '""')}"`;
 }
 
-function asCsv(count, columns) {
-  const rows = [columns.map(({ heading }) => heading), ...indices(count).map((k) => columns.map(({ value }) => value(k)))];
+function asCsv(entries, columns) {
+  const rows = [Object.keys(columns), ...entries.map((entry) => Object.values(columns).map((value) => value(entry)))];
   return new Blob(["\ufeff", rows.map((row) => `${row.map(csvCell).join(",")}\r\n`).join("")], { type: "text/csv" });
 }
 
-// A column has a `heading`, `value(k)` for the file, and `cell(k)` if it shows something else. The first holds names.
-// `views` are named ways to choose among the rows, each from indices to indices.
-export function namedTable(title, count, columns, views = {}) {
-  let [matching, first] = [indices(count), 0];
+// The columns that have this part, as functions by heading.
+function having(part, columns) {
+  const parts = Object.entries(columns).map(([heading, column]) => [heading, column instanceof Function ? column : column?.[part]]);
+  return Object.fromEntries(parts.filter(([, found]) => found));
+}
+
+// `columns` are functions of an entry, by heading, and the first gives its name. One that differs between the CSV file
+// and the screen is `{ saved, cell }`, and may lack either. `views` are named ways to choose among the entries.
+export function namedTable(title, entries, columns, views = {}) {
+  const [cells, saved] = [having("cell", columns), having("saved", columns)];
+  const [nameOf] = Object.values(saved);
+  let [matching, first] = [entries, 0];
+  const inView = () => matching.slice(first, first + PAGE);
   const [body, place] = [el("div"), el("span", { className: "quiet", role: "status" })];
   const turn = (pages) => () => {
     first += pages * PAGE;
@@ -36,9 +45,8 @@ export function namedTable(title, count, columns, views = {}) {
   const view = el("select", { ariaLabel: `Show in ${title}`, onchange: filter, hidden: choices.length === 1 }, ...choices);
 
   function render() {
-    const page = matching.slice(first, first + PAGE);
-    const cells = (k) => columns.map(({ value, cell = value }) => cell(k));
-    redraw(body, plainTable(columns.map(({ heading }) => heading), page.map(cells)));
+    const page = inView();
+    redraw(body, plainTable(Object.keys(cells), page.map((entry) => Object.values(cells).map((cell) => cell(entry)))));
     place.textContent = page.length ? `${first + 1} to ${first + page.length} of ${matching.length}` : "None match";
     [previous.disabled, next.disabled] = [first === 0, first + PAGE >= matching.length];
   }
@@ -46,7 +54,7 @@ export function namedTable(title, count, columns, views = {}) {
   // For when the values have changed. It stays on its page if there still is one.
   function refresh() {
     const text = search.value.toLowerCase();
-    const found = indices(count).filter((k) => columns[0].value(k).toLowerCase().includes(text));
+    const found = entries.filter((entry) => nameOf(entry).toLowerCase().includes(text));
     matching = views[view.value]?.(found) ?? found;
     if (first >= matching.length) first = 0;
     render();
@@ -58,15 +66,14 @@ export function namedTable(title, count, columns, views = {}) {
   }
 
   render();
-  const file = () => download(`${title.toLowerCase()}.csv`, asCsv(count, columns.filter(({ value }) => value)));
-  const save = Object.assign(button("CSV", file), { ariaLabel: `${title} as CSV` });
-  const controls = count > PAGE ? [search, view, previous, next, place, save] : [save];
+  const save = button("CSV", () => download(`${title.toLowerCase()}.csv`, asCsv(entries, saved)), { ariaLabel: `${title} as CSV` });
+  const controls = entries.length > PAGE ? [search, view, previous, next, place, save] : [save];
   const head = el("div", { className: "table-head" }, el("h2", {}, title), ...controls);
-  return { section: el("section", { ariaLabel: title }, head, body), refresh };
+  return { section: el("section", { ariaLabel: title }, head, body), refresh, inView };
 }
 
-// The same for a list, whose columns are given by heading, as functions of an entry.
-export function listTable(title, entries, values, ...moreColumns) {
-  const columns = Object.entries(values).map(([heading, value]) => ({ heading, value: (k) => value(entries[k]) }));
-  return namedTable(title, entries.length, [...columns, ...moreColumns]).section;
+// Those of equal size stay in their order.
+export function largestFirst(entries, value) {
+  const sized = entries.map((entry) => [entry, Math.abs(value(entry))]);
+  return sized.sort(([, a], [, b]) => b - a).map(([entry]) => entry);
 }

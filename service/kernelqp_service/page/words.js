@@ -13,6 +13,8 @@ export const VERDICTS = {
   running: "Solving…",
 };
 
+export const RELATIONS = { lower: "≥", upper: "≤", both: "=" };
+
 export function kernelName({ name, ...parameters }) {
   const values = Object.entries(parameters).map(([key, value]) => `${key} = ${value}`);
   return values.length ? `${name} (${values.join(", ")})` : name;

@@ -5,6 +5,7 @@ import { comparison, loadEarlier } from "./earlier.js";
 import { editorOf } from "./editor.js";
 import { explanation } from "./explain.js";
 import { modelTables } from "./model.js";
+import { pricesOf } from "./prices.js";
 
 // A problem comes with its matrices, at some 25 bytes an entry. One with more than this is fetched only on request.
 const FETCHED_ENTRIES = 1_000_000;
@@ -41,6 +42,7 @@ export async function showWorkbench(bench, verdict, job, result, signal) {
     !editor && notKept(job),
     result?.certificate && certificateTable(result),
     el("div", {}, holder, editor?.bar),
+    result?.status === "optimal" && pricesOf(job, result, editor),
   ];
   bench.replaceChildren(...parts.filter(Boolean));
 }
@@ -48,5 +50,5 @@ export async function showWorkbench(bench, verdict, job, result, signal) {
 function notKept({ batch }) {
   const reason = batch ? "The problems of a batch are not kept" : "This job's problem was not kept";
   const form = el("a", { href: "#/" }, "on this page");
-  return quiet(`${reason}. To edit it or have it explained, submit it `, form, ", or as a job with ", el("code", {}, '"keep_problem": true'), ".");
+  return quiet(`${reason}. To edit it, or to have it explained or priced, submit it `, form, ", or as a job with ", el("code", {}, '"keep_problem": true'), ".");
 }

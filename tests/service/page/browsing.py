@@ -1,9 +1,13 @@
 """What a visitor does on the page. SCREENSHOTS may name a folder to keep pictures in."""
 
 import os
+import re
 from pathlib import Path
 
 from playwright.sync_api import expect
+
+from kernelqp.formats.problem_document import problem_fields
+from kernelqp.formats.structured import pack
 
 
 def open_form(page, service):
@@ -19,9 +23,30 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def solve_example(page, name, word):
+    page.locator("#example").select_option(name)
+    expect(page.locator("#problem")).to_have_value(re.compile(word))
+    press(page, "Solve")
+
+
+def open_kept(page, service, problem, **request):
+    body = pack({"problem": problem_fields(problem), "keep_problem": True} | request)
+    job = service.http.post("/v1/jobs", content=body).raise_for_status().json()
+    page.goto(f"{service.url}/#/jobs/{job['id']}")
+    return job
+
+
+def shown_job(page, service):
+    return service.http.get(f"/v1/jobs/{page.url.rpartition('/')[2]}").json()
+
+
+def lines(page, table):
+    return page.get_by_role("region", name=table).locator("tbody tr")
+
+
 def cells(page, table, name):
     """Those of one row, after its name. A cell that can be edited has no text."""
-    row = page.get_by_role("region", name=table).locator("tr", has=page.get_by_role("cell", name=name, exact=True))
+    row = lines(page, table).filter(has=page.get_by_role("cell", name=name, exact=True))
     return row.locator("td:not(:first-child)")
 
 

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import kernelqp
 from kernelqp import Problem
-from tests.service.page.browsing import cells, downloaded, keep_picture, open_form, press, wait_for_form
+from tests.service.page.browsing import cells, downloaded, keep_picture, lines, open_form, press, wait_for_form
 from tests.support.problems import ENDLESS, SMALL, SMALL_MPS
 
 
@@ -22,14 +22,14 @@ def test_an_example_is_solved_by_keyboard_with_its_plot_and_downloads(page, serv
             page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect(page.locator(".verdict")).to_contain_text("Solved")
-    expect(page.get_by_role("row", name="bonds")).to_contain_text("0.1843396")
+    expect(cells(page, "Variables", "bonds").first).to_contain_text("0.1843396")
     expect(page.locator("#jobs li").first).to_contain_text("optimal")
     result = json.loads(downloaded(page, "Result as JSON"))
     expect(page.locator("figure").first).to_have_attribute("data-points", str(result["iterations"] + 1))
     assert downloaded(page, "Trace as CSV").startswith("attempt,iteration")
     keep_picture(page, "job")
     page.reload()
-    expect(page.get_by_role("row", name="budget")).to_contain_text("-0.00907")
+    expect(cells(page, "Shadow prices", "budget = 1")).to_contain_text("-0.00907")
 
 
 def test_a_refusal_stands_beside_its_field(page, service):
@@ -124,11 +124,11 @@ def test_a_hundred_thousand_names_can_be_searched_and_stay_text(page, service, c
         Problem(c=np.ones(n), lower=-np.arange(n), variable_names=names, name=markup), labels={markup: markup}
     )
     page.goto(f"{service.url}/#/jobs/{job.id}")
-    expect(page.get_by_role("cell", name=markup)).to_be_visible()
-    assert (page.locator("img").count(), page.locator(".data tbody tr").count()) == (0, 25)
-    page.get_by_role("searchbox").fill("v99999")
-    expect(page.locator(".data tbody tr")).to_have_text(["v99999-999991"])
-    assert downloaded(page, "Variables as CSV").splitlines()[2] == '"\'=HYPERLINK(""x"")",-1,1'
+    expect(page.get_by_role("cell", name=markup)).to_have_count(2)
+    assert (page.locator("img").count(), lines(page, "Variables").count()) == (0, 25)
+    page.get_by_label("Find in Variables").fill("v99999")
+    expect(lines(page, "Variables")).to_have_text(["v99999-99999"])
+    assert downloaded(page, "Variables as CSV").splitlines()[2] == '"\'=HYPERLINK(""x"")",-1'
     assert "default-src 'none'" in service.http.get("/").headers["content-security-policy"]
 
 

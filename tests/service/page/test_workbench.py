@@ -7,23 +7,19 @@ import numpy as np
 from playwright.sync_api import expect
 
 from kernelqp import Problem
-from kernelqp.formats.problem_document import problem_fields
-from kernelqp.formats.structured import pack
-from tests.service.page.browsing import cells, downloaded, keep_picture, open_form, press, wait_for_form
+from tests.service.page.browsing import (
+    cells,
+    downloaded,
+    keep_picture,
+    lines,
+    open_form,
+    open_kept,
+    press,
+    shown_job,
+    solve_example,
+    wait_for_form,
+)
 from tests.support.problems import INFEASIBLE, SMALL, UNBOUNDED
-
-
-def solve_example(page, name, word):
-    page.locator("#example").select_option(name)
-    expect(page.locator("#problem")).to_have_value(re.compile(word))
-    press(page, "Solve")
-
-
-def open_kept(page, service, problem, **request):
-    body = pack({"problem": problem_fields(problem), "keep_problem": True} | request)
-    job = service.http.post("/v1/jobs", content=body).raise_for_status().json()
-    page.goto(f"{service.url}/#/jobs/{job['id']}")
-    return job
 
 
 def test_the_infeasible_example_is_explained_and_mended_with_a_key_behind_a_prefix(page, teams, team):
@@ -36,22 +32,18 @@ def test_the_infeasible_example_is_explained_and_mended_with_a_key_behind_a_pref
     expect(page.locator("#usage")).to_contain_text("thrifty: 0 B of 100 kB stored")
     solve_example(page, "conflict", "emissions")
     expect(page.get_by_role("button", name="Explain")).to_be_visible()
-    keep_picture(page, "infeasible")
 
     press(page, "Explain")
-    members = page.get_by_role("region", name="Conflict").locator("tbody tr")
-    expect(members).to_have_text(
+    expect(lines(page, "Conflict")).to_have_text(
         ["demandlower side≥ 120", "emissionsupper side≤ 45", "northupper bound≤ 60", "importsupper bound≤ 20"]
     )
     expect(cells(page, "Moves", "emissions")).to_have_text(["upper side", "45", "66", "Hold"])
-    keep_picture(page, "explained")
 
     press(page, "Apply and solve")
     expect(page.locator(".verdict")).to_contain_text("The objective is 400.")
     expect(page.locator(".verdict")).to_contain_text("the upper side of emissions from 45 to 66")
     expect(page.get_by_role("textbox", name="Upper side of emissions")).to_have_value("66")
     expect(page.locator("#usage")).to_contain_text(re.compile(r"\d kB of 100 kB"))
-    keep_picture(page, "mended")
     assert [path for path in paths if not path.startswith("/team/qp/")] == []
 
 
@@ -78,8 +70,8 @@ def test_bounds_may_be_let_move_and_a_move_may_be_refused(page, service):
 def test_sides_bounds_and_costs_are_edited_and_the_change_is_shown(page, service):
     open_form(page, service)
     solve_example(page, "production", "varnish")
-    expect(cells(page, "Rows", "wood")).to_have_text(["400", "", "", "upper", "0", "1"])
-    expect(cells(page, "Rows", "varnish")).to_have_text(["52", "", "", "no", "8", "0"])
+    expect(cells(page, "Rows", "wood")).to_have_text(["400", "", "", "upper", "0"])
+    expect(cells(page, "Rows", "varnish")).to_have_text(["52", "", "", "no", "8"])
 
     wood = page.get_by_role("textbox", name="Upper side of wood")
     wood.fill("4,5")
@@ -100,7 +92,7 @@ def test_sides_bounds_and_costs_are_edited_and_the_change_is_shown(page, service
     page.keyboard.press("Enter")
     expect(page.locator(".verdict")).to_contain_text("The objective is 2200.")
     expect(page.locator(".verdict")).to_contain_text("The objective is the same, and 2 of 3 variables moved.")
-    expect(cells(page, "Variables", "chairs")).to_have_text(["20", "-4", "", "", "", "upper", "25"])
+    expect(cells(page, "Variables", "chairs")).to_have_text(["20", "-4", "", "", "", "upper"])
 
     page.get_by_role("textbox", name="Upper bound of chairs").fill("")
     page.keyboard.press("Enter")
@@ -117,8 +109,9 @@ def test_a_job_is_solved_again_with_its_options_and_labels_and_outlives_the_earl
     page.get_by_role("textbox", name="Upper side of row 0").fill("1")
     page.keyboard.press("Enter")
     expect(page.locator(".verdict")).to_contain_text("The objective changed by +2.125 from -6.125")
-    second = service.http.get(f"/v1/jobs/{page.url.rpartition('/')[2]}").json()
-    assert all(second[field] == first[field] for field in ("options", "labels", "priority"))
+    second = shown_job(page, service)
+    assert second["options"] == first["options"] | {"sensitivity": True}
+    assert all(second[field] == first[field] for field in ("labels", "priority"))
 
     service.http.delete(f"/v1/jobs/{first['id']}").raise_for_status()
     page.reload()
@@ -139,15 +132,14 @@ def test_edits_outlast_the_pages_of_a_long_table_and_what_moved_is_found(page, s
     n = 20_000
     open_kept(page, service, Problem(c=np.ones(n), lower=np.zeros(n)))
     for j, bound in ((7, "1"), (19_999, "-3")):
-        page.get_by_role("searchbox").fill(f"x[{j}]")
+        page.get_by_label("Find in Variables").fill(f"x[{j}]")
         page.get_by_role("textbox", name=f"Lower bound of x[{j}]").fill(bound)
-    page.get_by_role("searchbox").fill("")
+    page.get_by_label("Find in Variables").fill("")
     expect(page.get_by_role("textbox", name="Lower bound of x[7]")).to_have_value("1")
     press(page, "Solve again")
     expect(page.locator(".verdict")).to_contain_text("changed by -2 from 0, and 2 of 20,000 variables moved")
     page.get_by_label("Show in Variables").select_option("Moved, most first")
-    expect(page.locator(".data td:first-child")).to_have_text(["x[19999]", "x[7]"])
-    expect(page.locator("figure").first).to_be_hidden()
+    expect(lines(page, "Variables").locator("td:first-child")).to_have_text(["x[19999]", "x[7]"])
     keep_picture(page, "long")
 
 
@@ -164,8 +156,8 @@ def test_a_problem_with_large_matrices_is_fetched_only_on_request(page, service)
 
 def test_a_tiny_value_is_not_taken_to_be_at_its_bound(page, service):
     open_kept(page, service, Problem(c=[1, 2], A=[[1, 1]], row_lower=[1e-9], lower=0, upper=5e-9))
-    expect(cells(page, "Variables", "x[0]")).to_have_text(["1e-9", "", "", "", "no", "0"])
-    expect(cells(page, "Variables", "x[1]")).to_have_text(["0", "", "", "", "lower", "1"])
+    expect(cells(page, "Variables", "x[0]")).to_have_text(["1e-9", "", "", "", "no"])
+    expect(cells(page, "Variables", "x[1]")).to_have_text(["0", "", "", "", "lower"])
 
 
 def test_a_slight_move_is_shown_with_the_digits_that_tell_it(page, service):

@@ -1,0 +1,13 @@
+// What the page asks for where the options leave it open: a vertex of a linear program, and a small problem's prices.
+
+// Up to here, the whole sensitivity report takes a second or two.
+const SMALL = { rows: 100, variables: 300 };
+
+export const isSmall = ({ rows, variables }) => rows <= SMALL.rows && variables <= SMALL.variables;
+
+// Either of `sizes` and `isLinear` may be unknown.
+export const withDefaults = (options, { sizes, isLinear }) => ({
+  ...(isLinear && { vertex: true }),
+  ...(sizes && isSmall(sizes) && { sensitivity: true }),
+  ...options,
+});
