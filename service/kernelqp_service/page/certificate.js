@@ -1,10 +1,15 @@
 // The proof of an infeasible or unbounded verdict, heaviest entries first.
 import { el } from "./dom.js";
+import { ROUNDING } from "./noise.js";
 import { largestFirst, namedTable } from "./table.js";
 import { nameOf, sideName } from "./words.js";
 
 const entries = (kind, weights) => weights.map((weight, index) => ({ kind, index, weight, side: weight > 0 ? "lower" : "upper" }));
-const heaviest = (all) => largestFirst(all.filter(({ weight }) => weight), ({ weight }) => weight);
+
+function heaviest(all) {
+  const sorted = largestFirst(all, ({ weight }) => weight);
+  return sorted.filter(({ weight }) => Math.abs(weight) > ROUNDING * Math.abs(sorted[0].weight));
+}
 
 export function certificateTable(result) {
   const { x, y, s } = result.certificate;

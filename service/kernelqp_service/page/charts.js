@@ -64,10 +64,11 @@ export function curveChart(title, labels, range, signal) {
   return chart(title, labels, { x, y, points: { show: false } }, signal);
 }
 
-// Points are always shown, as an item between two gaps has no line.
-export function objectiveChart(signal) {
-  const scales = { x: { ...WHOLE, label: "item" }, y: LINEAR, points: { show: true, size: 5 } };
-  return chart("The objective of each optimal item", ["objective"], scales, signal);
+// Against the value that is `swept`, if there is one. Points are always shown, as an item between two gaps has no line.
+export function objectiveChart(swept, signal) {
+  const x = swept ? { ...LINEAR, label: swept, axis: { ...LINEAR.axis, space: 80 } } : { ...WHOLE, label: "item" };
+  const title = swept ? `The optimal objective against the ${swept}` : "The objective of each optimal item";
+  return chart(title, ["objective"], { x, y: LINEAR, points: { show: true, size: 5 } }, signal);
 }
 
 // A chart of traces. Each line is a label, its rows, and the field to show. Returns the figure and `update()`.

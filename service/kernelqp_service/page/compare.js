@@ -2,6 +2,7 @@
 import { follow, get, jobPath } from "./api.js";
 import { curveChart, traceChart } from "./charts.js";
 import { el, quiet, redraw, refusal } from "./dom.js";
+import { significant } from "./noise.js";
 import { plainTable } from "./table.js";
 import { kernelName, methodName } from "./words.js";
 
@@ -12,6 +13,9 @@ function curveOf({ options, sizes }, signal) {
   const query = new URLSearchParams([["n", sizes.variables], ...Object.entries(parameters).map((pair) => ["parameter", pair.join("=")])]);
   return get(`kernels/${encodeURIComponent(name)}/curve?${query}`, signal);
 }
+
+// The last iterate's objective is good only to within its gap.
+const objectiveIn = (row) => row?.objective && significant(row.objective, row.gap ?? 0);
 
 export async function showComparison(view, ids, signal) {
   const jobs = await Promise.all(ids.map((id) => get(jobPath(id), signal)));
@@ -30,8 +34,8 @@ export async function showComparison(view, ids, signal) {
   });
   const summary = el("div");
   const line = ({ id, options, status, state, progress }) =>
-    [el("a", { href: `#/jobs/${id}` }, kernelName(options.kernel)), status ?? state, progress?.iteration, progress?.objective];
-  const summarise = () => redraw(summary, plainTable(["Kernel", "Outcome", "Iterations", "Objective"], jobs.map(line)));
+    [el("a", { href: `#/jobs/${id}` }, kernelName(options.kernel)), status ?? state, progress?.iteration, objectiveIn(progress)];
+  const summarise = () => redraw(summary, plainTable(["Kernel", "Status", "Iterations", "Objective"], jobs.map(line)));
   summarise();
   const figures = el("div", { className: "grid" }, ...charts.map(({ figure }) => figure), ...shapes);
   const title = el("h1", {}, `Kernels compared: ${jobs[0].name || "one problem"}`);

@@ -1,5 +1,7 @@
 // Building the page. Children are nodes or text, and text is never parsed as markup.
 
+const UNITS = ["B", "kB", "MB", "GB", "TB"];
+
 export const byId = (id) => document.getElementById(id);
 
 export function el(tag, properties = {}, ...children) {
@@ -19,6 +21,11 @@ export const signed = (value) => (value > 0 ? "+" : "") + shown(value);
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+export function inUnits(bytes) {
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), UNITS.length - 1);
+  return `${Number((bytes / 1000 ** power).toPrecision(3))} ${UNITS[power]}`;
+}
+
 export const indices = (count) => [...Array(count).keys()];
 
 export const quiet = (...children) => el("p", { className: "quiet" }, ...children);
@@ -32,8 +39,6 @@ export function redraw(parent, ...children) {
   parent.replaceChildren(...children);
   stops()[place]?.focus({ preventScroll: true });
 }
-
-export const toneOf = (job) => (job.status === "optimal" ? "good" : job.finished_at ? "bad" : "quiet");
 
 export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 

@@ -1,6 +1,7 @@
 // How a job differs from the one that it was solved again from.
 import { get, jobPath } from "./api.js";
 import { counted, el, indices, quiet, shown, shownBeside, signed } from "./dom.js";
+import { withoutNoise } from "./noise.js";
 import { FIELDS, entryName, loadProblem } from "./problem.js";
 
 const NAMED_EDITS = 5;
@@ -22,7 +23,7 @@ export async function loadEarlier({ from_job, sizes }, withProblem, signal) {
       job.status && get(`${jobPath(job.id)}/result`, signal),
       withProblem && loadProblem(job, signal),
     ]);
-    return { job, result, problem };
+    return { job, result: withoutNoise(result), problem };
   } catch (error) {
     if (error.status === 404) return {};
     throw error;
@@ -49,7 +50,7 @@ function editsInWords(problem, before) {
 }
 
 function outcomeInWords(result, { job, result: before }) {
-  if (!result?.x || !before?.x) return `That job's outcome was ${job.status ?? job.state}.`;
+  if (!result?.x || !before?.x) return `That job's status was ${job.status ?? job.state}.`;
   const [change, moved] = [difference(result.objective, before.objective), result.x.filter((x, j) => difference(x, before.x[j]))];
   const objective = change ? `changed by ${signed(change)} from ${shown(before.objective)}` : "is the same";
   return `The objective ${objective}, and ${moved.length} of ${counted(result.x.length, "variable")} moved.`;

@@ -23,15 +23,16 @@ export function editorOf(job, signal, redrawTables) {
   // `asked` replaces some of the job's options. With a `freedom`, the new job is explained if it is infeasible.
   async function solveAgain(asked = {}, freedom = recalled(job.id)) {
     if (isSending) return;
-    isSending = true;
+    [isSending, place.textContent] = [true, "Sending…"];
     try {
       const changes = draft.count ? draft.changes(await problem()) : {};
       const options = { ...optionsOf(job), ...asked, ...(freedom && explainOptions(freedom, job.sizes)) };
-      const { id } = await submitFrom(job, changes, withDefaults(options, { sizes: job.sizes, isLinear: loaded?.isLinear }));
+      const { id } = await submitFrom(job, changes, withDefaults(options, { sizes: job.sizes, isLinear: loaded && !loaded.Q }));
       if (freedom) remember(id, freedom);
-      if (!signal.aborted) location.hash = `#/jobs/${id}`;
+      if (!signal.aborted) location.hash = `#/jobs/${id}${asked.sensitivity ? "/prices" : ""}`;
     } catch (error) {
-      fault.replaceChildren(refusal(error));
+      update();
+      fault.append(refusal(error));
       fault.scrollIntoView({ block: "nearest" });
       isSending = false;
     }
@@ -44,7 +45,7 @@ export function editorOf(job, signal, redrawTables) {
   }
 
   function update() {
-    place.textContent = draft.count ? counted(draft.count, "edit") : "Edit any side, bound or cost in the tables.";
+    place.textContent = draft.count ? counted(draft.count, "edit") : "Edit any limit, bound or cost in the tables.";
     undo.hidden = !draft.count;
     bar.classList.toggle("pending", draft.count > 0);
     fault.replaceChildren();

@@ -1,10 +1,11 @@
 // Why a problem is infeasible and what to change. Without an `editor`, that can be read but not acted on.
 import { button, el, quiet, shown, shownBeside } from "./dom.js";
+import { limitEquation } from "./equation.js";
 import { MOVABLE, recalled } from "./freedom.js";
 import { namedTable } from "./table.js";
-import { RELATIONS, nameOf, sideName } from "./words.js";
+import { nameOf, sideName } from "./words.js";
 
-export function explanation(job, result, editor) {
+export function explanation(job, result, problem, editor) {
   if (!result.conflict && !editor) return null;
   const { choice, held } = recalled(job.id) ?? { choice: likelyChoice(result), held: [] };
   const movable = el("select", {}, ...Object.keys(MOVABLE).map((name) => el("option", { selected: name === choice }, name)));
@@ -18,44 +19,45 @@ export function explanation(job, result, editor) {
   return el(
     "section",
     { className: "explanation", ariaLabel: "Explanation" },
-    result.conflict && el("div", { className: "grid" }, conflict(result), moves(result, editor, hold)),
-    editor && el("p", { className: "actions" }, el("label", {}, "What may move", movable), ask, ...release),
+    result.conflict && el("div", { className: "grid" }, conflict(result, problem), fix(result, editor, hold)),
+    editor && el("p", { className: "actions" }, el("label", {}, "What may be relaxed", movable), ask, ...release),
   );
 }
 
 // For a job that was made elsewhere.
 function likelyChoice({ relaxation }) {
   const hasMovedBound = relaxation?.changes.some(({ kind }) => kind === "bound");
-  return hasMovedBound ? "sides and bounds" : "the sides of rows";
+  return hasMovedBound ? "constraints and bounds" : "constraints";
 }
 
-function conflict(result) {
+function conflict(result, problem) {
   const { rows, bounds, irreducible } = result.conflict;
   const { section } = namedTable("Conflict", [...rows, ...bounds], {
     Name: ({ kind, index }) => nameOf(result, kind, index),
-    Limit: sideName,
-    Asks: ({ side, value }) => `${RELATIONS[side]} ${shown(value)}`,
+    Limit: { saved: sideName },
+    Value: { saved: ({ value }) => value },
+    Requires: { cell: (member) => limitEquation(problem ?? result, member) },
   });
-  const spare = irreducible ? "Without any one, the rest can." : "Some of them may play no part.";
+  const spare = irreducible ? "Without any one of them the rest can, so this is an irreducible infeasible subsystem (IIS)." : "Some of them may play no part.";
   section.append(quiet(`These cannot all be met. ${spare}`));
   return section;
 }
 
-function moves(result, editor, hold) {
+function fix(result, editor, hold) {
   if (!result.relaxation) {
-    return el("section", { ariaLabel: "Moves" }, el("h2", {}, "Moves"), quiet("None were found, for the reason above."));
+    return el("section", { ariaLabel: "Suggested fix" }, el("h2", {}, "Suggested fix"), quiet("None was found, for the reason above."));
   }
   const { changes, total, objective } = result.relaxation;
   const name = ({ kind, index }) => nameOf(result, kind, index);
   function holdButton(change) {
-    const title = `Hold ${name(change)} where it is, and find other moves`;
+    const title = `Hold ${name(change)} where it is, and find another fix`;
     return button("Hold", () => hold(change), { title, ariaLabel: title });
   }
   const end = (own, other) => ({ saved: (change) => change[own], cell: (change) => shownBeside(change[own], change[other]) });
-  const columns = { Name: name, Limit: sideName, From: end("old", "new"), To: end("new", "old"), Or: editor && { cell: holdButton } };
-  const { section } = namedTable("Moves", changes, columns);
+  const columns = { Name: name, Limit: sideName, From: end("old", "new"), To: end("new", "old"), "": editor && { cell: holdButton } };
+  const { section } = namedTable("Suggested fix", changes, columns);
   const then = objective === null ? "" : ` The objective is then ${shown(objective)}.`;
-  section.append(quiet(`Of what may move, this is the least change that makes it feasible: ${shown(total)} in all.${then}`));
+  section.append(quiet(`This is the least total change that makes the problem feasible: ${shown(total)}.${then}`));
   if (editor) section.append(el("p", { className: "actions" }, button("Apply and solve", () => editor.apply(changes), { className: "primary" })));
   return section;
 }

@@ -1,12 +1,13 @@
 // The form that submits a problem, once or under several kernels.
-import { get, jobPath, remove, submit } from "./api.js";
+import { get, remove, submit } from "./api.js";
 import { isSmall, withDefaults } from "./defaults.js";
 import { byId, el } from "./dom.js";
 import { chosenOptions, comparisonOptions, ownRequest, showOptions, showParameters } from "./options.js";
+import { progressBar, showingUpload } from "./progress.js";
 
 const FIRST_RIVALS = ["logarithmic", "trigonometric"];
 
-const form = byId("problem-form");
+const [form, progress] = [byId("problem-form"), progressBar()];
 
 let readings = 0;
 
@@ -48,37 +49,56 @@ function showRefusal(error) {
 }
 
 // A job for each kernel. They get no defaults, which would add rows to their traces.
-async function submitRivals(file, keep_problem) {
+async function submitRivals(submitWith) {
   const [chosen, jobs] = [comparisonOptions(), []];
   const rivals = [...byId("rivals").querySelectorAll(":checked")].map(({ value }) => ({ ...chosen, kernel: value }));
-  for (const options of [chosen, ...rivals]) jobs.push(await submit(file, { options, keep_problem }));
+  for (const options of [chosen, ...rivals]) jobs.push(await submitWith(options));
   return `#/compare/${jobs.map(({ id }) => id).join(",")}`;
 }
 
 // Only the service can tell a problem's size. So a job that turns out to be small is replaced by one with prices,
 // unless that is refused. A file that cannot be read here is taken for linear, as a vertex does a QP no harm.
-async function submitOne(file, keep_problem, own) {
+async function submitOne(submitWith, file, own) {
   const isLinear = (own?.isLinear ?? !/\.qps\b/i.test(file.name ?? "")) && own?.options.vertex === undefined;
   const options = withDefaults(chosenOptions(), { isLinear });
-  const first = await submit(file, { options, keep_problem });
+  const first = await submitWith(options);
   if ("sensitivity" in first.options || !isSmall(first.sizes)) return `#/jobs/${first.id}`;
-  const job = await submit(file, { options: withDefaults(options, first), keep_problem }).catch(() => first);
-  if (job !== first) await remove(jobPath(first.id));
+  const job = await submitWith(withDefaults(options, first)).catch(() => first);
+  if (job !== first) await remove("jobs", first.id);
   return `#/jobs/${job.id}`;
+}
+
+function showBusy(isBusy) {
+  byId("solve").disabled = byId("compare").disabled = isBusy;
+  byId("stop").hidden = true;
+  if (isBusy) progress.show("Sending…");
+  else progress.hide();
+}
+
+// An upload can be stopped until all of it has gone. After that, the service makes the job anyway.
+function watchedUpload() {
+  const upload = new AbortController();
+  byId("stop").onclick = () => upload.abort(new Error("The upload was stopped."));
+  function onProgress(sent, size) {
+    byId("stop").hidden = sent >= size;
+    showingUpload(progress)(sent, size);
+  }
+  return { signal: upload.signal, onProgress };
 }
 
 async function send(event) {
   event.preventDefault();
   clearRefusals();
-  const [file, submitJobs] = [source(), event.submitter === byId("compare") ? submitRivals : submitOne];
-  byId("solve").disabled = byId("compare").disabled = true;
+  showBusy(true);
   try {
-    const own = await readOptions();
-    location.hash = await submitJobs(file, own?.keep_problem ?? byId("keep").checked, own);
+    const [file, own] = [source(), await readOptions()];
+    const keep_problem = own?.keep_problem ?? byId("keep").checked;
+    const submitWith = (options) => submit(file, { options, keep_problem }, watchedUpload());
+    location.hash = await (event.submitter === byId("compare") ? submitRivals(submitWith) : submitOne(submitWith, file, own));
   } catch (error) {
     showRefusal(error);
   } finally {
-    byId("solve").disabled = byId("compare").disabled = false;
+    showBusy(false);
   }
 }
 
@@ -92,6 +112,7 @@ function drop(event) {
 
 export async function setUpForm() {
   form.onsubmit = send;
+  byId("stop").before(progress.node);
   byId("example").onchange = loadExample;
   byId("file").onchange = ({ target }) => useFile(target.files[0]);
   byId("problem").oninput = () => {

@@ -2,8 +2,8 @@
 // A job omits long lists of relax_weights, so the tab remembers this for the jobs that it made.
 
 export const MOVABLE = {
-  "the sides of rows": { rows: 1, bounds: null },
-  "sides and bounds": { rows: 1, bounds: 1 },
+  constraints: { rows: 1, bounds: null },
+  "constraints and bounds": { rows: 1, bounds: 1 },
   "the bounds of variables": { rows: null, bounds: 1 },
 };
 

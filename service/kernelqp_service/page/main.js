@@ -1,9 +1,10 @@
-// Shows what the address names: the form at #/, or #/jobs/ID, #/batches/ID or #/compare/ID,ID.
+// Shows what the address names: the form at #/, or #/jobs, #/jobs/ID, #/jobs/ID/prices, #/batches, #/batches/ID or #/compare/ID,ID.
 import { showBatch } from "./batch.js";
 import { showComparison } from "./compare.js";
 import { byId, refusal } from "./dom.js";
 import { setUpForm } from "./form.js";
 import { showJob } from "./job.js";
+import { showRecords } from "./records.js";
 import { refreshSidebar, watchSidebar } from "./sidebar.js";
 
 const VIEWS = {
@@ -12,12 +13,14 @@ const VIEWS = {
   compare: (view, ids, signal) => showComparison(view, ids.split(","), signal),
 };
 
+const ADDRESS = /^#\/(jobs|batches|compare(?=\/))(?:\/([\w,-]+)(?:\/(prices))?)?$/;
+
 let visit = new AbortController();
 
 async function route() {
   visit.abort();
   const { signal } = (visit = new AbortController());
-  const [, kind, ids] = location.hash.match(/^#\/(jobs|batches|compare)\/([\w,-]+)$/) ?? [];
+  const [, kind, ids, place] = location.hash.match(ADDRESS) ?? [];
   const view = byId("view");
   view.replaceChildren();
   [view.hidden, byId("problem-form").hidden] = [!kind, Boolean(kind)];
@@ -26,7 +29,8 @@ async function route() {
   if (!kind) return;
   view.focus({ preventScroll: true });
   try {
-    await VIEWS[kind](view, ids, signal);
+    await (ids ? VIEWS[kind](view, ids, signal) : showRecords(view, kind, signal));
+    if (place) view.querySelector(`.${place}`)?.scrollIntoView();
     refreshSidebar();
   } catch (error) {
     if (!signal.aborted) view.prepend(refusal(error));

@@ -1,16 +1,16 @@
-// The tables of variables and of rows: what the result says of each, beside its numbers, which can be edited.
+// The tables of variables and of constraints: what the result says of each, beside its numbers, which can be edited.
 import { el, indices, signed } from "./dom.js";
 import { difference } from "./earlier.js";
+import { equation } from "./equation.js";
+import { significant } from "./noise.js";
 import { FIELDS, entryName, fieldOf, parsed } from "./problem.js";
 import { largestFirst, namedTable } from "./table.js";
 import { nameOf } from "./words.js";
 
 const TABLES = [
   { title: "Variables", kind: "bound", vector: "x", duals: "s" },
-  { title: "Rows", kind: "row", vector: "row_values", duals: "y" },
+  { title: "Constraints", kind: "row", vector: "row_values", duals: "y" },
 ];
-// A polished solution meets its active limits to within this share of them.
-const ROUNDING = 1e-12;
 
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
@@ -24,7 +24,9 @@ function modelTable({ title, kind, vector, duals }, { result, before, problem, e
   const count = (values ?? problem?.[fieldOf({ kind, side: "lower" })])?.length;
   if (!count) return null;
   const [columns, views] = [{ Name: (k) => nameOf(problem ?? result, kind, k) }, {}];
+  const limitsOf = (k) => ({ lower: problem[fieldOf({ kind, side: "lower" })][k], upper: problem[fieldOf({ kind, side: "upper" })][k] });
 
+  if (problem && kind === "row") columns.Equation = { cell: (index) => equation(problem, { kind, index }, limitsOf(index)) };
   if (values) columns.Value = (k) => values[k];
   if (values && oldValues) {
     const change = (k) => difference(values[k], oldValues[k]);
@@ -37,23 +39,22 @@ function modelTable({ title, kind, vector, duals }, { result, before, problem, e
     views.Edited = (all) => all.filter((k) => fields.some((field) => editor.draft.text(field, k) !== undefined));
   }
   if (problem && values) {
-    const [lower, upper] = ["lower", "upper"].map((side) => problem[fieldOf({ kind, side })]);
-    const at = (k) => standing(values[k], lower[k], upper[k], result.polished && result[duals][k]);
+    const at = (k) => standing(values[k], limitsOf(k), result.noise[vector](k), result.polished && result[duals][k]);
     if (result.polished) {
       columns.Binds = (k) => (at(k).slack === 0 ? at(k).side : "no");
       views.Binding = (all) => all.filter((k) => at(k).slack === 0);
     }
     if (kind === "row") columns.Slack = (k) => at(k).slack;
   }
-  return namedTable(title, indices(count), columns, views);
+  return namedTable(title, indices(count), columns, { views });
 }
 
 // The nearer limit's `side`, and the `slack` to it, which is null if there is no limit.
-function standing(value, lower, upper, isActive) {
+function standing(value, { lower, upper }, noise, isActive) {
   const [above, below] = [value - (lower ?? -Infinity), (upper ?? Infinity) - value];
   const [side, slack] = [lower === upper ? "both" : above < below ? "lower" : "upper", Math.min(above, below)];
   if (slack === Infinity) return { slack: null };
-  return { side, slack: isActive || Math.abs(slack) <= ROUNDING * Math.abs(value) ? 0 : slack };
+  return { side, slack: isActive ? 0 : significant(slack, noise) };
 }
 
 function editableColumn(problem, field, { draft, solveAgain }) {

@@ -1,8 +1,9 @@
 // What an optimum's limits cost. Only the sensitivity report gives prices: a dual value may be just one of many.
-import { button, el, indices, quiet, shown, shownBeside } from "./dom.js";
 import { isSmall } from "./defaults.js";
+import { button, el, indices, quiet, shown, shownBeside } from "./dom.js";
+import { limitEquation } from "./equation.js";
 import { largestFirst, namedTable } from "./table.js";
-import { RELATIONS, nameOf } from "./words.js";
+import { nameOf } from "./words.js";
 
 // The two prices of a limit come from separate solves, so one price may come out twice this far apart.
 const SAME_PRICE = 1e-8;
@@ -41,11 +42,11 @@ function priceTable(result, limits) {
   const columns = {
     name: { saved: name },
     ...savedFields("kind", "side", "value", "price_down", "price_up", "lowest", "highest"),
-    Limit: { cell: (limit) => `${name(limit)} ${RELATIONS[limit.side]}\u00a0${shown(limit.value)}` },
+    Limit: { cell: (limit) => limitEquation(result, limit) },
     "Price and its range": { cell: priceCell },
   };
   const views = { "Two prices": (all) => all.filter((limit) => !isOnePrice(limit)) };
-  const { section } = namedTable("Shadow prices", largestFirst(limits, isPriced), columns, views);
+  const { section } = namedTable("Shadow prices", largestFirst(limits, isPriced), columns, { views });
   section.append(quiet("A price is the change in the objective for each unit that its limit rises. Each range is for changing that one number alone."));
   return section;
 }
@@ -70,18 +71,19 @@ function selection(members) {
   return { rows: of("row"), variables: of("bound") };
 }
 
-// What is not `reported` yet. A new report also holds what this one does.
+// What is not `reported` yet: constraints before variables, and zeros last. A new report also holds what this one does.
 function dualTable(job, result, reported, editor) {
   const known = selection(reported);
   const others = (kind, duals, done) => indices(duals.length).filter((index) => !done.has(index)).map((index) => ({ kind, index, dual: duals[index] }));
-  const entries = [...others("row", result.y, new Set(known.rows)), ...others("bound", result.s, new Set(known.variables))];
+  const groups = [others("row", result.y, new Set(known.rows)), others("bound", result.s, new Set(known.variables))];
+  const entries = largestFirst(groups.flatMap((group) => largestFirst(group, ({ dual }) => dual)), ({ dual }) => dual !== 0);
   if (!entries.length) return null;
-  const { section, inView } = namedTable("Dual values", largestFirst(entries, ({ dual }) => dual), {
+  const { section, inView } = namedTable("Dual values", entries, {
     Name: ({ kind, index }) => nameOf(result, kind, index),
     "Dual value": ({ dual }) => dual,
     "Belongs to": ({ kind }) => (kind === "row" ? "constraint" : "variable"),
   });
-  const caution = "A dual value may not be the price: raising a limit and lowering it can have different prices, and it can be anywhere between them.";
+  const caution = "A dual value may not be the price. Raising a limit and lowering it can have different prices, with the dual value anywhere between them.";
   const find = (text, sensitivity, className) => button(text, () => editor.solveAgain({ sensitivity: sensitivity() }), { className });
   const buttons = isSmall(job.sizes)
     ? [find("Find the prices", () => true, "primary")]

@@ -7,32 +7,42 @@ const [NO_LOWER, NO_UPPER] = [/^(-inf|-∞)?$/i, /^(\+?inf|\+?∞)?$/i];
 
 // `none` is what may be typed for no limit.
 export const FIELDS = {
-  lower: { kind: "bound", title: "lower bound", none: NO_LOWER },
-  upper: { kind: "bound", title: "upper bound", none: NO_UPPER },
+  lower: { kind: "bound", title: "lower bound", none: NO_LOWER, opposite: "upper" },
+  upper: { kind: "bound", title: "upper bound", none: NO_UPPER, opposite: "lower" },
   c: { kind: "bound", title: "cost", absent: 0 },
-  row_lower: { kind: "row", title: "lower side", none: NO_LOWER },
-  row_upper: { kind: "row", title: "upper side", none: NO_UPPER },
+  row_lower: { kind: "row", title: "lower limit", none: NO_LOWER, opposite: "row_upper" },
+  row_upper: { kind: "row", title: "upper limit", none: NO_UPPER, opposite: "row_lower" },
 };
 
 export const fieldOf = ({ kind, side }) => (kind === "row" ? `row_${side}` : side);
 
 export const entryName = (problem, field, index) => `${FIELDS[field].title} of ${nameOf(problem, FIELDS[field].kind, index)}`;
 
-// Every one of FIELDS as a full list, with null for no limit. The matrices are let go.
+// The terms of each row, as pairs of a variable's index and its entry. The service gives A by columns.
+function rowsOf({ shape, indptr, indices, data }) {
+  const rows = Array.from({ length: shape[0] }, () => []);
+  for (let j = 0; j < shape[1]; j++) {
+    for (let k = indptr[j]; k < indptr[j + 1]; k++) if (data[k]) rows[indices[k]].push([j, data[k]]);
+  }
+  return rows;
+}
+
+// The problem's document, with its `rows`, and with every one of FIELDS as a full list, where null is no limit.
 export async function loadProblem({ id, sizes }, signal) {
-  const { Q, A, ...problem } = await get(`${jobPath(id)}/problem`, signal);
+  const problem = await get(`${jobPath(id)}/problem`, signal);
   for (const [field, { kind, absent = null }] of Object.entries(FIELDS)) {
     problem[field] ??= Array(kind === "row" ? sizes.rows : sizes.variables).fill(absent);
   }
-  return { ...problem, isLinear: !Q };
+  return { ...problem, rows: problem.A ? rowsOf(problem.A) : [] };
 }
 
+const plain = (text) => text.trim().replaceAll("−", "-");
+
 // NaN where the text will not do.
-export function parsed(field, text) {
-  const plain = text.trim().replaceAll("−", "-");
-  if (FIELDS[field].none?.test(plain)) return null;
-  return NUMBER.test(plain) && Number.isFinite(Number(plain)) ? Number(plain) : NaN;
-}
+export const numberIn = (text) => (NUMBER.test(plain(text)) && Number.isFinite(Number(plain(text))) ? Number(plain(text)) : NaN);
+
+// The same, or null for no limit.
+export const parsed = (field, text) => (FIELDS[field].none?.test(plain(text)) ? null : numberIn(text));
 
 // Edits are kept as they were typed, apart from the tables, whose pages come and go.
 export class Draft extends EventTarget {

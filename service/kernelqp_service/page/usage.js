@@ -1,12 +1,5 @@
-// What one name uses of the service, beside its limits.
-import { el } from "./dom.js";
-
-const UNITS = ["B", "kB", "MB", "GB", "TB"];
-
-function inUnits(bytes) {
-  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), UNITS.length - 1);
-  return `${Number((bytes / 1000 ** power).toPrecision(3))} ${UNITS[power]}`;
-}
+// What one team uses of the service, beside its limits.
+import { el, inUnits } from "./dom.js";
 
 const beside = (used, limit, written = (count) => count.toLocaleString("en")) =>
   limit === null ? written(used) : `${written(used)} of ${written(limit)}`;

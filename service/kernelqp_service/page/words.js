@@ -1,19 +1,17 @@
 // What things are called.
 export const VERDICTS = {
-  optimal: "Solved: this is the best possible point.",
-  infeasible: "No solution: the constraints contradict each other.",
-  unbounded: "No best solution: the objective improves without limit.",
+  optimal: "Solved: this solution is optimal.",
+  infeasible: "Infeasible: the constraints contradict each other.",
+  unbounded: "Unbounded: the objective improves without limit.",
   nonconvex: "Not solved: the problem is not convex.",
-  iteration_limit: "No verdict: the iterations ran out.",
-  time_limit: "No verdict: the time ran out.",
-  stalled: "No verdict: the method could get no further.",
+  iteration_limit: "Not solved: the iterations ran out.",
+  time_limit: "Not solved: the time ran out.",
+  stalled: "Not solved: the method could get no further.",
   failed: "The job failed.",
   cancelled: "The job was cancelled.",
   queued: "Waiting for a worker…",
   running: "Solving…",
 };
-
-export const RELATIONS = { lower: "≥", upper: "≤", both: "=" };
 
 export function kernelName({ name, ...parameters }) {
   const values = Object.entries(parameters).map(([key, value]) => `${key} = ${value}`);
@@ -22,6 +20,8 @@ export function kernelName({ name, ...parameters }) {
 
 export const methodName = ({ method, step }) => (step ? `${method} with the ${step} step` : method);
 
+export const toneOf = (job) => (job.status === "optimal" ? "good" : job.finished_at ? "bad" : "quiet");
+
 export const labelsOf = ({ labels }) => Object.entries(labels).map((label) => label.join("="));
 
 // `named` is a result or a problem. As in the API, a "bound" belongs to a variable.
@@ -29,4 +29,4 @@ export function nameOf(named, kind, index) {
   return kind === "row" ? (named.row_names?.[index] ?? `row ${index}`) : (named.variable_names?.[index] ?? `x[${index}]`);
 }
 
-export const sideName = ({ kind, side }) => `${side} ${kind === "row" ? "side" : "bound"}`;
+export const sideName = ({ kind, side }) => `${side} ${kind === "row" ? "limit" : "bound"}`;

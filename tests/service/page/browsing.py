@@ -37,11 +37,11 @@ def open_kept(page, service, problem, **request):
 
 
 def shown_job(page, service):
-    return service.http.get(f"/v1/jobs/{page.url.rpartition('/')[2]}").json()
+    return service.http.get(f"/v1/jobs/{page.url.split('/jobs/')[1].split('/')[0]}").json()
 
 
 def lines(page, table):
-    return page.get_by_role("region", name=table).locator("tbody tr")
+    return page.get_by_role("region", name=table, exact=True).locator("tbody tr")
 
 
 def cells(page, table, name):
@@ -50,10 +50,10 @@ def cells(page, table, name):
     return row.locator("td:not(:first-child)")
 
 
-def keep_picture(page, name):
+def keep_picture(page, name, whole=True):
     if folder := os.environ.get("SCREENSHOTS"):
         page.wait_for_timeout(300)
-        page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
+        page.screenshot(path=Path(folder) / f"{name}.png", full_page=whole)
 
 
 def downloaded(page, button):

@@ -25,7 +25,10 @@ def test_an_example_is_solved_by_keyboard_with_its_plot_and_downloads(page, serv
     expect(cells(page, "Variables", "bonds").first).to_contain_text("0.1843396")
     expect(page.locator("#jobs li").first).to_contain_text("optimal")
     result = json.loads(downloaded(page, "Result as JSON"))
-    expect(page.locator("figure").first).to_have_attribute("data-points", str(result["iterations"] + 1))
+    # The report adds a row to the trace for each of the four variables and two constraints.
+    steps = result["iterations"] - 6
+    expect(page.locator(".verdict")).to_contain_text(f"It took {steps} iterations")
+    expect(page.locator("figure").first).to_have_attribute("data-points", str(steps + 1))
     assert downloaded(page, "Trace as CSV").startswith("attempt,iteration")
     keep_picture(page, "job")
     page.reload()
@@ -61,6 +64,8 @@ def test_rows_arrive_live_and_the_job_can_be_cancelled(page, service, client):
     page.goto(f"{service.url}/#/jobs/{job.id}")
     expect(page.locator("figure").first).to_have_attribute("data-points", re.compile(r"\d\d"))
     expect(page.locator(".verdict")).to_contain_text("Solving")
+    expect(page.locator(".progress:visible")).to_have_text(re.compile(r"Iteration \d\d+ · .* gap \d\.\de.* · \d+ s"))
+    keep_picture(page, "solving")
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator(".verdict")).to_contain_text("cancelled")
     assert job.info().state == "cancelled"

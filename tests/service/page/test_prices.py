@@ -37,7 +37,7 @@ def test_the_infeasible_example_leads_to_its_one_sided_prices(page, service, wid
     page.set_viewport_size({"width": width, "height": 760})
     open_form(page, service)
     solve_example(page, "conflict", "emissions")
-    expect(page.locator(".verdict")).to_contain_text("No solution")
+    expect(page.locator(".verdict")).to_contain_text("Infeasible")
     keep_picture(page, f"{width}-1-infeasible")
     press(page, "Explain")
     expect(page.get_by_role("region", name="Conflict")).to_be_visible()
@@ -120,6 +120,7 @@ def test_a_large_problem_is_priced_a_few_lines_at_a_time(page, service):
     expect(price(page, "row 0 = 10")).to_have_text(
         ["If lowered: 10 per unit, from 9 to 10", "If raised: 11 per unit, from 10 to 11"]
     )
+    expect(lines(page, "Shadow prices").first).to_be_in_viewport()
     expect(cells(page, "Cost ranges", "plant 399")).to_have_text(["400", "from 10 up"])
     expect(page.get_by_role("region", name="Dual values")).to_contain_text("1 to 25 of 399")
     keep_picture(page, "large")
@@ -130,7 +131,7 @@ def test_a_job_whose_long_options_are_omitted_can_be_solved_again(page, service)
     options = {"sensitivity": {"variables": list(range(n))}, "relax_weights": {"bounds": [1] * n}}
     job = open_kept(page, service, Problem(c=np.ones(n), A=np.ones((1, n)), row_upper=[-1], lower=0), options=options)
     assert job["options"]["sensitivity"] == job["options"]["relax_weights"]["bounds"] == "omitted"
-    page.get_by_role("textbox", name="Upper side of row 0").fill("1")
+    page.get_by_role("textbox", name="Upper limit of row 0").fill("1")
     page.keyboard.press("Enter")
     expect(page.locator(".verdict")).to_contain_text("Solved")
 

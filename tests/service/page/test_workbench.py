@@ -22,7 +22,7 @@ from tests.service.page.browsing import (
 from tests.support.problems import INFEASIBLE, SMALL, UNBOUNDED
 
 
-def test_the_infeasible_example_is_explained_and_mended_with_a_key_behind_a_prefix(page, teams, team):
+def test_the_infeasible_example_is_explained_and_fixed_with_a_key_behind_a_prefix(page, teams, team):
     paths = []
     page.on("request", lambda request: paths.append(request.url.removeprefix(teams.url)))
     page.goto(f"{teams.url}/team/qp/")
@@ -34,15 +34,15 @@ def test_the_infeasible_example_is_explained_and_mended_with_a_key_behind_a_pref
     expect(page.get_by_role("button", name="Explain")).to_be_visible()
 
     press(page, "Explain")
-    expect(lines(page, "Conflict")).to_have_text(
-        ["demandlower side≥ 120", "emissionsupper side≤ 45", "northupper bound≤ 60", "importsupper bound≤ 20"]
+    expect(lines(page, "Conflict").locator(".equation")).to_have_text(
+        ["north + south + imports ≥ 120", "0.5 north + 0.9 south ≤ 45", "north ≤ 60", "imports ≤ 20"]
     )
-    expect(cells(page, "Moves", "emissions")).to_have_text(["upper side", "45", "66", "Hold"])
+    expect(cells(page, "Suggested fix", "emissions")).to_have_text(["upper limit", "45", "66", "Hold"])
 
     press(page, "Apply and solve")
     expect(page.locator(".verdict")).to_contain_text("The objective is 400.")
-    expect(page.locator(".verdict")).to_contain_text("the upper side of emissions from 45 to 66")
-    expect(page.get_by_role("textbox", name="Upper side of emissions")).to_have_value("66")
+    expect(page.locator(".verdict")).to_contain_text("the upper limit of emissions from 45 to 66")
+    expect(page.get_by_role("textbox", name="Upper limit of emissions")).to_have_value("66")
     expect(page.locator("#usage")).to_contain_text(re.compile(r"\d kB of 100 kB"))
     assert [path for path in paths if not path.startswith("/team/qp/")] == []
 
@@ -50,16 +50,16 @@ def test_the_infeasible_example_is_explained_and_mended_with_a_key_behind_a_pref
 def test_bounds_may_be_let_move_and_a_move_may_be_refused(page, service):
     open_kept(page, service, Problem(**INFEASIBLE), options={"explain": True})
     page.get_by_role("button", name="Hold need").click()
-    expect(page.get_by_role("region", name="Moves")).to_contain_text("None were found")
+    expect(page.get_by_role("region", name="Suggested fix")).to_contain_text("None was found")
     press(page, "Release")
-    expect(cells(page, "Moves", "need")).to_have_text(["lower side", "3", "2", "Hold"])
-    page.get_by_label("What may move").select_option("the bounds of variables")
+    expect(cells(page, "Suggested fix", "need")).to_have_text(["lower limit", "3", "2", "Hold"])
+    page.get_by_label("What may be relaxed").select_option("the bounds of variables")
     press(page, "Explain again")
-    expect(page.get_by_role("region", name="Moves")).to_contain_text("upper bound")
-    moved = page.get_by_role("region", name="Moves").locator("td").first.inner_text()
+    expect(page.get_by_role("region", name="Suggested fix")).to_contain_text("upper bound")
+    moved = page.get_by_role("region", name="Suggested fix").locator("td").first.inner_text()
     other = {"a": "b", "b": "a"}[moved]
     page.get_by_role("button", name=f"Hold {moved} ").click()
-    expect(cells(page, "Moves", other)).to_have_text(["upper bound", "1", "2", "Hold"])
+    expect(cells(page, "Suggested fix", other)).to_have_text(["upper bound", "1", "2", "Hold"])
     expect(page.get_by_role("region", name="Explanation")).to_contain_text(f"Held: {moved}")
     keep_picture(page, "held")
     press(page, "Apply and solve")
@@ -67,24 +67,28 @@ def test_bounds_may_be_let_move_and_a_move_may_be_refused(page, service):
     expect(page.locator(".verdict")).to_contain_text("The objective is 3.")
 
 
-def test_sides_bounds_and_costs_are_edited_and_the_change_is_shown(page, service):
+def test_limits_bounds_and_costs_are_edited_and_the_change_is_shown(page, service):
     open_form(page, service)
     solve_example(page, "production", "varnish")
-    expect(cells(page, "Rows", "wood")).to_have_text(["400", "", "", "upper", "0"])
-    expect(cells(page, "Rows", "varnish")).to_have_text(["52", "", "", "no", "8"])
+    expect(cells(page, "Constraints", "wood")).to_have_text(
+        ["5 chairs + 20 tables + 8 shelves ≤ 400", "400", "", "", "upper", "0"]
+    )
+    expect(cells(page, "Constraints", "varnish")).to_have_text(
+        ["chairs + 2 tables + shelves ≤ 60", "52", "", "", "no", "8"]
+    )
 
-    wood = page.get_by_role("textbox", name="Upper side of wood")
+    wood = page.get_by_role("textbox", name="Upper limit of wood")
     wood.fill("4,5")
     wood.press("Enter")
-    expect(page.get_by_role("alert")).to_contain_text('The upper side of wood is "4,5"')
+    expect(page.get_by_role("alert")).to_contain_text('The upper limit of wood is "4,5"')
     press(page, "Undo the edits")
     expect(wood).to_have_value("400")
-    page.get_by_role("textbox", name="Lower side of wood").fill("500")
+    page.get_by_role("textbox", name="Lower limit of wood").fill("500")
     press(page, "Solve again")
     expect(page.get_by_role("alert")).to_contain_text("500")
     keep_picture(page, "refused")
 
-    page.get_by_role("textbox", name="Lower side of wood").fill("")
+    page.get_by_role("textbox", name="Lower limit of wood").fill("")
     wood.fill("425")
     page.get_by_role("textbox", name="Upper bound of chairs").fill("20")
     page.get_by_role("textbox", name="Cost of shelves").fill("25")
@@ -99,14 +103,14 @@ def test_sides_bounds_and_costs_are_edited_and_the_change_is_shown(page, service
     expect(page.locator(".verdict")).to_contain_text("from 20 to none. The objective changed by +25 from 2200")
     problem = json.loads(downloaded(page, "Problem as JSON"))
     assert (problem["c"], problem["row_upper"]) == ([45, 80, 25], [425, 450, 60])
-    page.get_by_role("textbox", name="Upper side of labour").fill("500")
+    page.get_by_role("textbox", name="Upper limit of labour").fill("500")
     keep_picture(page, "edited")
 
 
 def test_a_job_is_solved_again_with_its_options_and_labels_and_outlives_the_earlier_one(page, service):
     options = {"method": "large_update", "kernel": "logarithmic", "theta": 0.9}
     first = open_kept(page, service, Problem(**SMALL), options=options, labels={"plan": "spring"}, priority=7)
-    page.get_by_role("textbox", name="Upper side of row 0").fill("1")
+    page.get_by_role("textbox", name="Upper limit of row 0").fill("1")
     page.keyboard.press("Enter")
     expect(page.locator(".verdict")).to_contain_text("The objective changed by +2.125 from -6.125")
     second = shown_job(page, service)
@@ -116,7 +120,7 @@ def test_a_job_is_solved_again_with_its_options_and_labels_and_outlives_the_earl
     service.http.delete(f"/v1/jobs/{first['id']}").raise_for_status()
     page.reload()
     expect(page.locator(".verdict")).to_contain_text("has expired or been deleted")
-    expect(page.get_by_role("textbox", name="Upper side of row 0")).to_have_value("1")
+    expect(page.get_by_role("textbox", name="Upper limit of row 0")).to_have_value("1")
 
 
 def test_an_unbounded_job_shows_its_ray_and_can_be_given_a_bound(page, service):
@@ -125,7 +129,7 @@ def test_an_unbounded_job_shows_its_ray_and_can_be_given_a_bound(page, service):
     page.get_by_role("textbox", name="Upper bound of x[1]").fill("4")
     page.keyboard.press("Enter")
     expect(page.locator(".verdict")).to_contain_text("The objective is -5.")
-    expect(page.locator(".verdict")).to_contain_text("That job's outcome was unbounded.")
+    expect(page.locator(".verdict")).to_contain_text("That job's status was unbounded.")
 
 
 def test_edits_outlast_the_pages_of_a_long_table_and_what_moved_is_found(page, service):
@@ -140,6 +144,7 @@ def test_edits_outlast_the_pages_of_a_long_table_and_what_moved_is_found(page, s
     expect(page.locator(".verdict")).to_contain_text("changed by -2 from 0, and 2 of 20,000 variables moved")
     page.get_by_label("Show in Variables").select_option("Moved, most first")
     expect(lines(page, "Variables").locator("td:first-child")).to_have_text(["x[19999]", "x[7]"])
+    expect(page.locator("figure").first).to_be_hidden()
     keep_picture(page, "long")
 
 
@@ -147,11 +152,11 @@ def test_a_problem_with_large_matrices_is_fetched_only_on_request(page, service)
     open_kept(
         page, service, Problem(c=np.ones(10_001), A=np.ones((100, 10_001)), row_lower=1), options={"max_iterations": 0}
     )
-    fetch = page.get_by_role("button", name="Fetch its sides, bounds and costs")
+    fetch = page.get_by_role("button", name="Fetch the problem")
     expect(fetch).to_be_visible()
     expect(page.locator(".data input")).to_have_count(0)
     fetch.click()
-    expect(page.get_by_role("textbox", name="Lower side of row 9")).to_have_value("1")
+    expect(page.get_by_role("textbox", name="Lower limit of row 9")).to_have_value("1")
 
 
 def test_a_tiny_value_is_not_taken_to_be_at_its_bound(page, service):
@@ -162,6 +167,6 @@ def test_a_tiny_value_is_not_taken_to_be_at_its_bound(page, service):
 
 def test_a_slight_move_is_shown_with_the_digits_that_tell_it(page, service):
     open_kept(page, service, Problem(c=[1], A=[[1]], row_lower=[5e8 + 1], upper=5e8), options={"explain": True})
-    expect(cells(page, "Moves", "row 0")).to_have_text(["lower side", "500000001", "500000000", "Hold"])
+    expect(cells(page, "Suggested fix", "row 0")).to_have_text(["lower limit", "500000001", "500000000", "Hold"])
     press(page, "Apply and solve")
     expect(page.locator(".verdict")).to_contain_text("from 500000001 to 500000000")
