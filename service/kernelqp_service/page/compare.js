@@ -2,7 +2,7 @@
 import { follow, get, jobPath } from "./api.js";
 import { curveChart, traceChart } from "./charts.js";
 import { el, quiet, redraw, refusal } from "./dom.js";
-import { significant } from "./noise.js";
+import { objectiveOf } from "./noise.js";
 import { plainTable } from "./table.js";
 import { kernelName, methodName } from "./words.js";
 
@@ -13,9 +13,6 @@ function curveOf({ options, sizes }, signal) {
   const query = new URLSearchParams([["n", sizes.variables], ...Object.entries(parameters).map((pair) => ["parameter", pair.join("=")])]);
   return get(`kernels/${encodeURIComponent(name)}/curve?${query}`, signal);
 }
-
-// The last iterate's objective is good only to within its gap.
-const objectiveIn = (row) => row?.objective && significant(row.objective, row.gap ?? 0);
 
 export async function showComparison(view, ids, signal) {
   const jobs = await Promise.all(ids.map((id) => get(jobPath(id), signal)));
@@ -33,8 +30,8 @@ export async function showComparison(view, ids, signal) {
     return figure;
   });
   const summary = el("div");
-  const line = ({ id, options, status, state, progress }) =>
-    [el("a", { href: `#/jobs/${id}` }, kernelName(options.kernel)), status ?? state, progress?.iteration, objectiveIn(progress)];
+  const line = ({ id, options, status, state, progress, objective }) =>
+    [el("a", { href: `#/jobs/${id}` }, kernelName(options.kernel)), status ?? state, progress?.iteration, objective];
   const summarise = () => redraw(summary, plainTable(["Kernel", "Status", "Iterations", "Objective"], jobs.map(line)));
   summarise();
   const figures = el("div", { className: "grid" }, ...charts.map(({ figure }) => figure), ...shapes);
@@ -47,6 +44,7 @@ export async function showComparison(view, ids, signal) {
     for (let i; (i = waiting.shift()) !== undefined; ) {
       await follow(ids[i], traces[i], signal, () => charts.forEach(({ update }) => update()));
       jobs[i] = await get(jobPath(ids[i]), signal);
+      if (jobs[i].status) jobs[i].objective = objectiveOf(await get(`${jobPath(ids[i])}/result`, signal));
       summarise();
     }
   }

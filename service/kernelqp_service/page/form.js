@@ -57,22 +57,27 @@ async function submitRivals(submitWith) {
 }
 
 // Only the service can tell a problem's size. So a job that turns out to be small is replaced by one with prices,
-// unless that is refused. A file that cannot be read here is taken for linear, as a vertex does a QP no harm.
+// or stands if that fails. A file that cannot be read here is taken for linear, as a QP can have a vertex too.
 async function submitOne(submitWith, file, own) {
   const isLinear = (own?.isLinear ?? !/\.qps\b/i.test(file.name ?? "")) && own?.options.vertex === undefined;
   const options = withDefaults(chosenOptions(), { isLinear });
   const first = await submitWith(options);
   if ("sensitivity" in first.options || !isSmall(first.sizes)) return `#/jobs/${first.id}`;
-  const job = await submitWith(withDefaults(options, first)).catch(() => first);
-  if (job !== first) await remove("jobs", first.id);
-  return `#/jobs/${job.id}`;
+  try {
+    const priced = await submitWith(withDefaults(options, first));
+    await remove("jobs", first.id);
+    return `#/jobs/${priced.id}`;
+  } catch {
+    return `#/jobs/${first.id}`;
+  }
 }
 
 function showBusy(isBusy) {
   byId("solve").disabled = byId("compare").disabled = isBusy;
   byId("stop").hidden = true;
-  if (isBusy) progress.show("Sending…");
-  else progress.hide();
+  if (!isBusy) return progress.hide();
+  progress.show("Sending…");
+  progress.node.scrollIntoView({ block: "nearest" });
 }
 
 // An upload can be stopped until all of it has gone. After that, the service makes the job anyway.

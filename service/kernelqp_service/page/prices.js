@@ -8,7 +8,7 @@ import { nameOf } from "./words.js";
 // The two prices of a limit come from separate solves, so one price may come out twice this far apart.
 const SAME_PRICE = 1e-8;
 
-const isOnePrice = ({ price_down: down, price_up: up }) => down === up || (down && up && Math.abs(up / down - 1) <= SAME_PRICE);
+const isOnePrice = ({ price_down: down, price_up: up }) => down !== null && up !== null && Math.abs(up - down) <= SAME_PRICE * Math.abs(up);
 
 const isPriced = ({ price_down, price_up }) => price_down !== 0 || price_up !== 0;
 
@@ -30,7 +30,7 @@ function range(lowest, highest) {
 function priceCell(limit) {
   const { value, price_down, price_up, lowest, highest } = limit;
   const line = (lead, price, from, to) =>
-    el("div", {}, lead, ...(price === null ? [el("strong", {}, "infeasible")] : [el("strong", {}, shown(price)), ` per unit, ${range(from, to)}`]));
+    el("div", {}, lead, el("strong", {}, shown(price ?? "infeasible")), price !== null && ` per unit, ${range(from, to)}`);
   if (isOnePrice(limit)) return el("div", { className: isPriced(limit) ? "words" : "words quiet" }, line("", price_up, lowest, highest));
   return el("div", { className: "words" }, line("If lowered: ", price_down, lowest, value), line("If raised: ", price_up, value, highest));
 }

@@ -28,8 +28,8 @@ export function solveProgress({ options, sizes }, signal) {
     const { state, latest, repeats } = news;
     const time = `${Math.floor((latest?.seconds ?? 0) + (performance.now() - since) / 1000)} s`;
     if (state !== "running" || !latest) return bar.show(state === "running" ? `Preparing the problem · ${time}` : "");
-    if (asked && repeats) return bar.show(`Optimal. Finding prices: ${latest.outer}${toPrice ? ` of ${toPrice}` : ""} done · ${time}`, latest.outer, toPrice);
-    const [violation, gap] = [latest.primal_residual, latest.gap].map((value) => value?.toExponential(1) ?? "huge");
+    if (asked && repeats) return bar.show(`Finding prices: ${latest.outer}${toPrice ? ` of ${toPrice}` : ""} done · ${time}`, latest.outer, toPrice);
+    const [violation, gap] = [latest.primal_residual, latest.gap].map((value) => (value ? value.toExponential(1) : (value ?? "huge")));
     bar.show(`Iteration ${latest.iteration} · constraint violation ${violation} · duality gap ${gap} · ${time}`);
   }
 

@@ -7,6 +7,10 @@ import { progressBar, showingUpload } from "./progress.js";
 import { nameOf } from "./words.js";
 
 const [FIRST_POINTS, MOST_POINTS, MOST_SUGGESTIONS] = [21, 1000, 1000];
+// Each point carries a whole vector, and the tab must hold them all.
+const MOST_NUMBERS = 10_000_000;
+// The service limits the length of a label, and of an item's name.
+const LONGEST_TITLE = 900;
 
 function evenlySpaced(from, to, count) {
   const noise = ROUNDING * Math.max(Math.abs(from), Math.abs(to));
@@ -28,13 +32,14 @@ function sweptFields(problem, field, index) {
 
 function batchOf(job, problem, field, index, values) {
   const fields = sweptFields(problem, field, index);
-  const sweep = fields.length > 1 ? `value of ${nameOf(problem, FIELDS[field].kind, index)}` : entryName(problem, field, index);
-  const variation = (value) => Object.fromEntries([["name", `${sweep.slice(0, 900)} = ${value}`], ...fields.map((moved) => [moved, problem[moved].with(index, value)])]);
+  const title = fields.length > 1 ? `value of ${nameOf(problem, FIELDS[field].kind, index)}` : entryName(problem, field, index);
+  const sweep = title.slice(0, LONGEST_TITLE);
+  const vectors = (value) => Object.fromEntries(fields.map((moved) => [moved, problem[moved].with(index, value)]));
+  const variation = (value) => ({ name: `${sweep} = ${value}`, ...vectors(value) });
   // An item needs no more than its solution.
   const { sensitivity, explain, relax_weights, ...options } = optionsOf(job);
   const { rows, ...document } = problem;
-  const labels = { sweep: "", ...job.labels };
-  Object.assign(labels, { sweep: sweep.slice(0, 1000), sweep_from: String(values[0]), sweep_to: String(values.at(-1)) });
+  const labels = { ...job.labels, sweep, sweep_from: String(values[0]), sweep_to: String(values.at(-1)) };
   return { problem: document, variations: values.map(variation), options, priority: job.priority, labels };
 }
 
@@ -45,7 +50,7 @@ export function sweepForm(job, problem, draft, signal) {
   const field = el("select", { onchange: suggestNames }, ...Object.entries(FIELDS).filter(([value]) => problem[value].length).map(choice));
   const [name, suggestions] = [el("input", { autocomplete: "off", oninput: suggestRange }), el("datalist", { id: "sweep-names" })];
   const [from, to, points] = [el("input"), el("input"), el("input", { value: FIRST_POINTS, inputMode: "numeric" })];
-  const [start, bar, fault] = [el("button", {}, "Sweep"), progressBar(), el("div")];
+  const [start, bar, fault] = [el("button", {}, "Run the sweep"), progressBar(), el("div")];
   name.setAttribute("list", suggestions.id);
 
   function suggestNames() {
@@ -67,7 +72,8 @@ export function sweepForm(job, problem, draft, signal) {
     const [index, count, ends] = [namesOf(field.value).indexOf(name.value), Number(points.value), [from, to].map(({ value }) => numberIn(value))];
     if (index < 0) throw new Error(`No ${FIELDS[field.value].kind === "row" ? "constraint" : "variable"} is called "${name.value}". Check its spelling.`);
     if (ends.some(Number.isNaN) || ends[0] === ends[1]) throw new Error("From and To must be two different numbers, such as 2.5 and 1e3.");
-    if (!Number.isInteger(count) || count < 2 || count > MOST_POINTS) throw new Error(`Points must be a whole number from 2 to ${MOST_POINTS}.`);
+    const most = Math.min(Math.floor(MOST_NUMBERS / problem[field.value].length), MOST_POINTS);
+    if (!Number.isInteger(count) || count < 2 || count > most) throw new Error(`Points must be a whole number from 2 to ${most}.`);
     return [field.value, index, evenlySpaced(Math.min(...ends), Math.max(...ends), count)];
   }
 

@@ -91,6 +91,7 @@ def test_kernels_are_compared_with_their_curves(page, service):
     page.get_by_role("button", name="Compare kernels").click()
     expect(page.get_by_role("cell", name="optimal")).to_have_count(3)
     assert len(set(page.locator(".data td:nth-child(3)").all_inner_texts())) == 3
+    expect(page.locator("[data-heading=Objective]")).to_have_text([re.compile(r"^0\.00\d{7}")] * 3)
     expect(page.locator("figure", has_text="The kernel")).to_have_attribute("data-points", "121")
     expect(page.locator("figure").first).to_contain_text("trigonometric")
     keep_picture(page, "compare")

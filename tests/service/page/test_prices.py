@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import kernelqp
+from benchmarks.running import until
 from kernelqp import Problem
 from tests.service.page.browsing import (
     cells,
@@ -19,7 +20,7 @@ from tests.service.page.browsing import (
     shown_job,
     solve_example,
 )
-from tests.support.problems import SMALL
+from tests.support.problems import ENDLESS, SMALL
 
 # The demand just fills the coal plant, so its dual value may be anything from 20 to 50.
 PLANTS = Problem(
@@ -134,6 +135,27 @@ def test_a_job_whose_long_options_are_omitted_can_be_solved_again(page, service)
     page.get_by_role("textbox", name="Upper limit of row 0").fill("1")
     page.keyboard.press("Enter")
     expect(page.locator(".verdict")).to_contain_text("Solved")
+
+
+def test_a_job_stands_without_its_prices_if_the_queue_has_no_place_for_a_second(page, guarded):
+    waiting = {"problem": SMALL, "options": ENDLESS, "labels": {"fills": "queue"}}
+    while guarded.http.post("/v1/jobs", json=waiting).is_success:
+        until(lambda: guarded.http.get("/v1/jobs?state=running").json()["jobs"])
+    guarded.http.delete(guarded.http.get("/v1/jobs?state=queued").json()["jobs"][0]["links"]["self"])
+    page.add_init_script("sessionStorage.setItem('key', 'ann-secret')")
+    try:
+        open_form(page, guarded)
+        press(page, "Solve")
+        expect(page.locator(".verdict")).to_contain_text("Waiting for a worker")
+    finally:
+        guarded.http.delete("/v1/jobs?label=fills=queue")
+    press(page, "Find the prices")
+    expect(lines(page, "Shadow prices").first).to_contain_text("budget = 1")
+
+
+def test_a_limit_that_can_move_neither_way_says_so(page, service):
+    open_kept(page, service, Problem(c=[1], A=[[1]], b=[2], lower=2, upper=2), options={"sensitivity": True})
+    expect(price(page, "row 0 = 2")).to_have_text(["If lowered: infeasible", "If raised: infeasible"])
 
 
 def test_a_point_that_is_not_optimal_has_no_prices(page, service):

@@ -15,7 +15,7 @@ def sweep(page, **fields):
     form = page.get_by_role("form", name="Sweep")
     for label, text in fields.items():
         form.get_by_label(label, exact=True).fill(text)
-    form.get_by_role("button", name="Sweep").click()
+    press(page, "Run the sweep")
 
 
 def column(page, heading):
@@ -24,13 +24,14 @@ def column(page, heading):
 
 def test_an_upload_shows_how_far_it_is_and_can_be_stopped(page, service):
     open_form(page, service)
-    padded = (json.dumps(SMALL) + " " * 3_000_000).encode()
+    padded = (json.dumps(SMALL) + " " * 600_000).encode()
     page.locator("#file").set_input_files({"name": "padded.json", "mimeType": "application/json", "buffer": padded})
     network, conditions = page.context.new_cdp_session(page), {"offline": False, "latency": 0, "downloadThroughput": -1}
     network.send("Network.enable")
-    network.send("Network.emulateNetworkConditions", conditions | {"uploadThroughput": 50_000})
+    network.send("Network.emulateNetworkConditions", conditions | {"uploadThroughput": 20_000})
     press(page, "Solve")
-    expect(page.locator(".progress:visible")).to_have_text(re.compile(r"Uploading: [\d.]+ kB of 3 MB"))
+    expect(page.locator(".progress:visible")).to_have_text(re.compile(r"Uploading: [\d.]+ kB of 60\d kB"))
+    expect(page.get_by_role("progressbar")).to_be_in_viewport()
     assert 0 < page.get_by_role("progressbar").evaluate("bar => bar.position") < 1
     keep_picture(page, "uploading")
     press(page, "Stop the upload")
@@ -120,7 +121,8 @@ def test_jobs_are_found_by_name_status_or_label_and_deleted_after_a_question(pag
 def test_the_search_reaches_past_the_first_page_of_the_list(page, service, client):
     for name in ("The oldest", "The middle", "The newest"):
         client.submit(SMALL | {"name": name})
-    page.route("**/jobs?limit=1000*", lambda route: route.continue_(url=route.request.url.replace("1000", "2", 1)))
+    short_page = f"{service.url}/v1/jobs?limit=2"
+    page.route(re.compile("limit=1000&after=$"), lambda route: route.continue_(url=short_page))
     page.goto(f"{service.url}/#/jobs")
     page.get_by_label("Find in Jobs").fill("the oldest")
     expect(cells(page, "Jobs", "The oldest")).to_have_count(4)
