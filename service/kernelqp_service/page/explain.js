@@ -38,7 +38,9 @@ function conflict(result, problem) {
     Value: { saved: ({ value }) => value },
     Requires: { cell: (member) => limitEquation(problem ?? result, member) },
   });
-  const spare = irreducible ? "Without any one of them the rest can, so this is an irreducible infeasible subsystem (IIS)." : "Some of them may play no part.";
+  const spare = irreducible
+    ? "Without any one of them the rest can, so this is an irreducible infeasible subsystem (IIS)."
+    : "Some of them may play no part.";
   section.append(quiet(`These cannot all be met. ${spare}`));
   return section;
 }

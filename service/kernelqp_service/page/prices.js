@@ -3,7 +3,7 @@ import { isSmall } from "./defaults.js";
 import { button, el, indices, quiet, shown, shownBeside } from "./dom.js";
 import { limitEquation } from "./equation.js";
 import { largestFirst, namedTable } from "./table.js";
-import { nameOf } from "./words.js";
+import { NOUNS, nameOf } from "./words.js";
 
 // The two prices of a limit come from separate solves, so one price may come out twice this far apart.
 const SAME_PRICE = 1e-8;
@@ -47,7 +47,8 @@ function priceTable(result, limits) {
   };
   const views = { "Two prices": (all) => all.filter((limit) => !isOnePrice(limit)) };
   const { section } = namedTable("Shadow prices", largestFirst(limits, isPriced), columns, { views });
-  section.append(quiet("A price is the change in the objective for each unit that its limit rises. Each range is for changing that one number alone."));
+  const meaning = "A price is the change in the objective for each unit that its limit rises.";
+  section.append(quiet(meaning, " Each range is for changing that one number alone."));
   return section;
 }
 
@@ -74,20 +75,25 @@ function selection(members) {
 // What is not `reported` yet: constraints before variables, and zeros last. A new report also holds what this one does.
 function dualTable(job, result, reported, editor) {
   const known = selection(reported);
-  const others = (kind, duals, done) => indices(duals.length).filter((index) => !done.has(index)).map((index) => ({ kind, index, dual: duals[index] }));
+  const others = (kind, duals, done) =>
+    indices(duals.length).filter((index) => !done.has(index)).map((index) => ({ kind, index, dual: duals[index] }));
   const groups = [others("row", result.y, new Set(known.rows)), others("bound", result.s, new Set(known.variables))];
   const entries = largestFirst(groups.flatMap((group) => largestFirst(group, ({ dual }) => dual)), ({ dual }) => dual !== 0);
   if (!entries.length) return null;
   const { section, inView } = namedTable("Dual values", entries, {
     Name: ({ kind, index }) => nameOf(result, kind, index),
     "Dual value": ({ dual }) => dual,
-    "Belongs to": ({ kind }) => (kind === "row" ? "constraint" : "variable"),
+    "Belongs to": ({ kind }) => NOUNS[kind],
   });
-  const caution = "A dual value may not be the price. Raising a limit and lowering it can have different prices, with the dual value anywhere between them.";
+  const caution =
+    "A dual value may not be the price. Raising a limit and lowering it can have different prices, with the dual value anywhere between them.";
   const find = (text, sensitivity, className) => button(text, () => editor.solveAgain({ sensitivity: sensitivity() }), { className });
   const buttons = isSmall(job.sizes)
     ? [find("Find the prices", () => true, "primary")]
-    : [find("Find the prices of the lines shown", () => selection([...reported, ...inView()]), "primary"), find("Find all, which may take long", () => true, "")];
+    : [
+        find("Find the prices of the lines shown", () => selection([...reported, ...inView()]), "primary"),
+        find("Find all, which may take long", () => true, ""),
+      ];
   section.firstChild.after(el("p", { className: "notice" }, caution), el("p", { className: "actions", hidden: !editor }, ...buttons));
   return section;
 }

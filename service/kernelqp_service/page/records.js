@@ -6,7 +6,11 @@ import { namedTable } from "./table.js";
 import { labelsOf, toneOf } from "./words.js";
 
 export const KINDS = {
-  jobs: { title: "Jobs", noun: "job", summary: (job) => ({ name: job.name || job.id.slice(0, 8), outcome: job.status ?? job.state, tone: toneOf(job) }) },
+  jobs: {
+    title: "Jobs",
+    noun: "job",
+    summary: (job) => ({ name: job.name || job.id.slice(0, 8), outcome: job.status ?? job.state, tone: toneOf(job) }),
+  },
   batches: {
     title: "Batches",
     noun: "batch",

@@ -4,7 +4,7 @@ import { el, indices, refusal, shown } from "./dom.js";
 import { ROUNDING, significant } from "./noise.js";
 import { FIELDS, entryName, numberIn } from "./problem.js";
 import { progressBar, showingUpload } from "./progress.js";
-import { nameOf } from "./words.js";
+import { NOUNS, nameOf } from "./words.js";
 
 const [FIRST_POINTS, MOST_POINTS, MOST_SUGGESTIONS] = [21, 1000, 1000];
 // Each point carries a whole vector, and the tab must hold them all.
@@ -46,7 +46,7 @@ function batchOf(job, problem, field, index, values) {
 // The batch starts from the problem with the edits in `draft`.
 export function sweepForm(job, problem, draft, signal) {
   const namesOf = (field) => indices(problem[field].length).map((k) => nameOf(problem, FIELDS[field].kind, k));
-  const choice = ([value, { kind, title }]) => el("option", { value }, `${kind === "row" ? "A constraint" : "A variable"}'s ${title}`);
+  const choice = ([value, { kind, title }]) => el("option", { value }, `A ${NOUNS[kind]}'s ${title}`);
   const field = el("select", { onchange: suggestNames }, ...Object.entries(FIELDS).filter(([value]) => problem[value].length).map(choice));
   const [name, suggestions] = [el("input", { autocomplete: "off", oninput: suggestRange }), el("datalist", { id: "sweep-names" })];
   const [from, to, points] = [el("input"), el("input"), el("input", { value: FIRST_POINTS, inputMode: "numeric" })];
@@ -69,8 +69,9 @@ export function sweepForm(job, problem, draft, signal) {
 
   // Throws at the first thing that must be typed again.
   function chosen() {
-    const [index, count, ends] = [namesOf(field.value).indexOf(name.value), Number(points.value), [from, to].map(({ value }) => numberIn(value))];
-    if (index < 0) throw new Error(`No ${FIELDS[field.value].kind === "row" ? "constraint" : "variable"} is called "${name.value}". Check its spelling.`);
+    const [index, count] = [namesOf(field.value).indexOf(name.value), Number(points.value)];
+    const ends = [from, to].map(({ value }) => numberIn(value));
+    if (index < 0) throw new Error(`No ${NOUNS[FIELDS[field.value].kind]} is called "${name.value}". Check its spelling.`);
     if (ends.some(Number.isNaN) || ends[0] === ends[1]) throw new Error("From and To must be two different numbers, such as 2.5 and 1e3.");
     const most = Math.min(Math.floor(MOST_NUMBERS / problem[field.value].length), MOST_POINTS);
     if (!Number.isInteger(count) || count < 2 || count > most) throw new Error(`Points must be a whole number from 2 to ${most}.`);

@@ -13,6 +13,8 @@ export const VERDICTS = {
   running: "Solving…",
 };
 
+export const NOUNS = { row: "constraint", bound: "variable" };
+
 export function kernelName({ name, ...parameters }) {
   const values = Object.entries(parameters).map(([key, value]) => `${key} = ${value}`);
   return values.length ? `${name} (${values.join(", ")})` : name;

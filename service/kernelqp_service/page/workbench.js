@@ -64,5 +64,6 @@ function fetcher({ sizes }, fetchProblem) {
 function notKept({ batch }) {
   const reason = batch ? "The problems of a batch are not kept" : "This job's problem was not kept";
   const form = el("a", { href: "#/" }, "on this page");
-  return quiet(`${reason}. To edit it, or to have it explained or priced, submit it `, form, ", or as a job with ", el("code", {}, '"keep_problem": true'), ".");
+  const option = el("code", {}, '"keep_problem": true');
+  return quiet(`${reason}. To edit it, or to have it explained or priced, submit it `, form, ", or as a job with ", option, ".");
 }

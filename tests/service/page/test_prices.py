@@ -158,7 +158,7 @@ def test_a_limit_that_can_move_neither_way_says_so(page, service):
     expect(price(page, "row 0 = 2")).to_have_text(["If lowered: infeasible", "If raised: infeasible"])
 
 
-def test_a_point_that_is_not_optimal_has_no_prices(page, service):
+def test_a_point_that_is_not_optimal_has_no_prices_and_nothing_binds(page, service):
     open_kept(page, service, PLANTS, options={"max_iterations": 1, "sensitivity": True})
     expect(lines(page, "Variables")).to_have_count(2)
-    expect(page.locator(".prices")).to_have_count(0)
+    expect(page.locator(".prices, [data-heading=Binds]")).to_have_count(0)
