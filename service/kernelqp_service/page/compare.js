@@ -2,6 +2,7 @@
 import { follow, get, jobPath } from "./api.js";
 import { curveChart, traceChart } from "./charts.js";
 import { el, quiet, redraw, refusal } from "./dom.js";
+import { objectiveOf } from "./noise.js";
 import { plainTable } from "./table.js";
 import { kernelName, methodName } from "./words.js";
 
@@ -29,9 +30,9 @@ export async function showComparison(view, ids, signal) {
     return figure;
   });
   const summary = el("div");
-  const line = ({ id, options, status, state, progress }) =>
-    [el("a", { href: `#/jobs/${id}` }, kernelName(options.kernel)), status ?? state, progress?.iteration, progress?.objective];
-  const summarise = () => redraw(summary, plainTable(["Kernel", "Outcome", "Iterations", "Objective"], jobs.map(line)));
+  const line = ({ id, options, status, state, progress, objective }) =>
+    [el("a", { href: `#/jobs/${id}` }, kernelName(options.kernel)), status ?? state, progress?.iteration, objective];
+  const summarise = () => redraw(summary, plainTable(["Kernel", "Status", "Iterations", "Objective"], jobs.map(line)));
   summarise();
   const figures = el("div", { className: "grid" }, ...charts.map(({ figure }) => figure), ...shapes);
   const title = el("h1", {}, `Kernels compared: ${jobs[0].name || "one problem"}`);
@@ -43,6 +44,7 @@ export async function showComparison(view, ids, signal) {
     for (let i; (i = waiting.shift()) !== undefined; ) {
       await follow(ids[i], traces[i], signal, () => charts.forEach(({ update }) => update()));
       jobs[i] = await get(jobPath(ids[i]), signal);
+      if (jobs[i].status) jobs[i].objective = objectiveOf(await get(`${jobPath(ids[i])}/result`, signal));
       summarise();
     }
   }

@@ -1,5 +1,7 @@
 // Building the page. Children are nodes or text, and text is never parsed as markup.
 
+const UNITS = ["B", "kB", "MB", "GB", "TB"];
+
 export const byId = (id) => document.getElementById(id);
 
 export function el(tag, properties = {}, ...children) {
@@ -8,7 +10,7 @@ export function el(tag, properties = {}, ...children) {
   return node;
 }
 
-export const button = (text, onclick) => el("button", { type: "button", onclick }, text);
+export const button = (text, onclick, properties) => el("button", { type: "button", onclick, ...properties }, text);
 
 export const shown = (value) => (typeof value === "number" ? String(Number(value.toPrecision(8))) : (value ?? ""));
 
@@ -18,6 +20,11 @@ export const shownBeside = (value, other) => (shown(value) === shown(other) ? St
 export const signed = (value) => (value > 0 ? "+" : "") + shown(value);
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export function inUnits(bytes) {
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), UNITS.length - 1);
+  return `${Number((bytes / 1000 ** power).toPrecision(3))} ${UNITS[power]}`;
+}
 
 export const indices = (count) => [...Array(count).keys()];
 
@@ -32,8 +39,6 @@ export function redraw(parent, ...children) {
   parent.replaceChildren(...children);
   stops()[place]?.focus({ preventScroll: true });
 }
-
-export const toneOf = (job) => (job.status === "optimal" ? "good" : job.finished_at ? "bad" : "quiet");
 
 export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 

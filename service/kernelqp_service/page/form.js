@@ -1,11 +1,13 @@
 // The form that submits a problem, once or under several kernels.
-import { get, submit } from "./api.js";
+import { get, remove, submit } from "./api.js";
+import { isSmall, withDefaults } from "./defaults.js";
 import { byId, el } from "./dom.js";
 import { chosenOptions, comparisonOptions, ownRequest, showOptions, showParameters } from "./options.js";
+import { progressBar, showingUpload } from "./progress.js";
 
 const FIRST_RIVALS = ["logarithmic", "trigonometric"];
 
-const form = byId("problem-form");
+const [form, progress] = [byId("problem-form"), progressBar()];
 
 let readings = 0;
 
@@ -46,27 +48,62 @@ function showRefusal(error) {
   }
 }
 
-// The options of each job in a comparison.
-function contenders() {
-  const options = comparisonOptions();
-  return [options, ...[...byId("rivals").querySelectorAll(":checked")].map(({ value }) => ({ ...options, kernel: value }))];
+// A job for each kernel. They get no defaults, which would add rows to their traces.
+async function submitRivals(submitWith) {
+  const [chosen, jobs] = [comparisonOptions(), []];
+  const rivals = [...byId("rivals").querySelectorAll(":checked")].map(({ value }) => ({ ...chosen, kernel: value }));
+  for (const options of [chosen, ...rivals]) jobs.push(await submitWith(options));
+  return `#/compare/${jobs.map(({ id }) => id).join(",")}`;
+}
+
+// Only the service can tell a problem's size. So a job that turns out to be small is replaced by one with prices,
+// or stands if that fails. A file that cannot be read here is taken for linear, as a QP can have a vertex too.
+async function submitOne(submitWith, file, own) {
+  const isLinear = (own?.isLinear ?? !/\.qps\b/i.test(file.name ?? "")) && own?.options.vertex === undefined;
+  const options = withDefaults(chosenOptions(), { isLinear });
+  const first = await submitWith(options);
+  if ("sensitivity" in first.options || !isSmall(first.sizes)) return `#/jobs/${first.id}`;
+  try {
+    const priced = await submitWith(withDefaults(options, first));
+    await remove("jobs", first.id);
+    return `#/jobs/${priced.id}`;
+  } catch {
+    return `#/jobs/${first.id}`;
+  }
+}
+
+function showBusy(isBusy) {
+  byId("solve").disabled = byId("compare").disabled = isBusy;
+  byId("stop").hidden = true;
+  if (!isBusy) return progress.hide();
+  progress.show("Sending…");
+  progress.node.scrollIntoView({ block: "nearest" });
+}
+
+// An upload can be stopped until all of it has gone. After that, the service makes the job anyway.
+function watchedUpload() {
+  const upload = new AbortController();
+  byId("stop").onclick = () => upload.abort(new Error("The upload was stopped."));
+  function onProgress(sent, size) {
+    byId("stop").hidden = sent >= size;
+    showingUpload(progress)(sent, size);
+  }
+  return { signal: upload.signal, onProgress };
 }
 
 async function send(event) {
   event.preventDefault();
   clearRefusals();
-  const [file, comparing, ids] = [source(), event.submitter === byId("compare"), []];
-  byId("solve").disabled = byId("compare").disabled = true;
+  showBusy(true);
   try {
-    const keep_problem = (await readOptions())?.keep_problem ?? byId("keep").checked;
-    for (const options of comparing ? contenders() : [chosenOptions()]) {
-      ids.push((await submit(file, { options, keep_problem })).id);
-    }
-    location.hash = `#/${comparing ? "compare" : "jobs"}/${ids.join(",")}`;
+    const [file, own] = [source(), await readOptions()];
+    const keep_problem = own?.keep_problem ?? byId("keep").checked;
+    const submitWith = (options) => submit(file, { options, keep_problem }, watchedUpload());
+    location.hash = await (event.submitter === byId("compare") ? submitRivals(submitWith) : submitOne(submitWith, file, own));
   } catch (error) {
     showRefusal(error);
   } finally {
-    byId("solve").disabled = byId("compare").disabled = false;
+    showBusy(false);
   }
 }
 
@@ -80,6 +117,7 @@ function drop(event) {
 
 export async function setUpForm() {
   form.onsubmit = send;
+  byId("stop").before(progress.node);
   byId("example").onchange = loadExample;
   byId("file").onchange = ({ target }) => useFile(target.files[0]);
   byId("problem").oninput = () => {

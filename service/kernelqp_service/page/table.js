@@ -1,13 +1,22 @@
-// Tables of values by name. Only the page in view is ever made, so that 100,000 rows cost no more than 25.
-import { button, download, el, indices, redraw, shown } from "./dom.js";
+// Tables of values by name. Only the page in view is ever made, so that 100,000 lines cost no more than 25.
+import { button, download, el, redraw, shown } from "./dom.js";
 
 const PAGE = 25;
+// On a phone, each line of a table with more columns than this becomes a card, whose cells carry their headings.
+const NARROW = 3;
 
 export function plainTable(headings, rows) {
-  const cell = (value) => el("td", {}, value instanceof Node ? value : shown(value));
-  const head = el("tr", {}, ...headings.map((heading) => el("th", { scope: "col" }, heading)));
+  function cell(value, k) {
+    const node = el("td", {}, value instanceof Node ? value : shown(value));
+    node.dataset.heading = headings[k];
+    return node;
+  }
+  // A heading is aligned as its column is.
+  const isWords = (k) => rows.some((row) => row[k]?.matches?.(".words, .equation"));
+  const head = el("tr", {}, ...headings.map((heading, k) => el("th", { scope: "col", className: isWords(k) ? "words" : "" }, heading)));
   const body = el("tbody", {}, ...rows.map((row) => el("tr", {}, ...row.map(cell))));
-  return el("div", { className: "scrolling" }, el("table", { className: "data" }, el("thead", {}, head), body));
+  const className = headings.length > NARROW ? "data wide" : "data";
+  return el("div", { className: "scrolling" }, el("table", { className }, el("thead", {}, head), body));
 }
 
 // A spreadsheet runs text that begins like a formula, unless an apostrophe comes first.
@@ -16,37 +25,47 @@ function csvCell(value) {
   return `"${(/^\s*[=+\-@]|^[\t\r\n]/.test(value) ? `'${value}` : value).replaceAll('"', '""')}"`;
 }
 
-function asCsv(count, columns) {
-  const rows = [columns.map(({ heading }) => heading), ...indices(count).map((k) => columns.map(({ value }) => value(k)))];
+function asCsv(entries, columns) {
+  const rows = [Object.keys(columns), ...entries.map((entry) => Object.values(columns).map((value) => value(entry)))];
   return new Blob(["\ufeff", rows.map((row) => `${row.map(csvCell).join(",")}\r\n`).join("")], { type: "text/csv" });
 }
 
-// A column has a `heading`, `value(k)` for the file, and `cell(k)` if it shows something else. The first holds names.
-// `views` are named ways to choose among the rows, each from indices to indices.
-export function namedTable(title, count, columns, views = {}) {
-  let [matching, first] = [indices(count), 0];
+// The columns that have this part, as functions by heading.
+function having(part, columns) {
+  const parts = Object.entries(columns).map(([heading, column]) => [heading, column instanceof Function ? column : column?.[part]]);
+  return Object.fromEntries(parts.filter(([, found]) => found));
+}
+
+// `columns` are functions of an entry, by heading, and the first gives its name. One that differs between the CSV file
+// and the screen is `{ saved, cell }`, and may lack either. `views` are named ways to choose among the entries.
+// A long table can be searched by name, and any table by the text that `searched` gives.
+export function namedTable(title, entries, columns, { views = {}, searched } = {}) {
+  const [cells, saved] = [having("cell", columns), having("saved", columns)];
+  const textOf = searched ?? Object.values(saved)[0];
+  let [matching, first] = [entries, 0];
+  const inView = () => matching.slice(first, first + PAGE);
   const [body, place] = [el("div"), el("span", { className: "quiet", role: "status" })];
   const turn = (pages) => () => {
     first += pages * PAGE;
     render();
   };
   const [previous, next] = [button("Previous", turn(-1)), button("Next", turn(1))];
-  const search = el("input", { type: "search", placeholder: "Find a name", ariaLabel: `Find in ${title}`, oninput: filter });
+  const search = el("input", { type: "search", placeholder: searched ? "Search" : "Find a name", ariaLabel: `Find in ${title}`, oninput: filter });
   const choices = ["All", ...Object.keys(views)].map((name) => el("option", {}, name));
   const view = el("select", { ariaLabel: `Show in ${title}`, onchange: filter, hidden: choices.length === 1 }, ...choices);
 
   function render() {
-    const page = matching.slice(first, first + PAGE);
-    const cells = (k) => columns.map(({ value, cell = value }) => cell(k));
-    redraw(body, plainTable(columns.map(({ heading }) => heading), page.map(cells)));
+    const page = inView();
+    redraw(body, plainTable(Object.keys(cells), page.map((entry) => Object.values(cells).map((cell) => cell(entry)))));
     place.textContent = page.length ? `${first + 1} to ${first + page.length} of ${matching.length}` : "None match";
     [previous.disabled, next.disabled] = [first === 0, first + PAGE >= matching.length];
   }
 
-  // For when the values have changed. It stays on its page if there still is one.
-  function refresh() {
+  // For when the entries or their values have changed. It stays on its page if there still is one.
+  function refresh(now = entries) {
+    entries = now;
     const text = search.value.toLowerCase();
-    const found = indices(count).filter((k) => columns[0].value(k).toLowerCase().includes(text));
+    const found = entries.filter((entry) => textOf(entry).toLowerCase().includes(text));
     matching = views[view.value]?.(found) ?? found;
     if (first >= matching.length) first = 0;
     render();
@@ -58,15 +77,14 @@ export function namedTable(title, count, columns, views = {}) {
   }
 
   render();
-  const file = () => download(`${title.toLowerCase()}.csv`, asCsv(count, columns.filter(({ value }) => value)));
-  const save = Object.assign(button("CSV", file), { ariaLabel: `${title} as CSV` });
-  const controls = count > PAGE ? [search, view, previous, next, place, save] : [save];
+  const save = button("CSV", () => download(`${title.toLowerCase()}.csv`, asCsv(entries, saved)), { ariaLabel: `${title} as CSV` });
+  const controls = searched || entries.length > PAGE ? [search, view, previous, next, place, save] : [save];
   const head = el("div", { className: "table-head" }, el("h2", {}, title), ...controls);
-  return { section: el("section", { ariaLabel: title }, head, body), refresh };
+  return { section: el("section", { ariaLabel: title }, head, body), refresh, inView, matching: () => matching };
 }
 
-// The same for a list, whose columns are given by heading, as functions of an entry.
-export function listTable(title, entries, values, ...moreColumns) {
-  const columns = Object.entries(values).map(([heading, value]) => ({ heading, value: (k) => value(entries[k]) }));
-  return namedTable(title, entries.length, [...columns, ...moreColumns]).section;
+// Those of equal size stay in their order.
+export function largestFirst(entries, value) {
+  const sized = entries.map((entry) => [entry, Math.abs(value(entry))]);
+  return sized.sort(([, a], [, b]) => b - a).map(([entry]) => entry);
 }
