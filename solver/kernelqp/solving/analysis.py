@@ -26,6 +26,7 @@ SHOWN = 50
 
 NO_VERTEX = "The solution is optimal, but no vertex was found: "
 INCOMPLETE = "The sensitivity is not complete: "
+INEXACT = "The solution is not polished, so the sensitivity may misjudge a constraint that very nearly binds."
 LINE = "the optimal solutions contain a whole line, so there is none. Give the free variables bounds."
 _CAUSES: dict[type[Exception], str] = {
     LimitReached: "the time limit was reached. Raise time_limit.",
@@ -62,8 +63,9 @@ class Analysis:
             self.warnings.append(NO_VERTEX + _CAUSES[type(cause)])
         return False
 
-    def sensitivity(self, nodes: list[int]) -> Sensitivity:
+    def sensitivity(self, nodes: list[int], is_polished: bool) -> Sensitivity:
         """Of these nodes, in their order."""
+        self.warnings += [] if is_polished else [INEXACT]
         ranging = Ranging(Optimum(self.point, self._model, self._new_trials))
         limits: list[Limit] = []
         costs: list[Cost] = []

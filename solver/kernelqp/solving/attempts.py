@@ -65,12 +65,10 @@ class Attempts:
             yield self._warm(self._workspace.refreshed_system(self._journal), self._workspace.minimising(guess))
         if curvature.lift is not None:
             yield self._cold(original, brief=True) if is_default else self._algorithm_1(original)
-            if self._best.status == Status.STALLED:
-                self.assessment = new_assessment(original := lifted(original, curvature.lift))
-                self._report.note_lift(curvature.lift)
-                yield solve(original)
-        else:
-            yield solve(original)
+        if curvature.lift is not None and self._best.status == Status.STALLED:
+            self.assessment = new_assessment(original := lifted(original, curvature.lift))
+            self._report.note_lift(curvature.lift)
+        yield solve(original)
         if self._near_miss and self._best.status == Status.STALLED:
             eased = solve(self._near_miss.eased)
             yield eased._replace(polished=False) if isinstance(eased, Ending) else eased

@@ -86,7 +86,8 @@ class Diagnosis:
     @np.errstate(all="ignore")
     def contradiction(self) -> Proof | None:
         """Ends at a proof, at a point that meets the tolerances, which it notes, or with neither."""
-        if len(self._model.lower) == self._n or (self._model.lower.max() <= 0 <= self._model.upper.min()):
+        lower, upper = self._model.lower, self._model.upper
+        if len(lower) == self._n or lower.max() <= 0 <= upper.min():  # there are no rows, or x = 0 is such a point
             self.found_feasible = True
             return None
         nearest, least = None, math.inf

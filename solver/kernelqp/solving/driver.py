@@ -59,6 +59,7 @@ def run(
         analysis = Analysis(outcome.point, outcome.model, problem, journal, partial(Trials, run, options, journal))
         check = (workspace.tolerances, attempts.assessment)
         is_vertex = analysis.move_to_vertex(outcome.moving, *check) if options.vertex else None
-        report.note_analysis(is_vertex, None if nodes is None else analysis.sensitivity(nodes), analysis.warnings)
+        sensitivity = None if nodes is None else analysis.sensitivity(nodes, outcome.polished)
+        report.note_analysis(is_vertex, sensitivity, analysis.warnings)
         outcome = outcome._replace(point=analysis.point)
     return report.of(outcome)

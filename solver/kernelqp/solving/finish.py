@@ -57,7 +57,8 @@ class Finish:
     def _has_run_dry(self, found: Residuals, is_rough: bool) -> bool:
         self._system.is_finishing = True
         most, gain = (POOR_STEPS, SLOW_GAIN) if is_rough else (1, GAIN)
-        self._poor_steps += not (NOTHING < found.products < self._least_products / gain and found.scaled_error <= NEAR)
+        has_gained = NOTHING < found.products < self._least_products / gain and found.scaled_error <= NEAR
+        self._poor_steps += not has_gained
         self._least_products = min(self._least_products, found.products)
         return self._poor_steps >= most
 
@@ -70,11 +71,8 @@ class Finish:
             self._consider(polished, of_polished, sharpen(system))
         if not self._is_exact:
             self._consider(system.point, found, False)
-        if (
-            (self.optimum is None or self.optimum.is_rough)
-            and of_polished.primal_error <= 1
-            and _is_complementary(found)
-        ):
+        may_have_drifted = of_polished.primal_error <= 1 and _is_complementary(found)
+        if may_have_drifted and (self.optimum is None or self.optimum.is_rough):
             self._consider(polished, of_polished, find_multipliers_afresh(system) and is_exact)
 
     def settle_for_best(self) -> None:
@@ -92,8 +90,9 @@ class Finish:
             return False
         model, eps, seen = self._system.model, self._asked, self._assessment
         assess(model, point, eps, seen)
-        passes = found.scaled_error <= 1 and is_optimal(eps, seen)
-        if passes := passes or (is_exact and is_optimal_if_exact(eps, seen, model.cost_scale)):
+        is_within = found.scaled_error <= 1 and is_optimal(eps, seen)
+        passes = is_within or (is_exact and is_optimal_if_exact(eps, seen, model.cost_scale))
+        if passes:
             self._keep(point, found.may_hide_conflict, is_exact)
         return passes
 
@@ -106,7 +105,9 @@ class Finish:
         if self.optimum is None or in_all < self.optimum.roughness or is_final:
             ties = find_ties(self._system, point, seen, not self._wants_vertex) if is_final else 0
             moving = find_moving(self._system, point) if is_final and self._wants_vertex else None
-            self.optimum = Ending(Status.OPTIMAL, copied, None, 0.0, is_polished, in_all, ties, moving, model)
+            self.optimum = Ending(
+                Status.OPTIMAL, copied, polished=is_polished, roughness=in_all, ties=ties, moving=moving, model=model
+            )
             self._is_exact, self.is_doubtful, self.may_hide_conflict = is_exact, of_residuals > 1, may_hide_conflict
 
 

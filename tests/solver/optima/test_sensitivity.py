@@ -108,6 +108,13 @@ def test_on_a_level_the_report_is_complete_and_its_prices_are_the_same():
             assert prices(from_origin(problem, np.full(problem.n, 1.7e9))) == pytest.approx(expected, nan_ok=True)
 
 
+def test_prices_from_a_solution_that_is_not_polished_come_with_a_warning():
+    result = solve(PLAN.replace(b=[180 + 1e-9]), sensitivity={"rows": [0]})
+    demand = result.sensitivity.limits[0]
+    assert (result.polished, demand.price_down, demand.price_up) == (False, 50, None)
+    assert "not polished" in result.warnings[0]
+
+
 def test_a_problem_with_no_rows_has_prices_too():
     found = solve(Problem(Q=np.diag([2, 0]), c=[-2, 3], lower=0), sensitivity=True, vertex=True).sensitivity
     assert [(limit.price_up, limit.highest) for limit in found.limits] == [(0, 1), (3, None)]
