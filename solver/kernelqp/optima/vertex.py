@@ -47,11 +47,15 @@ def _is_free(limits: Limits) -> Flags:
 
 
 def _move_to_corner(face: Face, limits: Limits, is_moving: Flags) -> None:
-    """Each slack is weighed by its inverse, so that units do not matter. One that is 0 stays so."""
+    """Each slack is weighed by its inverse, so that units do not matter. One that is 0 stays so.
+
+    Of two limits the one nearer to 0 is sought, so that flows which only cancel each other are shut.
+    """
     below, above = face.point - limits.lower, limits.upper - face.point
     slacks = np.minimum(below, above)
     if not len(nodes := np.flatnonzero(is_moving & (slacks > 0) & (slacks < np.inf))):
         return
     costs = np.zeros(len(slacks))
-    costs[nodes] = np.where(below[nodes] <= above[nodes], 1.0, -1.0) * random_weights(len(nodes)) / slacks[nodes]
+    seeks_lower = np.abs(limits.lower[nodes]) <= np.abs(limits.upper[nodes])
+    costs[nodes] = random_weights(len(nodes)) / np.where(seeks_lower, below[nodes], -above[nodes])
     face.point = face.least(costs, face.narrowed(limits.holding(slacks == 0, face.point), is_moving), exactly=True)

@@ -33,6 +33,16 @@ def test_a_plan_with_ties_gets_a_vertex_in_whole_numbers(plan):
             assert np.r_[result.x, result.y].tolist() == np.r_[result.x, result.y].round().tolist()
 
 
+def test_a_battery_with_no_losses_never_charges_and_discharges_at_once():
+    hours, eye = 24, np.eye(24)
+    A = np.block([[eye, -eye, eye, 0 * eye], [0 * eye, -eye, eye, eye - np.eye(hours, k=-1)]])
+    for rng in map(np.random.default_rng, range(10)):
+        c, b = np.r_[rng.integers(1, 4, hours), np.zeros(3 * hours)], np.r_[rng.integers(2, 9, hours), np.zeros(hours)]
+        x = solve(Problem(c=c, A=A, b=b, lower=0, upper=np.repeat([10, 3, 3, 6], hours)), vertex=True).x
+        _, charge, discharge, _ = np.split(x, 4)
+        assert not (charge * discharge).any()
+
+
 def test_degenerate_problems_get_a_vertex_if_they_have_one():
     for seed in range(60):
         assert_vertex(problem := with_optimum(seed, size=20).problem, solve(problem, vertex=True))

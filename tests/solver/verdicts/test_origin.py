@@ -71,7 +71,7 @@ def test_where_the_finish_gets_nowhere_the_origin_is_moved_and_otherwise_a_warni
     monkeypatch.setattr(finish, "POOR_STEPS", 0)
     problem, times = landings(1, UNIX)
     assert solve(problem).x == pytest.approx(times, abs=1e-3, rel=0)
-    monkeypatch.setattr("kernelqp.solving.driver.REFINEMENTS", 0)
+    monkeypatch.setattr("kernelqp.solving.attempts.REFINEMENTS", 0)
     assert_optimal(problem, rough := solve(problem))
     assert (rough.polished, "may be less accurate" in rough.warnings[0]) == (False, True)
 
