@@ -2,13 +2,14 @@
 
 The method's last factors already have a huge D on the active bounds and a tiny one on the rest. They are nearly those
 of the problem with its active set fixed, so a few rounds of refinement solve that problem with no new factorisation.
+Where many bounds are met with a multiplier of 0, their D is neither, and the active set needs factors of its own.
 """
 
 import math
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.ipm.kkt import conjugate_residuals, solve_kkt
+from kernelqp.ipm.kkt import conjugate_residuals, factor_kkt, solve_kkt
 from kernelqp.ipm.products import precise_residual, product
 from kernelqp.ipm.residuals import measure
 from kernelqp.ipm.system import System
@@ -21,6 +22,9 @@ from kernelqp.runtime.memory import copy, fill
 STEPS_AHEAD = 4
 # An active set that is solved, but crosses a bound or has a multiplier of the wrong sign, is amended this often.
 AMENDMENTS = 2
+# The diagonal that keeps a variable from moving, and a row from pulling; and the shifts beside it.
+RIGID = 1e20
+SHIFT = 1e-9
 # A solution this many times as large as the point has run out along a ray, until its residual is lost in its terms.
 ASTRAY = 10.0
 # Each equation is refined to this share of its terms, which is their rounding. Where those vanish, they count as 1 in
@@ -36,14 +40,21 @@ SHARPER = 1e-4
 @entry
 def polish(system: System) -> bool:
     """Write the solution for the active set that the point suggests, and say whether it is exactly optimal."""
-    pairs, point, polished = system.pairs, system.point, system.polished
+    pairs, point = system.pairs, system.point
     hold_equalities(system)
     for k in range(len(point.t)):
         trend = point.z[k] * system.inverse_z[k] / (point.t[k] * system.inverse_t[k])
         if point.z[k] * trend**STEPS_AHEAD > point.t[k] and pairs.signs[k] * point.multipliers[pairs.nodes[k]] > 0:
             system.held_at[pairs.nodes[k]] = pairs.bounds[k]
-    copy(point.x, polished.x)
-    copy(point.multipliers, polished.multipliers)
+    return polish_active_set(system)
+
+
+@entry
+def polish_active_set(system: System) -> bool:
+    """The same for the set that is held."""
+    polished = system.polished
+    copy(system.point.x, polished.x)
+    copy(system.point.multipliers, polished.multipliers)
     is_solved, amendments = solve_on_active_set(system, system.held_at, polished), 0
     while is_solved and amendments < AMENDMENTS and amend_active_set(system, polished, 0.0):
         is_solved, amendments = solve_on_active_set(system, system.held_at, polished), amendments + 1
@@ -91,6 +102,30 @@ def _conclude(system: System, is_solved: bool) -> bool:
     settle_pairs(system, system.polished)
     measure(system.gauge, system.polished, found)
     return is_exact and found.largest_x < ASTRAY * (1 + system.residuals.largest_x)
+
+
+@entry
+def factor_active_set(system: System) -> bool:
+    """Unless those are the factors in hand. False if it has paused; the next call then goes on."""
+    kkt, shifts = system.kkt, system.kkt.shifts
+    if not kkt.is_paused and has_factors_for_active_set(system):
+        return True
+    primal, dual, shifts.primal, shifts.dual = shifts.primal, shifts.dual, SHIFT, SHIFT
+    is_factored = factor_kkt(kkt)
+    shifts.primal, shifts.dual = primal, dual
+    return is_factored
+
+
+@compiled
+def has_factors_for_active_set(system: System) -> bool:
+    """Write its diagonal, and say whether that is the one which was last factored."""
+    diagonal, curvatures, is_same = system.kkt.diagonal, system.model.curvatures, system.kkt.is_factored
+    for node in range(len(diagonal)):
+        is_free = math.isnan(system.held_at[node])
+        if_free, if_held = (curvatures[node], RIGID) if node < len(curvatures) else (-RIGID, 0.0)
+        value = if_free if is_free else if_held
+        is_same, diagonal[node] = is_same and diagonal[node] == value, value
+    return is_same
 
 
 @compiled

@@ -9,8 +9,17 @@ from collections.abc import Callable, Iterator
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import sum_multipliers
-from kernelqp.ipm.kkt import factor_kkt, reset_kkt
-from kernelqp.ipm.polish import amend_active_set, correct, hold_equalities, miss, refine_on_active_set, settle_pairs
+from kernelqp.ipm.kkt import reset_kkt
+from kernelqp.ipm.polish import (
+    amend_active_set,
+    correct,
+    factor_active_set,
+    has_factors_for_active_set,
+    hold_equalities,
+    miss,
+    refine_on_active_set,
+    settle_pairs,
+)
 from kernelqp.ipm.predictor_corrector import follow_path
 from kernelqp.ipm.products import product
 from kernelqp.ipm.residuals import measure
@@ -26,9 +35,6 @@ MAX_ROUNDS = 6
 FEW, FEW_SHARE = 10, 0.1
 # A guess holds a bound if its multiplier is at least this share of its slack.
 HOLDING = 1e-6
-# The diagonal that keeps a variable from moving, and a row from pulling; and the shifts beside it.
-RIGID = 1e20
-SHIFT = 1e-9
 # After a first solve, a bound that is crossed by no more than this, or a sign that is wrong by no more, may be right.
 SLIGHT = 1e-9
 # The interior start has products of this times the square of its largest residual, which counts as at least this…
@@ -85,7 +91,7 @@ def _begin(system: System, guess: WarmStart) -> int:
     step.mu = step.proximity = step.delta = step.primal_length = step.dual_length = 0.0
     step.outer, step.may_stop, step.is_on_boundary, step.is_exact = 0, True, True, False
     if found.worst_error <= 1:
-        system.kkt.is_factored = system.kkt.is_factored and _has_factors_for_active_set(system)
+        system.kkt.is_factored = system.kkt.is_factored and has_factors_for_active_set(system)
         _solve_and_amend(system, guess)
     return FEW + int(FEW_SHARE * len(point.t))
 
@@ -108,11 +114,8 @@ def _place(system: System, guess: WarmStart) -> None:
 @entry
 def _try_active_set(system: System, guess: WarmStart) -> bool:
     """One round. False if its factorisation has paused."""
-    kkt = system.kkt
-    if kkt.is_paused or not _has_factors_for_active_set(system):
-        kkt.shifts.primal, kkt.shifts.dual = SHIFT, SHIFT
-        if not factor_kkt(kkt):
-            return False
+    if not factor_active_set(system):
+        return False
     _solve_and_amend(system, guess)
     system.step.primal_length = system.step.dual_length = 1.0
     return True
@@ -131,18 +134,6 @@ def _solve_and_amend(system: System, guess: WarmStart) -> None:
         system.step.is_exact = is_solved and not guess.amended
     settle_pairs(system, system.point)
     arrive(system)
-
-
-@compiled
-def _has_factors_for_active_set(system: System) -> bool:
-    """Write its diagonal, and say whether that is the one which was last factored."""
-    diagonal, curvatures, is_same = system.kkt.diagonal, system.model.curvatures, system.kkt.is_factored
-    for node in range(len(diagonal)):
-        is_free = math.isnan(system.held_at[node])
-        if_free, if_held = (curvatures[node], RIGID) if node < len(curvatures) else (-RIGID, 0.0)
-        value = if_free if is_free else if_held
-        is_same, diagonal[node] = is_same and diagonal[node] == value, value
-    return is_same
 
 
 @entry

@@ -33,7 +33,7 @@ class Attempt:
         self, system: System, table: Table, journal: Journal, assessment: Assessment, options: Options
     ) -> None:
         self._system, self._table, self._journal, self._assessment = system, table, journal, assessment
-        self._threads, self._finish = options.threads, Finish(system, assessment, options)
+        self._threads, self._finish = options.threads, Finish(system, assessment, options, journal.checkpoint)
 
     def run(self, method: Iterator[None], *, brief: bool = False) -> Ending | Proof:
         """A brief attempt is one that another will follow, so it tries no last resorts."""

@@ -5,9 +5,10 @@ the data sits on a level, or a large cost must be paid anyway. An exact point is
 """
 
 import math
+from collections.abc import Callable
 
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.ipm.polish import find_multipliers_afresh, polish, sharpen
+from kernelqp.ipm.polish import factor_active_set, find_multipliers_afresh, polish, polish_active_set, sharpen
 from kernelqp.ipm.residuals import Residuals
 from kernelqp.ipm.system import System
 from kernelqp.options import Options
@@ -32,10 +33,12 @@ NOTHING = 1e-30
 class Finish:
     """Looks at each point of a method, and keeps the best that is optimal."""
 
-    def __init__(self, system: System, assessment: Assessment, options: Options) -> None:
+    def __init__(
+        self, system: System, assessment: Assessment, options: Options, checkpoint: Callable[[], None]
+    ) -> None:
         self._system, self._assessment, self._asked = system, assessment, system.gauge.asked
         self._is_in_a_hurry = max(options.eps_abs, options.eps_rel) > DEFAULT and not options.needs_exact_optimum
-        self._wants_vertex = options.vertex
+        self._wants_vertex, self._checkpoint = options.vertex, checkpoint
         self._least_products, self._poor_steps, self._is_exact = math.inf, 0, False
         self.optimum: Ending | None = None
         # Why it may have no right to be: its residuals pass only for their large terms, or it has run far out.
@@ -50,9 +53,10 @@ class Finish:
             self.polish()
         if self.optimum is None:
             return False
-        if self._is_exact or (self._is_in_a_hurry and not self.optimum.is_rough):
-            return True
-        return not step.is_on_boundary and self._has_run_dry(found, self.optimum.is_rough)
+        return self._has_enough() or (not step.is_on_boundary and self._has_run_dry(found, self.optimum.is_rough))
+
+    def _has_enough(self) -> bool:
+        return self._is_exact or (self._is_in_a_hurry and self.optimum is not None and not self.optimum.is_rough)
 
     def _has_run_dry(self, found: Residuals, is_rough: bool) -> bool:
         self._system.is_finishing = True
@@ -67,13 +71,21 @@ class Finish:
         system, found = self._system, self._system.residuals
         polished, of_polished = system.polished, system.polished_residuals
         is_exact = polish(system)
-        if not self._consider(polished, of_polished, is_exact) and is_exact:
-            self._consider(polished, of_polished, sharpen(system))
+        self._consider_polished(is_exact)
         if not self._is_exact:
             self._consider(system.point, found, False)
+        if self.optimum and not (is_exact or self._has_enough()):
+            while not factor_active_set(system):
+                self._checkpoint()
+            self._consider_polished(is_exact := polish_active_set(system))
         may_have_drifted = of_polished.primal_error <= 1 and _is_complementary(found)
         if may_have_drifted and (self.optimum is None or self.optimum.is_rough):
             self._consider(polished, of_polished, find_multipliers_afresh(system) and is_exact)
+
+    def _consider_polished(self, is_exact: bool) -> None:
+        system = self._system
+        if not self._consider(system.polished, system.polished_residuals, is_exact) and is_exact:
+            self._consider(system.polished, system.polished_residuals, sharpen(system))
 
     def settle_for_best(self) -> None:
         """Where the method has got no further."""
