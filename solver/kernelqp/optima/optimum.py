@@ -69,6 +69,10 @@ class Optimum:
         of_Qx = np.where(limits.lower < limits.upper, 0.0, np.inf)[: len(self.primal.point) - self.size]
         return Limits(np.concatenate((limits.lower, -of_Qx)), np.concatenate((limits.upper, of_Qx)))
 
+    def primal_limits(self) -> Limits:
+        """Those of the optimal solutions."""
+        return self.with_same_Qx(self.complementary_to(self.multipliers))
+
     def dual_limits(self) -> Limits:
         """Those of the optimal multipliers."""
         lower = np.where(self.values == self.limits.upper, -np.inf, 0.0)

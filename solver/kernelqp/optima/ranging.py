@@ -16,7 +16,7 @@ class Ranging:
 
     def __init__(self, optimum: Optimum) -> None:
         self._optimum, self._multipliers, self._signs = optimum, optimum.multipliers, optimum.dual_limits()
-        self._solutions = optimum.with_same_Qx(optimum.complementary_to(self._multipliers))
+        self._solutions = optimum.primal_limits()
         self._prices: dict[tuple[int, float], float] = {}
 
     def slope(self, node: int, side: float, sign: float) -> tuple[float, float]:

@@ -22,7 +22,7 @@ def vertex_of(optimum: Optimum, moving: Moving | None) -> tuple[Floats, Floats]:
     if (in_line := in_dual & _is_free(signs)).any():
         towards_zero = Limits(np.where(dual.point < 0, -np.inf, 0.0), np.where(dual.point > 0, np.inf, 0.0))
         _move_to_corner(dual, towards_zero.holding(~in_line, dual.point), in_line)
-    _move_to_corner(optimum.primal, _solutions(optimum), in_primal)
+    _move_to_corner(optimum.primal, optimum.primal_limits(), in_primal)
     values, (lower, upper) = optimum.values, optimum.limits
     values = np.where(
         (values == lower) | (values == upper), values, tidied(values, optimum.primal.noise[: optimum.size])
@@ -34,12 +34,8 @@ def has_line(optimum: Optimum) -> bool:
     """Whether the optimal solutions go on without end both ways along some line, so that none is a vertex."""
     if not _is_free(optimum.limits)[: optimum.n].any():
         return False
-    limits, primal = _solutions(optimum), optimum.primal
+    limits, primal = optimum.primal_limits(), optimum.primal
     return bool(primal.varying(limits.holding(~_is_free(limits), primal.point)).any())
-
-
-def _solutions(optimum: Optimum) -> Limits:
-    return optimum.with_same_Qx(optimum.complementary_to(optimum.multipliers))
 
 
 def _is_free(limits: Limits) -> Flags:
