@@ -5,6 +5,7 @@ from dataclasses import fields as dataclass_fields
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from kernelqp.result import (
     Certificate,
@@ -33,7 +34,7 @@ _PARTS: dict[type, dict[str, type]] = {
         "relaxation": Relaxation,
         "sensitivity": Sensitivity,
     },
-    Conflict: {"rows": Member, "bounds": Member},
+    Conflict: {"rows": Member, "bounds": Member, "cones": Member},
     Relaxation: {"changes": Change},
     Sensitivity: {"limits": Limit, "costs": Cost},
 }
@@ -53,11 +54,13 @@ class ResidualsDocument(Reply):
 
 
 class CertificateDocument(Reply):
-    """The proof: `y` and `s` for infeasible, the ray `x` for unbounded."""
+    """The proof: `y`, `s` and any cones' `z` for infeasible, the ray `x` for unbounded."""
 
     x: list[float] | None
+    """For an infeasible problem with quadratic rows, the point at which their tangents are taken."""
     y: list[float] | None
     s: list[float] | None
+    z: list[float] | None = None
 
 
 class TimingsDocument(Reply):
@@ -88,6 +91,27 @@ class ChangeDocument(SideDocument):
     new: float
 
 
+# Generated clients refuse a `kind` that they do not know, so cones have documents and lists of their own.
+class ConeDocument(Reply):
+    kind: Literal["cone"]
+    index: int
+    name: str | None
+    side: Literal["lower"]
+
+
+class ConeMemberDocument(ConeDocument):
+    """A cone, with the first entry of its offset."""
+
+    value: float
+
+
+class ConeChangeDocument(ConeDocument):
+    """A cone, and where the first entry of its offset is moved."""
+
+    old: float
+    new: float
+
+
 class ConflictDocument(Reply):
     """Sides that cannot all be met."""
 
@@ -95,6 +119,7 @@ class ConflictDocument(Reply):
     bounds: list[MemberDocument]
     irreducible: bool
     """It has been shown that no member can be spared."""
+    cones: list[ConeMemberDocument] = Field(default_factory=list)
 
 
 class RelaxationDocument(Reply):
@@ -104,6 +129,7 @@ class RelaxationDocument(Reply):
     total: float
     x: list[float] | None
     objective: float | None
+    cone_changes: list[ConeChangeDocument] = Field(default_factory=list)
 
 
 class LimitDocument(Reply):
@@ -167,7 +193,7 @@ class ResultDocument(Reply):
     variable_names: list[str] | None
     row_names: list[str] | None
     row_values: list[float] | None = None
-    """Ax."""
+    """Ax, with ½ x'Qx added in a quadratic row."""
     accuracy: Measured = None
     """Without a verdict: about the `eps_abs` and `eps_rel` at which the point would be optimal."""
     conflict: ConflictDocument | None = None
@@ -180,6 +206,10 @@ class ResultDocument(Reply):
     """With the option `vertex`: whether x and the dual values are vertices."""
     sensitivity: SensitivityDocument | None = None
     """For an optimum, with the option `sensitivity`."""
+    z: list[float] | None = None
+    """The cones' dual values, which lie in the same cones: Qx + c = A'y + s + G'z, where G is `cone_matrix`."""
+    cone_sizes: list[int] | None = None
+    cone_names: list[str] | None = None
 
 
 class TraceRowDocument(Reply):
@@ -214,6 +244,9 @@ def _plain(part: Any) -> Any:
     for name in _PARTS.get(type(part), ()):
         if fields[name] is not None:
             fields[name] = _plain(fields[name])
+    if isinstance(part, Relaxation):
+        fields["cone_changes"] = [change for change in fields["changes"] if change["kind"] == "cone"]
+        fields["changes"] = [change for change in fields["changes"] if change["kind"] != "cone"]
     return fields
 
 
@@ -227,6 +260,11 @@ def result_from(fields: dict[str, Any]) -> Result:
 def _arguments(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
     """Arrays are copied, as they may be views of a whole answer."""
     parts, arguments = _PARTS.get(kind, {}), {}
+    # An earlier release's documents say nothing of cones.
+    if kind is Conflict:
+        fields = {"cones": []} | fields
+    elif kind is Relaxation:
+        fields = fields | {"changes": fields["changes"] + fields.get("cone_changes", [])}
     for name in _FIELDS[kind]:
         value = fields.get(name)
         if value is not None and name in parts:

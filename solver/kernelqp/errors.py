@@ -73,9 +73,9 @@ def shortened(text: str) -> str:
 
 
 def label_of(kind: str, index: int, name: str | None) -> str:
-    """A row or a variable, in words."""
-    if kind == "row":
-        return f"row {index}" if name is None else f"row {shortened(name)!r}"
+    """A row, a cone or a variable, in words."""
+    if kind in ("row", "cone"):
+        return f"{kind} {index}" if name is None else f"{kind} {shortened(name)!r}"
     return f"x[{index}]" if name is None else repr(shortened(name))
 
 

@@ -27,7 +27,7 @@ from kernelqp.inputs.validation import Number, Request, Whole, validated
 from kernelqp.inputs.vectors import as_vector, require_finite, sized
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.registry import LOG_N, Choice, checked_choice, resolve
-from kernelqp.problem import Problem
+from kernelqp.problem import Problem, cones_of, is_conic
 from kernelqp.result import Result
 
 # The paper's ε and θ. It gives no fraction for its step, and with this one its claims reproduce.
@@ -93,8 +93,10 @@ class RelaxWeights(Request):
 
     rows: Weights = 1.0
     bounds: Weights = math.inf
+    cones: Weights = 1.0
+    """A cone is moved through the first entry of its offset."""
 
-    @field_validator("rows", "bounds")
+    @field_validator("rows", "bounds", "cones")
     @classmethod
     def _not_negative(cls, value: Any, info: Any) -> Any:
         named = numbers_by_name(info.field_name, value, math.inf) if isinstance(value, Mapping) else None
@@ -105,11 +107,21 @@ class RelaxWeights(Request):
             return named
         return weights if weights.ndim else float(weights)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickled `Solver` may hold weights from before there were cones."""
+        super().__setstate__(state | {"__dict__": {"cones": 1.0} | state["__dict__"]})
+
     def of_nodes(self, problem: Problem) -> Floats:
-        """Those of the variables and then of the rows. Raises `InvalidProblem` if they do not fit the problem."""
-        n, m = problem.n, problem.m
-        bounds = self._in_full("bounds", n, problem.variable_names, f"there are {n} variables")
-        return np.concatenate((bounds, self._in_full("rows", m, problem.row_names, f"A has {m} rows")))
+        """Those of the variables, the rows and then the cones. Raises `InvalidProblem` if they do not fit."""
+        n, m, cones = problem.n, problem.m, cones_of(problem)
+        count = len(cones.sizes) if cones else 0
+        return np.concatenate(
+            (
+                self._in_full("bounds", n, problem.variable_names, f"there are {n} variables"),
+                self._in_full("rows", m, problem.row_names, f"A has {m} rows"),
+                self._in_full("cones", count, problem.cone_names, f"there are {count} cones"),
+            )
+        )
 
     def _in_full(self, group: str, size: int, names: tuple[str, ...] | None, reason: str) -> Floats:
         field, given = f"relax_weights.{group}", getattr(self, group)
@@ -170,7 +182,7 @@ class Options(Request):
     explain: bool | None = None
     """If the problem is infeasible, also find an irreducible `conflict` and the least `relaxation`."""
     relax_weights: RelaxWeights | None = None
-    """For `explain`. By default rows cost 1 and bounds may not move."""
+    """For `explain`. By default rows and cones cost 1 and bounds may not move."""
     vertex: bool | None = None
     """Give a vertex of the optimal solutions, and one of the dual values, as the simplex method would."""
     sensitivity: SensitivityOption | None = None
@@ -200,6 +212,13 @@ class Options(Request):
     def needs_exact_optimum(self) -> bool:
         """A vertex and a sensitivity both start from one, whatever the tolerances."""
         return bool(self.vertex or self.sensitivity)
+
+    def require_method_for(self, problem: Problem) -> None:
+        """Raises `InvalidProblem` if the method is Algorithm 1, and the problem has cones or quadratic rows."""
+        if self.method != "predictor_corrector" and is_conic(problem):
+            found = "cones (cone_matrix)" if cones_of(problem) else "quadratic rows (row_Q)"
+            message = f'The method "{self.method}" is Algorithm 1, which does not take {found}.'
+            raise InvalidProblem(f"{message} Leave out method and its options.", "method")
 
     def analysed_nodes(self, problem: Problem) -> list[int] | None:
         """For `sensitivity`: row i as n + i, and then the variables. Raises `InvalidProblem` for an unknown one."""

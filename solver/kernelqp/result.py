@@ -1,10 +1,9 @@
 """What a solve gives back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from enum import StrEnum
 from functools import partial
-from itertools import zip_longest
 from typing import Any, Literal, NamedTuple
 
 from kernelqp.arrays import Floats
@@ -40,33 +39,39 @@ class Residuals:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Certificate:
-    """The proof of a verdict: `y` and `s` for infeasible, the ray `x` for unbounded."""
+    """The proof of a verdict: `y`, `s` and any cones' `z` for infeasible, the ray `x` for unbounded.
+
+    With quadratic rows, a proof of infeasibility also has the point `x` at which their tangents are taken.
+    """
 
     x: Floats | None = None
     y: Floats | None = None
     s: Floats | None = None
+    z: Floats | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class _Side:
-    kind: Literal["row", "bound"]
+    kind: Literal["row", "bound", "cone"]
     index: int
     name: str | None
     side: Literal["lower", "upper"]
 
     @property
     def label(self) -> str:
-        """The row or the variable, in words."""
+        """The row, the variable or the cone, in words."""
         return label_of(self.kind, self.index, self.name)
 
 
 @dataclass(frozen=True, slots=True)
 class Member(_Side):
-    """One side of a row, or one bound of a variable."""
+    """One side of a row, one bound of a variable, or a cone with the first entry of its offset."""
 
     value: float
 
     def __str__(self) -> str:
+        if self.kind == "cone":
+            return self.label
         return f"{self.label} {'>=' if self.side == 'lower' else '<='} {self.value:.9g}"
 
 
@@ -78,9 +83,9 @@ class Change(_Side):
     new: float
 
     def __str__(self) -> str:
-        what = "side" if self.kind == "row" else "bound"
+        what = {"row": f"{self.side} side", "bound": f"{self.side} bound", "cone": "first offset"}[self.kind]
         new = repr(self.new) if f"{self.new:.9g}" == f"{self.old:.9g}" else f"{self.new:.9g}"
-        return f"the {self.side} {what} of {self.label} from {self.old:.9g} to {new}"
+        return f"the {what} of {self.label} from {self.old:.9g} to {new}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +95,7 @@ class Conflict:
     rows: list[Member]
     bounds: list[Member]
     irreducible: bool
+    cones: list[Member] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -178,6 +184,9 @@ class Result:
     polished: bool | None = None
     is_vertex: bool | None = None
     sensitivity: Sensitivity | None = None
+    z: Floats | None = None
+    cone_sizes: tuple[int, ...] | None = None
+    cone_names: tuple[str, ...] | None = None
 
     def by_name(self, vector: Literal["x", "y", "s"] = "x") -> dict[str, float]:
         """The entries of x, y or s by name, or as `x[0]` and so on without names. Empty if there is no such vector."""
@@ -198,7 +207,7 @@ class Result:
             if len(self.x) > SHOWN:
                 rows.append(("…", f"{len(self.x) - SHOWN} more"))
         if self.conflict:
-            rows += _first_few("in conflict", self.conflict.rows + self.conflict.bounds)
+            rows += _first_few("in conflict", self.conflict.rows + self.conflict.cones + self.conflict.bounds)
         if self.relaxation:
             rows += [*_first_few("move", self.relaxation.changes), ("objective then", self.relaxation.objective)]
         return html_table(self.name or "Result", rows)
@@ -209,10 +218,14 @@ def _first_few(heading: str, entries: list[Any]) -> list[tuple[str, object]]:
     return [*((heading, entry) for entry in entries[: 2 * SHOWN]), *more]
 
 
-def _unpickle(result: Result, state: list[Any]) -> None:
-    for each, value in zip_longest(fields(Result), state[: len(fields(Result))]):
-        object.__setattr__(result, each.name, value)
+def _unpickle(part: Any, state: list[Any]) -> None:
+    """A field that came after the pickle was made has its default."""
+    known = fields(part)
+    for each, value in zip(known, state, strict=False):
+        object.__setattr__(part, each.name, value)
+    for each in known[len(state) :]:
+        object.__setattr__(part, each.name, each.default if each.default_factory is MISSING else each.default_factory())
 
 
 # Set here, as `dataclass` would put its own in the place of one in the class, in some releases of Python 3.11.
-Result.__setstate__ = _unpickle  # type: ignore[attr-defined]
+Result.__setstate__ = Certificate.__setstate__ = Conflict.__setstate__ = _unpickle  # type: ignore[attr-defined]

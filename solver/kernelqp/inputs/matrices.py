@@ -28,6 +28,32 @@ def as_matrix(field: str, value: Any) -> Compressed:
     return _from_dense(field, as_floats(field, value))
 
 
+def as_square_part(field: str, value: Any) -> tuple[int, Integers, Compressed]:
+    """A square matrix's size, some of its indices, and the matrix on those, which has all its entries.
+
+    A list of entries takes time and memory in proportion to them, whatever its shape.
+    """
+    if isinstance(value, Mapping) and not sp.issparse(value) and value.get("format") == "coo":
+        value = _from_parts(field, value)
+    is_listed = getattr(value, "format", None) == "coo" and value.ndim == 2 and value.dtype.kind in "fiub"
+    matrix = value if is_listed else as_matrix(field, value)
+    size, columns = matrix.shape
+    if size != columns:
+        raise InvalidProblem(f"{field} is {size} × {columns}. It must be square.", field)
+    if not is_listed:
+        return size, np.arange(size, dtype=np.int32), matrix
+    require_sound(field, value)
+    used, places = np.unique(np.concatenate(value.coords), return_inverse=True)
+    count, width = len(value.data), len(used)
+    keys, targets = np.unique(places[count:].astype(np.int64) * width + places[:count], return_inverse=True)
+    sums = np.bincount(targets, value.data.astype(np.float64), len(keys)).astype(np.float64, copy=False)
+    (columns, rows), sums = np.divmod(keys[sums != 0], width or 1), sums[sums != 0]
+    if np.count_nonzero(finite := np.isfinite(sums)) < len(sums):
+        entry = np.argmin(finite)
+        raise not_finite(field, (used[rows[entry]], used[columns[entry]]), sums[entry])
+    return size, used.astype(np.int32), _csc(sums, rows, columns.searchsorted(np.arange(width + 1)), (width, width))
+
+
 def on_same_pattern(value: Any, earlier: Compressed) -> Compressed | None:
     """A copy that shares the earlier one's indices, if this is a sound CSC matrix with those indices."""
     if getattr(value, "format", None) != "csc" or value.shape != earlier.shape or value.data.dtype != np.float64:

@@ -26,8 +26,8 @@ CANCELLED = 1e-15
 _FEW_ENTRIES = 3000
 
 
-def symmetric(given: Compressed, triangle: str | None) -> Compressed:
-    """The whole of Q: mirrored from the given triangle, or checked and averaged."""
+def symmetric(given: Compressed, triangle: str | None, field: str = "Q", used: Integers | None = None) -> Compressed:
+    """The whole of Q: mirrored from the given triangle, or checked and averaged. It may be a part, on `used`."""
     if triangle is not None:
         return _mirrored(given.to_scipy(), triangle)
     mirror = _mirror_values(given)
@@ -36,8 +36,8 @@ def symmetric(given: Compressed, triangle: str | None) -> Compressed:
     Q = given.to_scipy()
     average: Any = Q / 2 + Q.T / 2 if mirror is None else given._replace(data=given.data / 2 + mirror / 2).to_scipy()
     if mirror is None or np.count_nonzero(np.abs(mirror - given.data) > DOUBLE * np.abs(mirror)):
-        _require_rounding_only(Q)
-    return as_matrix("Q", average)
+        _require_rounding_only(Q, field, used)
+    return as_matrix(field, average)
 
 
 def _mirror_values(Q: Compressed) -> Floats | None:
@@ -86,15 +86,18 @@ def _sole_half(Q: Matrix) -> str | None:
     return "upper" if not sp.tril(Q, -1).nnz else "lower" if not sp.triu(Q, 1).nnz else None
 
 
-def _require_rounding_only(Q: Matrix) -> None:
+def _require_rounding_only(Q: Matrix, field: str, used: Integers | None) -> None:
     rows, columns = uneven_entries(Q)
     if not len(rows):
         return
     i, j = rows[0], columns[0]
     advice = "Q must be symmetric; if the difference is noise, pass (Q + Q')/2."
     if half := _sole_half(Q):
-        advice = f'If Q holds only its {half} half, set Q_triangle to "{half}".'
-    raise InvalidProblem(f"Q[{i},{j}] is {Q[i, j]:.12g} but Q[{j},{i}] is {Q[j, i]:.12g}. {advice}", "Q")
+        remedy = f'set Q_triangle to "{half}"' if field == "Q" else "add the other: a row's matrix has both"
+        advice = f"If Q holds only its {half} half, {remedy}."
+    a, b = (i, j) if used is None else (used[i], used[j])
+    message = f"{field}[{a},{b}] is {Q[i, j]:.12g} but {field}[{b},{a}] is {Q[j, i]:.12g}."
+    raise InvalidProblem(f"{message} {advice}", field)
 
 
 def _mirrored(Q: Matrix, triangle: str) -> Compressed:

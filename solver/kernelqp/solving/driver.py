@@ -2,9 +2,10 @@
 
 from functools import partial
 
+from kernelqp.errors import InvalidProblem
 from kernelqp.options import Options, RelaxWeights
 from kernelqp.prepare.given_start import Guess
-from kernelqp.problem import Problem
+from kernelqp.problem import Problem, is_conic
 from kernelqp.result import Result, Status
 from kernelqp.runtime import library
 from kernelqp.runtime.supervision import Supervision
@@ -33,6 +34,9 @@ def run(
     guess: Guess | None = None,
 ) -> Result:
     """Raises `InvalidProblem` for options that do not fit the problem, `MemoryError`, and what the hooks raise."""
+    options.require_method_for(problem)
+    if is_conic(problem):
+        raise InvalidProblem("Cones and quadratic rows cannot be solved yet.", "problem")
     library.load()  # before the clock starts
     journal, workspace = Journal(problem, options, supervision), workspace or Workspace()
     problem = workspace.without_noise(problem)

@@ -7,7 +7,7 @@ import numpy as np
 from kernelqp.arrays import Floats
 from kernelqp.options import Options
 from kernelqp.prepare.original import Original, as_scipy
-from kernelqp.problem import Problem
+from kernelqp.problem import Problem, cones_of
 from kernelqp.result import Certificate, Residuals, Result, Status
 from kernelqp.sensitivity import Sensitivity
 from kernelqp.solving.ending import Ending, Proof
@@ -92,6 +92,8 @@ class Report:
             name=problem.name,
             variable_names=problem.variable_names,
             row_names=problem.row_names,
+            cone_sizes=tuple(cones.sizes.tolist()) if (cones := cones_of(problem)) else None,
+            cone_names=problem.cone_names,
             trace=journal.trace,
             **self._noted,
             **fields,

@@ -1,0 +1,166 @@
+"""Reads `row_Q`, the matrices of a problem's quadratic rows, and shows them again as SciPy's."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from kernelqp.arrays import Floats, Integers
+from kernelqp.errors import InvalidProblem, shortened
+from kernelqp.inputs.matrices import as_square_part
+from kernelqp.inputs.names import name_beside
+from kernelqp.inputs.selection import indices_of
+from kernelqp.inputs.symmetry import symmetric
+from kernelqp.matrices import Matrix, QuadraticRows
+
+Entries = tuple[Integers, Integers, Floats]
+
+
+class RowMatrices(Mapping[int, Matrix]):
+    """Each quadratic row's matrix by the row's index. One is made when it is first asked for, as it has n columns."""
+
+    def __init__(self, held: QuadraticRows | None, n: int) -> None:
+        self._held, self._n = held, n
+        self._places = {row: k for k, row in enumerate(held.rows.tolist())} if held else {}
+        self._lent: dict[int, Matrix] = {}
+
+    def __getitem__(self, row: int) -> Matrix:
+        return self._lent[row] if row in self._lent else self._lent.setdefault(row, self._made(row))
+
+    def __contains__(self, row: object) -> bool:
+        return row in self._places
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __repr__(self) -> str:
+        return f"<the matrices of rows {shortened(str(list(self)))}>"
+
+    def _made(self, row: int) -> Matrix:
+        if not self._held:
+            raise KeyError(row)
+        first, second, values = self._held.entries(self._places[row])
+        starts = np.searchsorted(second, np.arange(self._n + 1)).astype(np.int32)
+        return sp.csc_array((values.copy(), first.copy(), starts), shape=(self._n, self._n))
+
+    def edited(self) -> dict[int, Matrix]:
+        """Those that a caller has changed in place."""
+        lent = self._lent.copy()  # another thread may add to it
+        return {row: matrix for row, matrix in lent.items() if not _is_alike(matrix, self._made(row))}
+
+
+def _is_alike(one: Matrix, other: Matrix) -> bool:
+    arrays = ("data", "indices", "indptr")
+    return one.shape == other.shape and all(np.array_equal(getattr(one, a), getattr(other, a)) for a in arrays)
+
+
+class Earlier(NamedTuple):
+    """The quadratic rows of a problem with n variables and m rows, under some changes to them, in turn."""
+
+    held: QuadraticRows
+    n: int
+    m: int
+    edited: dict[int, Matrix]
+    changes: Any
+
+
+class _Read(NamedTuple):
+    """One row's matrix. Its size is None if the row is to be linear."""
+
+    row: int | str
+    size: int | None
+    entries: Entries
+
+
+class RowTerms:
+    """`row_Q` as it was given, read before the problem's sizes and names are known, which it may have to tell."""
+
+    def __init__(self, given: Any) -> None:
+        self._earlier = given if isinstance(given, Earlier) else None
+        self._whole = given if isinstance(given, QuadraticRows) else None  # it came from a problem or a reader
+        changes = self._earlier.changes if self._earlier else None if self._whole else given
+        self._read = [_read(row, matrix) for row, matrix in _pairs(changes)]
+        self._is_given = changes is not None
+
+    def variables(self) -> int:
+        """As many as the first matrix has columns, or 0."""
+        return next((read.size for read in self._read if read.size), 0)
+
+    def __len__(self) -> int:
+        return len(self._whole.rows) if self._whole else len(self._read)
+
+    def placed(self, n: int, reason: str, m: int, names: Sequence[str] | None) -> QuadraticRows | None:
+        """For a problem of these sizes; `reason` says where n comes from."""
+        if self._whole:
+            return self._whole
+        for row, size, _ in self._read:
+            if size not in (None, n):
+                raise InvalidProblem(f"{_field(row)} is {size} × {size} but {reason}. It must be {n} × {n}.", "row_Q")
+        rows = indices_of("row_Q", [read.row for read in self._read], m, names)
+        if len(rows) < len(self._read):
+            raise InvalidProblem("row_Q has two matrices for one row. Give their sum.", "row_Q")
+        given = {row: read.entries for row, read in zip(rows, self._read, strict=True)}
+        earlier = self._earlier
+        if earlier and (earlier.n, earlier.m) == (n, m):
+            if not given and not earlier.edited:
+                return earlier.held
+            kept = {row: earlier.held.entries(k) for k, row in enumerate(earlier.held.rows.tolist())}
+            edited = {row: matrix for row, matrix in earlier.edited.items() if row not in given}
+            return gathered(kept | {row: _read(row, matrix).entries for row, matrix in edited.items()} | given)
+        if earlier and not self._is_given:
+            message = f"This makes {n} variables and {m} rows of {earlier.n} and {earlier.m}."
+            raise InvalidProblem(f"{message} Give row_Q again, with the matrix of every quadratic row.", "row_Q")
+        return gathered(given)
+
+
+def _pairs(given: Any) -> list[tuple[Any, Any]]:
+    """From a mapping, or from a document's list."""
+    if given is None or isinstance(given, Mapping):
+        return list((given or {}).items())
+    if isinstance(given, list | tuple) and all(isinstance(e, Mapping) and e.keys() == {"row", "Q"} for e in given):
+        return [(entry["row"], entry["Q"]) for entry in given]
+    raise InvalidProblem('row_Q must give each matrix with its row\'s name or index, as in {"risk": Q}.', "row_Q")
+
+
+def _field(row: int | str) -> str:
+    return f"row_Q[{shortened(row)!r}]" if isinstance(row, str) else f"row_Q[{row}]"
+
+
+def _read(key: Any, matrix: Any) -> _Read:
+    row = key.item() if isinstance(key, np.generic) else key
+    if not isinstance(row, str) and type(row) is not int:
+        raise InvalidProblem(f"row_Q has a {type(row).__name__} for a row. Give its name or its index.", "row_Q")
+    if matrix is None:
+        return _Read(row, None, (np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)))
+    try:
+        size, used, part = as_square_part(_field(row), matrix)
+        Q = symmetric(part, None, _field(row), used)
+    except InvalidProblem as error:
+        raise InvalidProblem(str(error), "row_Q") from None
+    return _Read(row, size, (used[Q.indices], used.repeat(Q.indptr[1:] - Q.indptr[:-1]), Q.data))
+
+
+def gathered(entries: Mapping[int, Entries]) -> QuadraticRows | None:
+    """From each row's entries, which are already as `QuadraticRows` has them. A row with none is linear."""
+    rows = sorted(row for row, (_, _, values) in entries.items() if len(values))
+    if not rows:
+        return None
+    first, second, values = zip(*(entries[row] for row in rows), strict=True)
+    starts = np.cumsum([0, *map(len, values)], dtype=np.int32)
+    return QuadraticRows(np.array(rows, np.int32), starts, *map(np.concatenate, (first, second, values)))
+
+
+def require_one_side(quadratic: QuadraticRows, lower: Floats, upper: Floats, names: Sequence[str] | None) -> None:
+    """Between two sides, the points of a quadratic row are no convex set."""
+    has_two = np.isfinite(lower[quadratic.rows]) & np.isfinite(upper[quadratic.rows])
+    if np.count_nonzero(has_two):
+        i = int(quadratic.rows[np.argmax(has_two)])
+        raise InvalidProblem(
+            f"Row {i}{name_beside(i, names)} is quadratic and has two sides, {lower[i]:.15g} and {upper[i]:.15g}, "
+            "which is not convex. Keep row_upper if its matrix is positive semidefinite, or row_lower if negative.",
+            "row_Q",
+        )
