@@ -225,7 +225,7 @@ class Problem:
             fields |= dict(zip(CONE_FIELDS, (*self._cones, self.cone_names), strict=True))
         edits = _edits(self)
         fields = with_changes(fields | edits, changes)
-        if self._quadratic_rows and changes.get("row_Q", {}) is not None:
+        if self._quadratic_rows and not isinstance(changes.get("row_Q", {}), QuadraticRows | None):
             sizes = self._A.shape[::-1]
             fields["row_Q"] = Earlier(self._quadratic_rows, *sizes, edits.get("row_Q", {}), changes.get("row_Q"))
         changed = Problem(**fields)

@@ -1,0 +1,72 @@
+"""Builds quadratic rows and cones from the terms by which files and modelling tools list them."""
+
+import math
+from array import array
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from kernelqp.arrays import Floats, Integers
+from kernelqp.errors import InvalidProblem
+from kernelqp.matrices import QuadraticRows
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def summed_terms(rows: Integers, first: Integers, second: Integers, coefficients: Floats) -> QuadraticRows | None:
+    """A `row_Q` from terms in any order. Each adds coefficient · x[first] · x[second] to its row, with no ½."""
+    # Mirrored entries add the same numbers in the same order, so they are equal to the last bit.
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    places = np.array([np.append(low, high), np.append(high, low), np.tile(rows, 2)], np.int32)
+    order = np.lexsort(places)
+    places = places[:, order]
+    distinct = np.flatnonzero(np.diff(places, prepend=np.int32(-1)).any(axis=0))
+    values = np.add.reduceat(np.tile(coefficients, 2)[order], distinct)
+    if not np.isfinite(values).all():
+        raise InvalidProblem("A coefficient in a quadratic constraint is too large. Change its units.", "row_Q")
+    if not values.any():
+        return None
+    first, second, rows = np.ascontiguousarray(places[:, distinct[values != 0]])
+    quadratic, starts = np.unique(rows, return_index=True)
+    return QuadraticRows(quadratic, np.append(starts, len(rows)).astype(np.int32), first, second, values[values != 0])
+
+
+class ListedCones:
+    """Second-order cones, as they are added one by one."""
+
+    def __init__(self) -> None:
+        self._columns, self._values, self._starts = array("i"), array("d"), array("q", [0])
+        self._offset, self._sizes = array("d"), array("i")
+
+    def add(self, scale: float, u: int, v: int, squares: Iterable[tuple[int, float]], constant: float = 0) -> None:
+        """scale · x[u] · x[v] ≥ constant + Σ weight · x[j]², with x[u], x[v] ≥ 0. `squares` has each j and weight.
+
+        The square of the cone's first entry, less those of the others, is the left side less the right.
+        """
+        before, root = len(self._offset), math.sqrt(scale)
+        if u == v:
+            self._add_entry({u: root})
+        else:
+            self._add_entry({u: root / 2, v: root / 2})
+            self._add_entry({u: root / 2, v: -root / 2})
+        for column, weight in squares:
+            self._add_entry({column: math.sqrt(weight)})
+        if constant:
+            self._add_entry({}, math.sqrt(constant))
+        self._sizes.append(len(self._offset) - before)
+
+    def _add_entry(self, terms: dict[int, float], offset: float = 0) -> None:
+        self._columns.extend(terms)
+        self._values.extend(terms.values())
+        self._starts.append(len(self._values))
+        self._offset.append(offset)
+
+    def fields(self, n: int) -> dict[str, Any]:
+        """For a `Problem` with n variables."""
+        entries = np.array(self._values), np.array(self._columns), np.array(self._starts)
+        return {
+            "cone_matrix": sp.csr_array(entries, shape=(len(self._offset), n)),
+            "cone_offset": np.array(self._offset),
+            "cone_sizes": np.array(self._sizes),
+        }
