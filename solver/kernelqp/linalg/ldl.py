@@ -53,23 +53,22 @@ class Ldl(Struct):
 def analyse(graph: Graph, positive: int, checkpoint: Callable[[], object], memory_limit: int | None) -> Ldl:
     """Raises `ProblemTooLarge` before the factor is allocated. The checkpoint may stop a long ordering."""
     tree = choose_order(arena := OwnedArena(), graph, checkpoint)
-    if memory_limit is not None:
-        need = (
-            BYTES_PER_ENTRY * tree.entries
-            + BYTES_PER_NEIGHBOUR * len(graph.neighbours)
-            + BYTES_PER_NODE * len(tree.order)
-        )
-        if need > memory_limit:
-            raise ProblemTooLarge(
-                f"Solving this problem would take about {need / 1e6:,.1f} MB of memory, "
-                f"and the limit is {memory_limit / 1e6:,.1f} MB."
-            )
+    beside = BYTES_PER_NEIGHBOUR * len(graph.neighbours) + BYTES_PER_NODE * len(tree.order)
+    check_memory(BYTES_PER_ENTRY * tree.entries + beside, memory_limit)
     ldl = _new_ldl(arena, graph, tree, positive)
     if ldl.layout.entries > MAX_ENTRIES:
         raise ProblemTooLarge(
             f"The factor would have {ldl.layout.entries} entries; the solver can address {MAX_ENTRIES}."
         )
     return ldl
+
+
+def check_memory(need: int, memory_limit: int | None) -> None:
+    if memory_limit is not None and need > memory_limit:
+        raise ProblemTooLarge(
+            f"Solving this problem would take about {need / 1e6:,.1f} MB of memory, "
+            f"and the limit is {memory_limit / 1e6:,.1f} MB."
+        )
 
 
 @entry
