@@ -1,8 +1,8 @@
-"""Builds quadratic rows and cones from the terms by which files and modelling tools list them."""
+"""Quadratic rows and cones term by term, as files and modelling tools list them."""
 
 import math
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,18 @@ def summed_terms(rows: Integers, first: Integers, second: Integers, coefficients
     first, second, rows = np.ascontiguousarray(places[:, distinct[values != 0]])
     quadratic, starts = np.unique(rows, return_index=True)
     return QuadraticRows(quadratic, np.append(starts, len(rows)).astype(np.int32), first, second, values[values != 0])
+
+
+def entries_by_row(quadratic: QuadraticRows | None) -> Iterator[tuple[int, Iterator[tuple[int, int, float]]]]:
+    """Each quadratic row, with the i, j and Q[i, j] of its entries."""
+    if quadratic:
+        for k, row in enumerate(quadratic.rows.tolist()):
+            yield row, zip(*(part.tolist() for part in quadratic.entries(k)), strict=True)
+
+
+def terms_of(entries: Iterable[tuple[int, int, float]]) -> list[tuple[int, int, float]]:
+    """The two variables and the coefficient of each term of ½ x'Qx."""
+    return [(i, j, value / 2 if i == j else value) for i, j, value in entries if i <= j]
 
 
 class ListedCones:

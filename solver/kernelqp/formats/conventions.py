@@ -12,7 +12,7 @@ from kernelqp.formats.listings import CONTINUOUS_ONLY, about
 # A dense array, the parts of a sparse matrix, the lines of a text field, or words for something that is none of these.
 Array = np.ndarray[Any, Any] | dict[str, Any] | list[str] | str
 # Text is read only under these names, which may stand beside any solver's. Any other text is given as this word.
-TEXT_FIELDS = ("Q_triangle", "sense", "name", "variable_names", "row_names")
+TEXT_FIELDS = ("Q_triangle", "sense", "name", "variable_names", "row_names", "cone_names")
 TEXT = "text"
 
 
@@ -37,18 +37,20 @@ class Convention(NamedTuple):
     lower: str = ""
     upper: str = ""
     c0: str = ""
+    cones: tuple[str, ...] = ()
     # Whether Q may be given as its upper half with nothing to say so, and a bound as one number for all.
     takes_upper_half: bool = False
     takes_one_for_all: bool = False
 
     def names(self) -> list[str]:
         rows = (name for block in self.rows for name in block)
-        return list(filter(None, dict.fromkeys((self.Q, self.c, self.c0, *rows, self.lower, self.upper))))
+        return list(filter(None, dict.fromkeys((self.Q, self.c, self.c0, *rows, self.lower, self.upper, *self.cones))))
 
 
 _EQUATIONS = Rows("A", "b", "b")
 _QUADPROG_ROWS = Rows("A", upper="b"), Rows("Aineq", upper="bineq"), Rows("Aeq", "beq", "beq")
-_OURS = Convention("kernelqp", "Q", "c", (_EQUATIONS,), "lower", "upper", "c0", takes_one_for_all=True)
+_CONES = ("cone_matrix", "cone_offset", "cone_sizes")
+_OURS = Convention("kernelqp", "Q", "c", (_EQUATIONS,), "lower", "upper", "c0", _CONES, takes_one_for_all=True)
 _PIQP = Convention("PIQP", "P", "c", (_EQUATIONS, Rows("G", "h_l", "h_u")), "x_l", "x_u", takes_upper_half=True)
 # Of those that fit a file equally well, the first is taken.
 _CONVENTIONS = (
@@ -70,11 +72,12 @@ _PLAIN_EQUATIONS = (
 )
 # These are often saved beside a problem, and are no part of it: its sizes, settings, a start and a solution.
 BESIDE = {"n", "m", "options", "settings", "solver", "x0", "x", "fval", "exitflag", "output", "lambda"}
-# What other tools call a constant, a bound, the sense, or the kinds of rows and variables. Each may be one number.
+# What other tools call a constant, a bound, the sense, the kinds of rows and variables, cones or quadratic rows.
+# Each may be one number.
 _TELLING_NAME = re.compile(
     r"(?:obj|model)?_?(?:sense|con|const|constant|offset)|[cdfkqr]0|(?:min|max)imi[sz]e|[mn]eq|(?:c|v|var)types?|rhs"
     r"|[abhwx]?_?(?:min|max|[lu]b?|lo|low|lower|hi|high|up|upper|eq)(?:_?bounds?)?|bounds?|int(?:egers?|egrality)?"
-    r"|.*triangle",
+    r"|.*triangle|.*cone.*|dims|n?socp?(?:_.*)?|row_?q.*|qc(?:_.*)?|quadcon",
     re.IGNORECASE,
 )
 

@@ -24,11 +24,12 @@ from kernelqp.formats.text import decoded
 from kernelqp.inputs.limits import Limits
 from kernelqp.problem import Problem, require_problem
 
+_MPS_SUFFIXES = (".mps", ".qps")
 _WRITERS = {
     ".json": lambda problem: to_json(problem_fields(problem)),
     ".msgpack": lambda problem: pack(problem_fields(problem)),
     ".lp": lambda problem: _encoded(lp_lines(problem)),
-    **dict.fromkeys((".mps", ".qps"), lambda problem: _encoded(mps_lines(problem))),
+    **dict.fromkeys(_MPS_SUFFIXES, lambda problem: _encoded(mps_lines(problem))),
 }
 
 
@@ -101,15 +102,20 @@ def read(path: str | os.PathLike[str]) -> Problem:
         raise ProblemTooLarge("There is not enough memory to read this file.") from None
 
 
-def write(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write the problem to a file that ends in .lp, .mps, .qps, .json or .msgpack, with or without a further .gz."""
+def write(problem: Problem, path: str | os.PathLike[str], *, cone_sections: bool = False) -> None:
+    """Write the problem to a file that ends in .lp, .mps, .qps, .json or .msgpack, with or without a further .gz.
+
+    LP and MPS get each cone as a quadratic constraint. With `cone_sections`, MPS gets it as MOSEK's CSECTION.
+    """
     if not isinstance(problem, Problem):
         raise InvalidProblem("write takes the problem first, and then the path.", "problem")
     name = Path(path).name.lower()
-    writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
-    if writer is None:
+    if (suffix := Path(name.removesuffix(".gz")).suffix) not in _WRITERS:
         raise InvalidProblem(f"The file's name must end in one of {', '.join(_WRITERS)}, or in that and .gz.", "path")
-    data = writer(require_problem(problem))
+    if cone_sections and suffix not in _MPS_SUFFIXES:
+        raise InvalidProblem("Only MPS has cone sections. Write a .mps file, or leave cone_sections out.", "path")
+    problem = require_problem(problem)
+    data = _encoded(mps_lines(problem, cone_sections=True)) if cone_sections else _WRITERS[suffix](problem)
     Path(path).write_bytes(gzip.compress(data, compresslevel=6, mtime=0) if name.endswith(".gz") else data)
 
 

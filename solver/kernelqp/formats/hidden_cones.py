@@ -7,14 +7,13 @@ A row with no linear part is a cone if, with its terms moved to the sides on whi
 and the lower bounds keep t, u and v from being negative. Its matrix is indefinite, so as a row it would be `nonconvex`.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from kernelqp.arrays import Flags, Floats, Integers
-from kernelqp.formats.conic_parts import ListedCones
+from kernelqp.arrays import Flags, Floats
+from kernelqp.formats.conic_parts import ListedCones, entries_by_row, terms_of
 from kernelqp.matrices import QuadraticRows
 from kernelqp.problem import Problem, compressed, cones_of, quadratic_rows
 
@@ -50,33 +49,26 @@ def reveal_cones(problem: Problem) -> Revealed:
     is_cone, cones = np.zeros(problem.m, bool), ListedCones()
     signs = np.where(np.isfinite(problem.row_upper), 1.0, -1.0)
     constants = np.where(signs > 0, -problem.row_upper, problem.row_lower)
-    if quadratic := quadratic_rows(problem):
-        A = compressed(problem)[1]
-        may_be_cone = constants >= 0
-        may_be_cone[A.indices[A.data != 0]] = False
-        for row, terms in _terms_by_row(quadratic, may_be_cone, signs):
-            squares = [(i, weight) for i, j, weight in terms if i == j and weight > 0]
-            u, v, weight = min(terms, key=lambda term: term[2])
-            if len(squares) == len(terms) - 1 and weight < 0 and min(problem.lower[u], problem.lower[v]) >= 0:
-                cones.add(-weight, u, v, squares, constants[row])
-                is_cone[row] = True
-        if is_cone.any():
-            problem = _with_rows_as_cones(problem, quadratic, is_cone, cones)
+    if not (quadratic := quadratic_rows(problem)):
+        return Revealed(problem, is_cone, signs[is_cone])
+    A, may_be_cone = compressed(problem)[1], constants >= 0
+    may_be_cone[A.indices[A.data != 0]] = False
+    for row, entries in entries_by_row(_only(quadratic, may_be_cone)):
+        terms = [(i, j, signs[row] * weight) for i, j, weight in terms_of(entries)]
+        squares = [(i, weight) for i, j, weight in terms if i == j and weight > 0]
+        u, v, weight = min(terms, key=lambda term: term[2])
+        if len(squares) == len(terms) - 1 and weight < 0 and min(problem.lower[u], problem.lower[v]) >= 0:
+            cones.add(-weight, u, v, squares, constants[row])
+            is_cone[row] = True
+    if is_cone.any():
+        problem = _with_rows_as_cones(problem, quadratic, is_cone, cones)
     return Revealed(problem, is_cone, signs[is_cone])
-
-
-def _terms_by_row(
-    quadratic: QuadraticRows, wanted: Flags, signs: Floats
-) -> Iterator[tuple[int, list[tuple[int, int, float]]]]:
-    """Each wanted row, with the two variables and the coefficient of each of its terms, times the row's sign."""
-    for k in np.flatnonzero(wanted[quadratic.rows]).tolist():
-        row, (first, second, values) = int(quadratic.rows[k]), quadratic.entries(k)
-        entries = zip(first.tolist(), second.tolist(), (signs[row] * values).tolist(), strict=True)
-        yield row, [(i, j, value / 2 if i == j else value) for i, j, value in entries if i <= j]
 
 
 def _with_rows_as_cones(problem: Problem, quadratic: QuadraticRows, is_cone: Flags, cones: ListedCones) -> Problem:
     kept, new = np.flatnonzero(~is_cone), cones.fields(problem.n)
+    if row_Q := _only(quadratic, ~is_cone):
+        row_Q = row_Q._replace(rows=np.searchsorted(kept, row_Q.rows).astype(np.int32))
     row_names = cone_names = None
     if problem.row_names:
         row_names = [problem.row_names[row] for row in kept]
@@ -87,7 +79,7 @@ def _with_rows_as_cones(problem: Problem, quadratic: QuadraticRows, is_cone: Fla
         row_lower=problem.row_lower[kept],
         row_upper=problem.row_upper[kept],
         row_names=row_names,
-        row_Q=_without_rows(quadratic, is_cone),
+        row_Q=row_Q,
         cone_matrix=sp.vstack([problem.cone_matrix, new["cone_matrix"]]),
         cone_offset=np.append(problem.cone_offset, new["cone_offset"]),
         cone_sizes=np.append(problem.cone_sizes, new["cone_sizes"]),
@@ -95,10 +87,11 @@ def _with_rows_as_cones(problem: Problem, quadratic: QuadraticRows, is_cone: Fla
     )
 
 
-def _without_rows(quadratic: QuadraticRows, is_removed: Flags) -> QuadraticRows | None:
-    stays, counts = ~is_removed[quadratic.rows], np.diff(quadratic.starts)
+def _only(quadratic: QuadraticRows, is_wanted: Flags) -> QuadraticRows | None:
+    """The matrices of these rows alone."""
+    stays, counts = is_wanted[quadratic.rows], np.diff(quadratic.starts)
     if not stays.any():
         return None
-    rows: Integers = np.cumsum(~is_removed, dtype=np.int32)[quadratic.rows[stays]] - 1
     starts, entries = np.cumsum(np.append(0, counts[stays]), dtype=np.int32), stays.repeat(counts)
-    return QuadraticRows(rows, starts, quadratic.first[entries], quadratic.second[entries], quadratic.values[entries])
+    first, second, values = quadratic.first[entries], quadratic.second[entries], quadratic.values[entries]
+    return QuadraticRows(quadratic.rows[stays], starts, first, second, values)

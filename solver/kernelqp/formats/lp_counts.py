@@ -13,6 +13,7 @@ import numpy as np
 from kernelqp.arrays import Flags
 
 Hashes = np.ndarray[Any, np.dtype[np.uint64]]
+Bytes = np.ndarray[Any, np.dtype[np.uint8]]
 
 # The arrays for this many characters stay in the processor's cache.
 _PIECE = 16_000
@@ -51,7 +52,7 @@ def _counts(piece: bytes, parted_by_spaces: bool) -> Counts:
     codes, kinds = np.frombuffer(piece, np.uint8), np.frombuffer(piece.translate(_KINDS), np.uint8)
     is_operator = (kinds == _PRODUCT) | (kinds == _RELATION) | ((kinds == _SIGN) & (not parted_by_spaces))
     if b"(" in piece or b"[" in piece:
-        is_operator &= ~_between(kinds == _OPENING, (kinds == _CLOSING) | (kinds == _SPACE))
+        is_operator = _with_brackets(is_operator, codes, kinds)
     is_letter = kinds == _LETTER
     is_letter[1:] &= (codes[1:] != ord("e")) | (kinds[:-1] != _DIGIT)  # not the e of 1e5
     in_name = _between(is_letter, is_operator | (kinds == _SPACE))
@@ -63,6 +64,14 @@ def _counts(piece: bytes, parted_by_spaces: bool) -> Counts:
     is_variable = ~np.isin(hashes, np.array(_KEYWORDS, np.uint64))
     variables_before = starts[is_variable].searchsorted(np.flatnonzero(is_operator & (kinds == _RELATION)))
     return Counts(hashes[is_variable], int(np.count_nonzero(np.diff(variables_before, prepend=0))))
+
+
+def _with_brackets(is_operator: Flags, codes: Bytes, kinds: Bytes) -> Flags:
+    """What is within an index, as in x[a-b], is no operator. A bracket around quadratic terms is one."""
+    opens_terms = (codes == ord("[")) & np.roll(is_operator | (kinds == _SPACE), 1)
+    in_index = _between((kinds == _OPENING) & ~opens_terms, (kinds == _CLOSING) | (kinds == _SPACE))
+    closes_terms = (codes == ord("]")) & ~np.roll(in_index, 1) & (np.roll(kinds, -1) != _LETTER)
+    return np.where(closes_terms, True, is_operator & ~in_index)
 
 
 def _between(openings: Flags, closings: Flags) -> Flags:

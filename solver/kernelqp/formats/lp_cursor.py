@@ -39,6 +39,9 @@ class Cursor:
     def is_at_end_of_line(self) -> bool:
         return self.is_done() or "\n" in self.text[self.at : self._next_word()]
 
+    def is_at_product(self) -> bool:
+        return self.rest().startswith(("^", "*"))
+
     def rest(self) -> str:
         """Of this line or, if that is blank, the next that is not. It may be a heading."""
         start = self._next_word()

@@ -8,15 +8,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.errors import InvalidProblem, shortened
-from kernelqp.formats.listings import CONTINUOUS_ONLY, Fault, ListedBounds, about, left_out_after, part_after
+from kernelqp.formats.conic_parts import summed_terms
+from kernelqp.formats.hidden_cones import reveal_cones
+from kernelqp.formats.listings import CONTINUOUS_ONLY, TWO_SIDES, Fault, ListedBounds, about, left_out_after, part_after
 from kernelqp.formats.lp_cursor import INFINITE_COEFFICIENT, Cursor
 from kernelqp.formats.lp_names import NameCheck
-from kernelqp.formats.lp_syntax import BOUNDS, END, OBJECTIVE, ROWS, Source
+from kernelqp.formats.lp_syntax import BOUNDS, CONES, END, OBJECTIVE, ROWS, Source
 from kernelqp.formats.surveys import survey_lp
 from kernelqp.inputs.limits import Limits
 from kernelqp.inputs.vectors import INFINITE_BOUND
-from kernelqp.matrices import Matrix
-from kernelqp.problem import Problem
+from kernelqp.matrices import Matrix, QuadraticRows
+from kernelqp.problem import Problem, quadratic_rows
 
 _CLOSING_BRACKET = re.compile(r"\s*+\](\s*+/\s*+2(?:\.0*+)?+(?![0-9]))?+")
 _SEVERAL_OBJECTIVES = re.compile(r"\s*+multi-objectives", re.IGNORECASE)
@@ -30,7 +32,6 @@ _UPPER_STAYS = (
     "declared free after an upper bound. That bound stays, as Cbc, Gurobi and SCIP read it. "
     "CPLEX, HiGHS and GLPK would drop it."
 )
-_QUADRATIC_ROW = f"This is a quadratic constraint, but {CONTINUOUS_ONLY}"
 
 Sides = tuple[float | None, float | None]
 
@@ -39,7 +40,7 @@ def parse_lp(text: str, limits: Limits) -> Problem:
     source = Source(text)
     survey_lp(source, limits)
     try:
-        return _Reader(source).read()
+        return reveal_cones(_Reader(source).read()).problem
     except Fault as fault:
         raise InvalidProblem(str(fault), "file") from None
 
@@ -66,11 +67,17 @@ def _with_constant(problem: Problem, name: str) -> Problem:
     j, Q, A = names.index(name), problem.Q, problem.A
     if not problem.lower[j] == problem.upper[j] == 1 or Q[:, [j]].nnz or A[:, [j]].nnz:
         return problem
+    if quadratic := quadratic_rows(problem):
+        first, second = quadratic.first, quadratic.second
+        if j in first:
+            return problem
+        quadratic = quadratic._replace(first=first - (first > j), second=second - (second > j))
     kept = np.delete(np.arange(problem.n), j)
     vectors = {field: getattr(problem, field)[kept] for field in ("c", "lower", "upper")}
     return problem.replace(
         Q=Q[kept][:, kept],
         A=A[:, kept],
+        row_Q=quadratic,
         c0=problem.c0 + problem.c[j],
         variable_names=names[:j] + names[j + 1 :],
         **vectors,
@@ -84,15 +91,23 @@ class _Terms:
         self.columns, self.values = array("i"), array("d")
 
 
+class _Products(_Terms):
+    """Quadratic terms as they are listed. Each is its value times a column times that column's partner."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.partners = array("i")
+
+
 class _Reader:
     """One method for each kind of statement, which reads it and moves on."""
 
     def __init__(self, source: Source) -> None:
         self._source, self._cursor, self._grammar = source, Cursor(source.text), source.grammar
         self._columns: dict[str, int] = {}
-        self._costs, self._constant = _Terms(), 0.0
-        self._products, self._partners = _Terms(), array("i")
+        self._costs, self._products, self._constant = _Terms(), _Products(), 0.0
         self._entries, self._row_starts = _Terms(), array("q", [0])
+        self._row_products, self._product_starts = _Products(), array("q", [0])
         self._row_lower, self._row_upper = array("d"), array("d")
         self._labels: list[str] = []
         self._bounds = ListedBounds(self._cursor.fault_at)
@@ -110,6 +125,8 @@ class _Reader:
                 self._read_past_the_end()
                 return self._problem()
             while not cursor.is_done():
+                if kind == CONES:
+                    raise cursor.fault_ahead("Write each cone as a constraint, such as [ x ^ 2 - t ^ 2 ] <= 0.")
                 if kind not in readers:
                     raise cursor.fault_ahead(f"This section holds {kind}, but {CONTINUOUS_ONLY}")
                 readers[kind]()
@@ -129,14 +146,13 @@ class _Reader:
         if cursor.take(_SEVERAL_OBJECTIVES):
             raise cursor.fault_behind("The file has several objectives, but kernelqp solves for one.")
         cursor.take(self._grammar.label)
-        self._constant = self._read_sum(self._costs)
+        self._constant = self._read_sum(self._costs, self._products)
         if not cursor.is_done():
-            is_product = cursor.rest().startswith(("^", "*"))
             raise cursor.expected(
-                "quadratic terms within [ ] / 2" if is_product else "+ or - and a term, or Subject To"
+                "quadratic terms within [ ] / 2" if cursor.is_at_product() else "+ or - and a term, or Subject To"
             )
 
-    def _read_sum(self, terms: _Terms) -> float:
+    def _read_sum(self, terms: _Terms, products: _Products) -> float:
         """Returns the sum of its constants. Every part but the first has a sign."""
         cursor = self._cursor
         start, constant = cursor.at, 0.0
@@ -150,10 +166,8 @@ class _Reader:
                 constant = cursor.finite(constant + _signed(part[1], part[2]))
                 if "e" in part[2].lower():
                     self._numbers_like_terms[part[2]] = None
-            elif terms is self._costs:
-                self._read_products(_signed(part[1], None))
             else:
-                raise cursor.fault_behind(_QUADRATIC_ROW)
+                self._read_products(products, _signed(part[1], None))
 
     def _read_terms(self, terms: _Terms, start: int) -> None:
         """Most of the time is spent here, so it calls nothing of ours."""
@@ -172,11 +186,10 @@ class _Reader:
             add_column(columns.setdefault(name, len(columns)))
         cursor.at = at
 
-    def _read_products(self, sign: float) -> None:
-        """What is between square brackets. The values are kept as they would be under `/ 2`."""
+    def _read_products(self, products: _Products, sign: float) -> None:
+        """What is between square brackets. Tools write `/ 2` after them in the objective, and MOSEK in a row too."""
         cursor = self._cursor
-        start, products, columns = cursor.at, self._products, self._columns
-        first = len(products.values)
+        start, columns, first = cursor.at, self._columns, len(products.values)
         while product := cursor.peek(self._grammar.product):
             signs, number, name, partner = product.groups()
             if not signs and cursor.at != start:
@@ -184,32 +197,37 @@ class _Reader:
             cursor.at = product.end()
             products.values.append(cursor.finite(sign * _signed(signs, number)))
             products.columns.append(columns.setdefault(name, len(columns)))
-            self._partners.append(columns.setdefault(partner or name, len(columns)))
+            products.partners.append(columns.setdefault(partner or name, len(columns)))
         if not (closing := cursor.take(_CLOSING_BRACKET)):
-            raise cursor.expected("a term such as + 3 x ^ 2 or + 3 x * y, or ] / 2")
-        if not closing[1]:
+            raise cursor.expected("a term such as + 3 x ^ 2 or + 3 x * y, or ]")
+        if closing[1]:
+            products.values[first:] = array("d", (value / 2 for value in products.values[first:]))
+        elif products is self._products:
             self._warnings[_NO_DIVISOR] = None
-            products.values[first:] = array("d", (2 * value for value in products.values[first:]))
 
     def _read_row(self) -> None:
         cursor = self._cursor
         label, left = cursor.take(self._grammar.label), cursor.take(self._grammar.left_side)
         start = cursor.at
-        constant = self._read_sum(self._entries)
+        constant = self._read_sum(self._entries, self._row_products)
         if constant and self._source.is_parted_by_spaces:
             self._warnings[_NUMBER_IN_ROW] = None
         is_empty, right = cursor.at == start, cursor.take(self._grammar.right_side)
         if not right and (not left or is_empty or not cursor.is_at_end_of_line()):
-            if cursor.rest().startswith(("^", "*")):
-                raise cursor.fault_ahead(_QUADRATIC_ROW)
+            if cursor.is_at_product():
+                raise cursor.expected("quadratic terms within [ ], as in [ x ^ 2 + 3 x * y ] <= 1")
             raise cursor.expected("+ or - and a term, or <=, >= or = and one number that ends the line")
         lower, upper = self._both_sides(left.groups()[:2] if left else None, right.groups()[:2] if right else None)
         lower, upper = -math.inf if lower is None else lower - constant, math.inf if upper is None else upper - constant
         if lower > upper or lower >= INFINITE_BOUND or upper <= -INFINITE_BOUND:
             raise cursor.fault_behind(f"No value lies between this row's sides {lower:g} and {upper:g}.")
+        has_two_sides = lower > -INFINITE_BOUND and upper < INFINITE_BOUND
+        if has_two_sides and any(self._row_products.values[self._product_starts[-1] :]):
+            raise cursor.fault_behind(TWO_SIDES)
         if label or not self._completes_range(lower, upper):
             self._labels.append(label[1] if label else "")
             self._row_starts.append(len(self._entries.values))
+            self._product_starts.append(len(self._row_products.values))
             self._row_lower.append(lower)
             self._row_upper.append(upper)
 
@@ -225,7 +243,7 @@ class _Reader:
 
     def _completes_range(self, lower: float, upper: float) -> bool:
         """Xpress writes a range as a named row, and the same terms again with the other side. They become one row."""
-        if not self._labels or not self._labels[-1]:
+        if not self._labels or not self._labels[-1] or len(self._row_products.values) > self._product_starts[-2]:
             return False
         (start, end), columns, values = self._row_starts[-2:], self._entries.columns, self._entries.values
         low, high = self._row_lower[-1], self._row_upper[-1]
@@ -270,6 +288,7 @@ class _Reader:
             A=sp.csr_array(entries, shape=(len(self._labels), len(names))),
             row_lower=np.asarray(self._row_lower),
             row_upper=np.asarray(self._row_upper),
+            row_Q=self._row_Q(),
             lower=lower,
             upper=upper,
             sense="maximize" if self._source.maximise else "minimize",
@@ -281,7 +300,8 @@ class _Reader:
         return _with_constant(problem, self._source.constant)
 
     def _check_names(self) -> None:
-        listed = (self._costs.columns, self._products.columns, self._partners, self._entries.columns)
+        listed = [terms.columns for terms in (self._costs, self._products, self._entries, self._row_products)]
+        listed += [self._products.partners, self._row_products.partners]
         check = NameCheck(self._source, self._columns, listed, self._bounds)
         if name := check.mistyped():
             raise self._cursor.fault_at(
@@ -307,9 +327,13 @@ class _Reader:
         return self._bounds.in_full(names)
 
     def _hessian(self) -> Matrix:
-        places = np.asarray(self._products.columns), np.asarray(self._partners)
-        half = sp.coo_array((np.asarray(self._products.values) / 2, places), shape=(len(self._columns),) * 2).tocsc()
+        places = np.asarray(self._products.columns), np.asarray(self._products.partners)
+        half = sp.coo_array((np.asarray(self._products.values), places), shape=(len(self._columns),) * 2).tocsc()
         return sp.csc_array(half + half.T)
+
+    def _row_Q(self) -> QuadraticRows | None:
+        products, rows = self._row_products, np.arange(len(self._labels)).repeat(np.diff(self._product_starts))
+        return summed_terms(rows, *map(np.asarray, (products.columns, products.partners, products.values)))
 
     def _row_names(self) -> list[str]:
         """A row with no name, or with that of an earlier row, is named by its number."""

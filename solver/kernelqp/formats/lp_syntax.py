@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-OBJECTIVE, ROWS, BOUNDS, END = "objective", "rows", "bounds", "end"
+OBJECTIVE, ROWS, BOUNDS, CONES, END = "objective", "rows", "bounds", "cones", "end"
 # What follows these headings cannot be solved. Several tools write some of them with nothing below.
 UNSUPPORTED = {
     "general constraints": r"general[ \t]+constr(?:aint)?s?|gencons|g\.c\.",
@@ -17,12 +17,13 @@ UNSUPPORTED = {
     "piecewise-linear terms": r"pwl(?:obj)?",
     "lazy constraints": r"lazy[ \t]+constraints|delayed[ \t]+rows",
     "user cuts": r"(?:user|model)[ \t]+cuts",
-    "conic constraints": r"(?:exp)?cones?|psd",
+    "exponential cones": r"expcones?",
+    "semidefinite variables": r"psd",
     "several scenarios": r"scenario",
 }
 _SENSE = r"(?:min|max)(?:imi[sz]e|imum)?"
 _SUBJECT_TO = r"subject[ \t]*to|such[ \t]*that|subject|such|s\.t\.?|st\.?"
-_LATER_HEADINGS = {BOUNDS: "bounds?", END: "end", **UNSUPPORTED}
+_LATER_HEADINGS = {BOUNDS: "bounds?", CONES: "cones?", END: "end", **UNSUPPORTED}
 KEYWORD = re.compile("|".join((_SENSE, _SUBJECT_TO, *_LATER_HEADINGS.values(), "free")), re.IGNORECASE)
 
 _OPENING = re.compile(rf"\s*+({_SENSE})(?:[ \t]*+:|(?![^\s+\-\[]))", re.IGNORECASE)

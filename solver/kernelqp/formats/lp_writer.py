@@ -8,10 +8,12 @@ from itertools import pairwise
 import scipy.sparse as sp
 
 from kernelqp.errors import InvalidProblem
+from kernelqp.formats.cone_variables import written_form
+from kernelqp.formats.conic_parts import entries_by_row, terms_of
 from kernelqp.formats.listings import unused_name
 from kernelqp.formats.lp_names import is_one_word
 from kernelqp.formats.lp_syntax import CONSTANT_NOTICE, ESCAPE, ESCAPE_NOTICE, KEYWORD
-from kernelqp.problem import Problem
+from kernelqp.problem import Problem, quadratic_rows
 
 # A line is broken once it is this long, since some readers take no more than 255 characters.
 _WIDTH = 100
@@ -22,10 +24,9 @@ _PUNCTUATION = re.compile(r"[,()!%]")
 
 
 def lp_lines(problem: Problem) -> Iterator[str]:
-    given_columns = list(problem.variable_names or (f"X{j}" for j in range(problem.n)))
-    given_rows = list(problem.row_names or (f"R{i}" for i in range(problem.m)))
+    problem, given_columns, given_rows, cones = written_form(problem)
     columns, rows = list(map(_escaped, given_columns)), list(map(_escaped, given_rows))
-    if (columns, rows) != (given_columns, given_rows):
+    if (columns, rows) != (given_columns, given_rows) or any(_escaped(name) != name for name, _ in cones):
         yield ESCAPE_NOTICE + ESCAPE
     constant = unused_name("Constant", set(columns)) if problem.c0 else ""
     if constant:
@@ -42,6 +43,9 @@ def lp_lines(problem: Problem) -> Iterator[str]:
         yield from _wrapped([f"{row}:", *terms, first])
         for other in others:
             yield from _wrapped([*terms, other])
+    for name, (head, *rest) in cones:
+        squares = [(head, head, -1), *((j, j, 1) for j in rest)]
+        yield from _wrapped([f"{_escaped(name)}:", "[", *_products(squares, columns), "]", "<= 0"])
     yield "Bounds"
     for column, lower, upper in zip(columns, problem.lower.tolist(), problem.upper.tolist(), strict=True):
         if (lower, upper) != (0, math.inf):
@@ -76,16 +80,24 @@ def _objective(problem: Problem, columns: Sequence[str], constant: str) -> Itera
     if problem.Q.nnz:
         half = sp.triu(problem.Q, format="coo")
         yield "+ ["
-        for i, j, value in zip(half.row.tolist(), half.col.tolist(), half.data.tolist(), strict=True):
-            yield f"{_signed(value)} {columns[i]} ^2" if i == j else f"{_signed(2 * value)} {columns[i]} * {columns[j]}"
+        entries = zip(half.row.tolist(), half.col.tolist(), half.data.tolist(), strict=True)
+        yield from _products(((i, j, value if i == j else 2 * value) for i, j, value in entries), columns)
         yield "] / 2"
 
 
+def _products(terms: Iterable[tuple[int, int, float]], columns: Sequence[str]) -> Iterator[str]:
+    for i, j, value in terms:
+        yield f"{_signed(value)} {columns[i]} ^2" if i == j else f"{_signed(value)} {columns[i]} * {columns[j]}"
+
+
 def _terms_by_row(problem: Problem, columns: Sequence[str]) -> Iterator[list[str]]:
-    A = problem.A.tocsr()
-    for start, end in pairwise(A.indptr.tolist()):
+    A, row_Q = problem.A.tocsr(), dict(entries_by_row(quadratic_rows(problem)))
+    for row, (start, end) in enumerate(pairwise(A.indptr.tolist())):
         entries = zip(A.indices[start:end].tolist(), A.data[start:end].tolist(), strict=True)
-        yield [f"{_signed(value)} {columns[j]}" for j, value in entries] or [f"0 {columns[0]}"]
+        terms = [f"{_signed(value)} {columns[j]}" for j, value in entries]
+        if row in row_Q:
+            terms += ["+ [" if terms else "[", *_products(terms_of(row_Q[row]), columns), "]"]
+        yield terms or [f"0 {columns[0]}"]
 
 
 def _relations(lower: float, upper: float) -> list[str]:

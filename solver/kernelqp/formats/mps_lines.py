@@ -8,8 +8,6 @@ from kernelqp.formats.listings import Fault
 from kernelqp.inputs.vectors import DECIMAL_COMMA
 
 UNSUPPORTED = {
-    "QCMATRIX": "quadratic constraints",
-    "CSECTION": "conic constraints",
     "SOS": "special ordered sets",
     "SETS": "special ordered sets",
     "INDICATORS": "indicator constraints",
@@ -18,7 +16,7 @@ UNSUPPORTED = {
     "LAZYCONS": "lazy constraints",
     "USERCUTS": "user cuts",
 }
-QUADRATIC = {"QUADOBJ", "QUADS", "HESSIAN", "QMATRIX", "QSECTION"}
+QUADRATIC = {"QUADOBJ", "QUADS", "HESSIAN", "QMATRIX", "QSECTION", "QCMATRIX"}
 # The text is cut into lines this many characters at a time, and no line may be longer.
 _PIECE = 1_000_000
 _BARE = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA", *QUADRATIC}
@@ -56,12 +54,15 @@ class Lines:
         self.heading: tuple[str, str] | None = None
         # What may be the second field of a data line here. It tells a column named * from an indented comment.
         self.names: Container[str] = ()
+        # What may stand alone on an indented line here. It tells a cone's variable named RHS from a heading.
+        self.members: Container[str] = ()
 
     def __iter__(self) -> Iterator[list[str]]:
         begun, self.heading, split = self.heading is not None, None, self._split
         for number, line in self._lines:
             self.number, fields = number, split(line)
-            if len(fields) > 1 and begun and line[0] in " \t" and fields[0] != "*":
+            may_be_data = fields[0] != "*" if len(fields) > 1 else fields and fields[0] in self.members
+            if may_be_data and begun and line[0] in " \t":
                 yield fields
             elif fields and line[0] != "*" and fields[0] != "*":
                 word, *rest = line.split(maxsplit=1)

@@ -5,19 +5,22 @@ import re
 from array import array
 from collections.abc import Callable, Iterator
 from decimal import Context, Decimal
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
+from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem, shortened
-from kernelqp.formats.listings import CONTINUOUS_ONLY, Fault, ListedBounds, about, left_out_after, part_after
+from kernelqp.formats.conic_parts import ListedCones, summed_terms
+from kernelqp.formats.hidden_cones import reveal_cones
+from kernelqp.formats.listings import CONTINUOUS_ONLY, TWO_SIDES, Fault, ListedBounds, about, left_out_after, part_after
+from kernelqp.formats.mps_entries import REPEATED, Entries, RowEntries, mirrored_pairs, off_diagonal
 from kernelqp.formats.mps_lines import QUADRATIC, UNSUPPORTED, Lines, fixed_fields, is_number, plain_spelling
 from kernelqp.formats.surveys import survey_mps
 from kernelqp.inputs.limits import Limits
-from kernelqp.inputs.symmetry import uneven_entries
 from kernelqp.inputs.vectors import INFINITE_BOUND
-from kernelqp.matrices import Matrix
+from kernelqp.matrices import Matrix, QuadraticRows
 from kernelqp.problem import Problem
 
 # Enough digits to add any two doubles exactly.
@@ -25,12 +28,21 @@ EXACT = Context(prec=800)
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _ROW_KINDS = ("N", "L", "G", "E")
 _DISCRETE = {"BV": "binary", "LI": "integer", "UI": "integer", "SC": "semi-continuous", "SI": "semi-integer"}
+_OTHER_CONES = {
+    "PEXP": "an exponential cone",
+    "DEXP": "a dual exponential cone",
+    "PPOW": "a power cone",
+    "DPOW": "a dual power cone",
+    "ZERO": "a zero cone",
+}
 _INFINITE = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf)}
 # PuLP gives the sense only in a comment at the top.
 _SENSE_COMMENT = re.compile(r"(?:\s++|\*.*+)*?\*[ \t]*+SENSE[ \t]*+:[ \t]*+MAX", re.IGNORECASE)
 # GLPK, which opens a file with comments that end like this, gives the objective's constant the opposite sign.
 _BY_GLPK = re.compile(r"^\* Non-zeros: .*+\n\* Format: ++(?:Free|Fixed) MPS$", re.MULTILINE)
 _GLPKS_SIGN = "The objective's constant is {:g}, which is minus its RHS. GLPK, which wrote the file, means {:g}."
+# SCIP lists each square in QCMATRIX twice, with half of its value.
+_BY_SCIP = "* SCIP STATISTICS"
 _HEAD = 4000
 
 Said = TypeVar("Said")
@@ -52,39 +64,22 @@ def parse_mps(text: str, limits: Limits) -> Problem:
             raise InvalidProblem(str(max(as_free, as_fixed, key=lambda fault: fault.line)), "file") from None
 
 
-class _Entries:
-    """A matrix as it is listed, with the line of each entry."""
-
-    def __init__(self) -> None:
-        self.rows, self.columns, self.lines, self.values = array("i"), array("i"), array("i"), array("d")
-
-    def add(self, row: int, column: int, value: float, line: int) -> None:
-        self.rows.append(row)
-        self.columns.append(column)
-        self.values.append(value)
-        self.lines.append(line)
-
-    def matrix(self, shape: tuple[int, int], if_repeated: str) -> Matrix:
-        rows, columns = np.asarray(self.rows), np.asarray(self.columns)
-        matrix = sp.coo_array((np.asarray(self.values), (rows, columns)), shape=shape).tocsc()
-        if matrix.nnz < len(rows):
-            again = np.ones(len(rows), dtype=bool)
-            again[np.unique(columns.astype(np.int64) * shape[0] + rows, return_index=True)[1]] = False
-            raise Fault(self.lines[int(np.argmax(again))], if_repeated)
-        return matrix
-
-
 class _Reader:
     """One method for each section, which reads its lines."""
 
     def __init__(self, lines: Lines, limits: Limits, head: str) -> None:
         self._lines, self._limits = lines, limits
         self._name, self._objective, self._maximise = "", "", bool(_SENSE_COMMENT.match(head))
-        self._is_by_glpk = bool(_BY_GLPK.search(head))
+        self._is_by_glpk, self._is_by_scip = bool(_BY_GLPK.search(head)), _BY_SCIP in head
         self._rows: dict[str, int] = {}
         self._kinds: list[str] = []
         self._columns: dict[str, int] = {}
-        self._linear, self._quadratic, self._quadratic_section = _Entries(), _Entries(), ""
+        self._linear, self._quadratic, self._quadratic_section = Entries(), Entries(), ""
+        self._row_entries = {section: RowEntries(section) for section in ("QCMATRIX", "QSECTION")}
+        self._cones, self._cone_members = ListedCones(), array("i")
+        # The line of the heading, by a quadratic row's index or a cone's name.
+        self._row_sections: dict[int, int] = {}
+        self._cone_lines: dict[str, int] = {}
         # By row or column: the text of a value, and its line.
         self._sides: dict[int, tuple[str, int]] = {}
         self._ranges: dict[int, tuple[str, int]] = {}
@@ -107,6 +102,7 @@ class _Reader:
                 raise lines.fault(part_after("ENDATA"))
             has_ended |= section == "ENDATA"
             lines.names = self._columns if section in QUADRATIC else self._rows
+            lines.members = self._columns if section == "CSECTION" else ()
             self._reader_of(section, argument)()
         if section != "ENDATA":
             raise lines.fault("The file ends without ENDATA, so it may have been cut short.")
@@ -125,6 +121,7 @@ class _Reader:
             "RHS": lambda: self._read_row_values("RHS", self._sides),
             "RANGES": lambda: self._read_row_values("RANGES", self._ranges),
             "BOUNDS": self._read_bounds,
+            "CSECTION": lambda: self._read_cone(argument),
             "ENDATA": self._read_past_the_end,
         }
         return readers.get(section, lambda: self._read_quadratic(section, argument))
@@ -256,16 +253,50 @@ class _Reader:
         return fields[1] in self._columns or fields[0] not in self._columns or not is_number(fields[1])
 
     def _read_quadratic(self, section: str, row: str) -> None:
-        lines = self._lines
-        if row and row != self._objective:
-            raise lines.fault(f"This QSECTION makes a quadratic constraint, but {CONTINUOUS_ONLY}")
+        if section == "QCMATRIX" or row not in ("", self._objective):
+            self._read_quadratic_row(section, row)
+            return
         if self._quadratic_section not in ("", section):
-            raise lines.fault(f"Q is given in {self._quadratic_section} already. Keep one of the two sections.")
+            raise self._lines.fault(f"Q is given in {self._quadratic_section} already. Keep one of the two sections.")
         self._quadratic_section = section
+        self._read_products(self._quadratic)
+
+    def _read_quadratic_row(self, section: str, name: str) -> None:
+        lines = self._lines
+        if not name or self._kinds[row := self._row(name)] == "N":
+            raise lines.fault(f"{section} must name a row of type L or G here. For the objective, use QUADOBJ.")
+        if self._row_sections.setdefault(row, lines.number) != lines.number:
+            raise lines.fault(f"This row has a matrix on line {self._row_sections[row]} already. Keep one of the two.")
+        self._row_entries[section].begin(row)
+        self._read_products(self._row_entries[section])
+
+    def _read_products(self, entries: Entries | RowEntries) -> None:
+        lines = self._lines
         for first, *fields in map(self._uncommented, lines):
             column = self._column(first)
             for other, text in self._pairs(fields, self._column, "column"):
-                self._quadratic.add(column, other, lines.coefficient(text), lines.number)
+                entries.add(column, other, lines.coefficient(text), lines.number)
+
+    def _read_cone(self, argument: str) -> None:
+        lines, start, words = self._lines, self._lines.number, argument.rsplit(maxsplit=2)
+        kind = words[-1].upper() if words else ""
+        if kind in _OTHER_CONES:
+            raise lines.fault(f"This CSECTION holds {_OTHER_CONES[kind]} ({kind}), but {CONTINUOUS_ONLY}")
+        if kind not in ("QUAD", "RQUAD") or len(words) < 3 or not is_number(words[1]):
+            raise lines.fault("Expected CSECTION with a name, a number and QUAD or RQUAD, as in CSECTION risk 0 QUAD.")
+        if self._cone_lines.setdefault(words[0], start) != start:
+            raise lines.fault(f"The cone {shortened(words[0])!r} is declared twice.")
+        members = []
+        for fields in lines:
+            if len(fields) > 1 and fields[1][0] != "$":
+                raise lines.fault("Expected one variable of the cone on each line, or a known section.")
+            members.append(self._column(fields[0]))
+        # QUAD is x₁² ≥ x₂² + …, and RQUAD is 2 x₁ x₂ ≥ x₃² + ….
+        leading = 1 if kind == "QUAD" else 2
+        if len(members) < leading:
+            raise Fault(start, f"This cone has too few variables: {kind} takes {leading} or more, each on a line.")
+        self._cones.add(leading, members[0], members[leading - 1], ((column, 1) for column in members[leading:]))
+        self._cone_members.extend(members)
 
     def _problem(self) -> Problem:
         shape, objective = (len(self._rows), len(self._columns)), self._rows.get(self._objective)
@@ -286,15 +317,18 @@ class _Reader:
             A=whole[kept],
             row_lower=sides[:, 0],
             row_upper=sides[:, 1],
+            row_Q=self._row_Q(kept, sides),
             lower=lower,
             upper=upper,
             sense="maximize" if self._maximise else "minimize",
             name=self._name or None,
             variable_names=self._columns,
             row_names=[names[row] for row in kept],
+            **self._cones.fields(shape[1]),
+            cone_names=list(self._cone_lines),
         )
         problem.warnings = tuple(self._warnings)
-        return problem
+        return reveal_cones(problem).problem
 
     def _constant(self, objective: int) -> float:
         text, line = self._sides.get(objective, ("0", 0))
@@ -330,42 +364,38 @@ class _Reader:
         return self._bounds.in_full(names)
 
     def _warn_of_slips(self) -> None:
-        """A name that is not in COLUMNS is surely meant if it is in Q, and has a bound or a second entry there."""
+        """A name that is not in COLUMNS is surely meant if it has two uses: in a bound, Q, a row's Q or a cone."""
         rows, columns = np.asarray(self._quadratic.rows), np.asarray(self._quadratic.columns)
-        in_Q = np.bincount(np.concatenate((rows, columns[columns != rows])), minlength=len(self._columns))
+        in_rows = (entries.columns for entries in self._row_entries.values())
+        listed = np.concatenate((rows, columns[columns != rows], *in_rows, self._cone_members))
+        uses = np.bincount(listed, minlength=len(self._columns))
 
         def is_meant(column: int) -> bool:
-            return bool(in_Q[column] > 1 or (in_Q[column] and column in self._bounds))
+            return bool(uses[column] + (column in self._bounds) > 1)
 
         if slips := [name for name in self._undeclared if not is_meant(self._columns[name])]:
             text = f"{about(slips, 'is', 'are')} not in COLUMNS, and so in no row. Check the spelling."
             self._warnings[text] = None
 
     def _hessian(self) -> Matrix:
-        entries, section, shape = self._quadratic, self._quadratic_section, (len(self._columns),) * 2
-        given = entries.matrix(shape, "This entry of Q is repeated. Keep one of them.")
-        beside = given - sp.diags_array(given.diagonal())
-        paired = sp.csc_array(beside.multiply(beside.T))
-        if section == "QMATRIX" or (section == "QSECTION" and paired.count_nonzero()):
-            given.eliminate_zeros()
-            rows, columns = uneven_entries(given)
-            uneven = sp.csc_array((np.ones(len(rows)), (rows, columns)), shape=shape)
-            self._refuse_any(
-                sp.csc_array(uneven + uneven.T),
-                f"{section} lists both halves of Q, but this entry's mirror differs. For one half, use QUADOBJ.",
-            )
+        entries, section = self._quadratic, self._quadratic_section
+        given = entries.matrix((len(self._columns),) * 2, REPEATED)
+        if section == "QMATRIX" or (section == "QSECTION" and mirrored_pairs(given).count_nonzero()):
+            entries.require_both_halves(given, section, "QUADOBJ")
             return given
-        self._refuse_any(
-            paired, f"{section} lists one half of Q, but this entry's mirror is given too. For both, use QMATRIX."
-        )
+        entries.require_one_half(given, section, "QMATRIX")
+        beside = off_diagonal(given)
         if section == "QSECTION" and beside.count_nonzero():
             self._warnings["QSECTION lists only one half of Q, so it was mirrored, as QUADOBJ is."] = None
         return sp.csc_array(given + beside.T)
 
-    def _refuse_any(self, marked: Any, message: str) -> None:
-        if marked.count_nonzero():
-            entries = self._quadratic
-            raise Fault(
-                entries.lines[int(np.argmax(marked[np.asarray(entries.rows), np.asarray(entries.columns)] != 0))],
-                message,
-            )
+    def _row_Q(self, kept: list[int], sides: Floats) -> QuadraticRows | None:
+        if not self._row_sections:
+            return None
+        listed = (entries.terms(may_repeat=self._is_by_scip) for entries in self._row_entries.values())
+        rows, first, second, values = map(np.concatenate, zip(*listed, strict=True))
+        quadratic = summed_terms(np.searchsorted(kept, rows), first, second, values)
+        for row in quadratic.rows if quadratic else ():
+            if np.abs(sides[row]).max() < INFINITE_BOUND:
+                raise Fault(self._row_sections[kept[row]], TWO_SIDES)
+        return quadratic

@@ -1,4 +1,4 @@
-"""Writes MPS with a QUADOBJ section. Every number reads back as the same double."""
+"""Writes MPS with QUADOBJ and QCMATRIX sections. Every number reads back as the same double."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,21 +7,25 @@ from decimal import Decimal
 import scipy.sparse as sp
 
 from kernelqp.errors import InvalidProblem, shortened
+from kernelqp.formats.cone_variables import Cone, written_form
+from kernelqp.formats.conic_parts import entries_by_row
 from kernelqp.formats.listings import unused_name
 from kernelqp.formats.mps_reader import EXACT
-from kernelqp.problem import Problem
+from kernelqp.problem import Problem, quadratic_rows
 
 # The width of a name in fixed format, which alone lets it hold spaces.
 _FIXED_WIDTH = 8
 
 
-def mps_lines(problem: Problem) -> Iterator[str]:
-    """The lines, in fixed format's columns as far as the names fit them."""
-    columns = problem.variable_names or [f"X{j}" for j in range(problem.n)]
-    rows = problem.row_names or [f"R{i}" for i in range(problem.m)]
-    _require_writable([*columns, *rows])
-    objective = unused_name("OBJ", set(rows))
+def mps_lines(problem: Problem, cone_sections: bool = False) -> Iterator[str]:
+    """The lines, in fixed format's columns as far as the names fit them. A cone is a row, or else a CSECTION."""
+    problem, columns, rows, cones = written_form(problem)
+    cone_names = [cone.name for cone in cones]
+    _require_writable([*columns, *rows, *cone_names])
+    objective = unused_name("OBJ", {*rows, *cone_names})
     sides = list(zip(rows, problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True))
+    if not cone_sections:
+        sides += [(name, -math.inf, 0) for name in cone_names]
 
     yield f"NAME          {' '.join((problem.name or '').splitlines())}".rstrip()
     if problem.sense == "maximize":
@@ -52,7 +56,23 @@ def mps_lines(problem: Problem) -> Iterator[str]:
         yield "QUADOBJ"
         for column, entries in zip(columns, _by_column(sp.tril(problem.Q, format="csc")), strict=True):
             yield from (_line("", column, columns[i], value) for i, value in entries)
+    # Gurobi misreads a QUADOBJ that comes after these.
+    for i, products in entries_by_row(quadratic_rows(problem)):
+        yield f"QCMATRIX      {rows[i]}"
+        yield from (_line("", columns[k], columns[j], value / 2) for j, k, value in products)
+    for cone in cones:
+        yield from _cone_section(cone, columns) if cone_sections else _cone_row(cone, columns)
     yield "ENDATA"
+
+
+def _cone_section(cone: Cone, columns: Sequence[str]) -> Iterator[str]:
+    yield f"CSECTION      {cone.name:8}  {0:<12}   QUAD"
+    yield from (_line("", columns[j], "", "") for j in cone.members)
+
+
+def _cone_row(cone: Cone, columns: Sequence[str]) -> Iterator[str]:
+    yield f"QCMATRIX      {cone.name}"
+    yield from (_line("", columns[j], columns[j], -1 if j == cone.members[0] else 1) for j in cone.members)
 
 
 def _line(kind: str, first: str, second: str, value: float | Decimal | str) -> str:

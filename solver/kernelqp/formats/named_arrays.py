@@ -81,7 +81,8 @@ def _require_few_entries(used: Mapping[str, Any], convention: Convention, is_tri
     in_Q = entries(convention.Q)
     if is_triangle and in_Q:
         in_Q = max(in_Q, 2 * in_Q - max(shape_of(used[convention.Q]), default=1))
-    limits.require("max_entries", in_Q + sum(entries(rows.matrix) for rows in convention.rows), "entries in Q and A")
+    in_rows = sum(entries(rows.matrix) for rows in convention.rows) + entries("cone_matrix")
+    limits.require("max_entries", in_Q + in_rows, "entries in Q and A")
 
 
 class _Assembly:
@@ -102,6 +103,9 @@ class _Assembly:
             "c0": self._vector(convention.c0),
             "lower": self._bound(convention.lower, -np.inf, self._n, self._reason),
             "upper": self._bound(convention.upper, np.inf, self._n, self._reason),
+            "cone_matrix": self._matrix("cone_matrix") if "cone_matrix" in self._arrays else None,
+            "cone_offset": self._vector("cone_offset"),
+            "cone_sizes": self._vector("cone_sizes"),
         }
         if blocks := [self._block(rows) for rows in convention.rows if self._arrays.keys() & set(rows)]:
             matrices, lower, upper = zip(*blocks, strict=True)

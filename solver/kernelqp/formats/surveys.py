@@ -118,6 +118,8 @@ def survey_mps(lines: Lines, limits: Limits) -> None:
                 rows += 1
             elif section in QUADRATIC:
                 entries += 1
+            elif section == "CSECTION":
+                rows, entries = rows + 1, entries + 1
     columns = _distinct(hashes)
     limits.require("max_size", max(rows, free_rows, columns), "variables or rows")
     # Each column may have a line for the objective, which is no entry of A.
@@ -130,24 +132,30 @@ def survey_lp(source: Source, limits: Limits) -> None:
     if len(text) // 2 <= min(limits.max_size, limits.max_entries):
         return
     limits.require("max_entries", _beyond_the_vectors(text.count("\n"), limits) // 2, "lines")
-    terms, rows, colons, labels, hashes = Counter[str](), 0, 0, 0, array("q")
+    terms, rows, colons, labels, stars, hashes = Counter[str](), 0, 0, 0, 0, array("q")
     for kind, start, end in source.sections():
         if kind not in (OBJECTIVE, ROWS, BOUNDS):
             continue
         if kind == ROWS:
             colons, labels = text.count(":", start, end), sum(text.count(f":{space}", start, end) for space in " \n")
+            stars = text.count("*", start, end)
         for counts in counts_by_piece(text, start, end, source.is_parted_by_spaces):
             hashes.frombytes(counts.variables.tobytes())
             terms[kind] += len(counts.variables)
             rows += counts.rows if kind == ROWS else 0
-            limits.require("max_entries", terms[ROWS] // 2 if colons else terms[ROWS], "entries in Q and A")
+            limits.require("max_entries", _in_rows(terms[ROWS], stars, bool(colons)), "entries in Q and A")
     columns = _distinct(hashes)
     # The second row of a range has no name, and follows one that has.
     second_rows = min(colons, max(rows - labels, 0), rows // 2)
     limits.require("max_size", max(labels, rows - second_rows, columns), "variables or rows")
     # Each column may have a cost, which is no entry of Q.
-    in_Q, in_A = max(terms[OBJECTIVE] - columns, 0) // 2, terms[ROWS] // 2 if second_rows else terms[ROWS]
+    in_Q, in_A = max(terms[OBJECTIVE] - columns, 0) // 2, _in_rows(terms[ROWS], stars, bool(second_rows))
     limits.require("max_entries", in_Q + in_A, "entries in Q and A")
+
+
+def _in_rows(uses: int, stars: int, has_ranges: bool) -> int:
+    """The fewest entries that these uses of variables make. Those of x * x make one, as do those of a range's rows."""
+    return uses // 2 if has_ranges else max(uses - stars, uses // 2)
 
 
 def _distinct(hashes: "array[int]") -> int:

@@ -179,8 +179,6 @@ def test_every_section_for_q_gives_the_same_matrix(section):
         (SMALL_MPS.replace("COLUMNS", "COLUMNS\n M 'MARKER' 'INTORG'"), 6, "integer"),
         (with_sections("BOUNDS\n BV b x"), 11, "binary"),
         (with_sections("BOUNDS\n SC b x 1"), 11, "semi-continuous"),
-        (with_sections("QCMATRIX cap\n x x 1"), 10, "quadratic constraints"),
-        (with_sections("QSECTION cap\n x x 1"), 10, "quadratic constraint"),
         (with_sections("SOS\n S1 SOS s 1"), 10, "special ordered"),
         (with_sections(" rhs cup 1"), 10, "no row 'cup'"),
         (with_sections("BOUNDS\n UP b x"), 11, "not a number"),

@@ -33,6 +33,18 @@ def lp(columns, rows=1):
     return "\n".join(["min", "st", *(f"r{row}:{terms} <= 1" for row in range(rows)), "end"]).encode()
 
 
+def quadratic_lp(columns, rows, term="+x{0}^2"):
+    terms = "".join(map(term.format, range(columns)))
+    lines = (f"r{row}: [{terms.removeprefix('+')}]<=1" for row in range(rows))
+    return "\n".join(["min", "st", *lines, "end"]).encode()
+
+
+def with_sections(columns, rows, heading="QCMATRIX r{}", line=" x{0} x{0} 1"):
+    lines = "\n".join(map(line.format, range(columns)))
+    sections = "".join(f"{heading.format(row)}\n{lines}\n" for row in range(rows))
+    return mps(0, rows).replace(b"ENDATA", f"{sections}ENDATA".encode())
+
+
 def nested(depth):
     return b"\x81\xa1c" + b"\x91" * depth + b"\x01"
 
@@ -50,6 +62,10 @@ HEAVY = {
     "columns with spaces": (lambda: mps(20_001, line="    x {column:<8}r{row:<9}1"), "max_size"),
     "rows": (lambda: mps(1, 20_001), "max_size"),
     "entries": (lambda: mps(500, 500), "max_entries"),
+    "quadratic rows": (lambda: with_sections(500, 401), "max_entries"),
+    "rows of cones": (lambda: with_sections(500, 40, "CSECTION k{} 0 QUAD", "    x{}"), "max_size"),
+    "LP squares": (lambda: quadratic_lp(500, 401), "max_entries"),
+    "LP products": (lambda: quadratic_lp(500, 401, "+x{0}*x{0}"), "max_entries"),
     "LP columns": (lambda: lp(20_001), "max_size"),
     "LP rows": (lambda: lp(1, 20_001), "max_size"),
     "LP entries": (lambda: b"min\nst\n" + b"x+" * 400_010 + b"x<1\nend", "max_entries"),
@@ -61,6 +77,7 @@ HEAVY = {
     "entries in bytes": (lambda: npz({"P": np.ones((500, 500), "u1")}), "max_entries"),
     "entries in two matrices": (lambda: mat({"H": np.ones((320, 320), "u1"), **BELOW}), "max_entries"),
     "entries once mirrored": (lambda: npz({"P": np.tri(500, dtype="u1"), "Q_triangle": "lower"}), "max_entries"),
+    "entries of cones": (lambda: npz({"c": np.ones(500), "cone_matrix": np.ones((500, 500), "u1")}), "max_entries"),
     "names": (lambda: npz({"c": [1], "row_names": np.full(100_000, "ab")}), "max_size"),
     "blank lines": (lambda: b"ROWS" + b"\n" * 1_000_000, "max_entries"),
 }
@@ -106,6 +123,22 @@ def test_an_lp_file_that_is_just_at_the_limits_is_read_however_it_is_spelled(hea
     assert read(data, Limits(max_size=90, max_entries=8100)).A.nnz == 8100
     with pytest.raises(LimitExceeded, match="max_size"):
         parse(data, Limits(max_size=89))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        with_sections(30, 30),
+        quadratic_lp(30, 30),
+        quadratic_lp(30, 30, " + 2 x{0} * x{0} "),
+        quadratic_lp(30, 30, "+x[{0},a-b]*x[{0},a-b]"),
+    ],
+    ids=["MPS", "squares", "products", "indices"],
+)
+def test_quadratic_rows_that_are_just_at_the_limits_are_read(data):
+    assert sum(Q.nnz for Q in read(data, Limits(max_size=30, max_entries=900)).row_Q.values()) == 900
+    with pytest.raises(LimitExceeded, match="max_entries"):
+        parse(data, Limits(max_entries=899))
 
 
 @pytest.mark.parametrize("name", ["P", "lb"])
