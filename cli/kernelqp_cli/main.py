@@ -126,7 +126,7 @@ def solve(
     start: Annotated[str | None, typer.Option(help="Algorithm 1: JSON with x, y and s, or a file of it.")] = None,
     warm_start: Annotated[str | None, typer.Option(help="JSON with x, or a file of it, as --json prints.")] = None,
     explain: Annotated[bool, typer.Option("--explain", help="If infeasible, say why and what to change.")] = False,
-    relax_weights: Annotated[str | None, typer.Option(help="For --explain: JSON with rows and bounds.")] = None,
+    relax_weights: Annotated[str | None, typer.Option(help="For --explain: JSON with rows, cones and bounds.")] = None,
     vertex: Annotated[bool, typer.Option("--vertex", help="Give a vertex, as the simplex method would.")] = False,
     sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Give every price, with its range.")] = False,
     sensitivity_of: Annotated[str | None, typer.Option(help="The same for some: JSON with rows and variables.")] = None,

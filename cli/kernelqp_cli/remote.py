@@ -8,6 +8,7 @@ from kernelqp_cli.output import print_json, print_table
 from kernelqp_client import Batch, Client, Job, NotFound
 from kernelqp_protocol.batches import Batch as BatchDocument
 from kernelqp_protocol.jobs import Job as JobDocument
+from kernelqp_protocol.jobs import Sizes
 
 # A person at a shell would rather hear soon that the service is away.
 RETRIES = 2
@@ -127,9 +128,16 @@ def _print_one(found: JobDocument | BatchDocument, as_json: bool) -> None:
     print_table((field, value) for field, value in fields.items() if value not in (None, ""))
 
 
+def _in_words(sizes: Sizes) -> str:
+    quadratic = f" ({sizes.quadratic_rows} quadratic)" if sizes.quadratic_rows else ""
+    return f"{sizes.variables} variables, {sizes.rows} rows{quadratic}" + (
+        f", {sizes.cones} cones" if sizes.cones else ""
+    )
+
+
 def _job_fields(job: JobDocument) -> dict[str, str | None]:
     return {
-        "size": f"{job.sizes.variables} variables, {job.sizes.rows} rows" if job.sizes else None,
+        "size": _in_words(job.sizes) if job.sizes else None,
         "progress": f"iteration {job.progress.iteration}, objective {job.progress.objective}" if job.progress else None,
         "error": job.error.detail if job.error else None,
     }

@@ -3,7 +3,7 @@
 from itertools import islice
 
 from kernelqp import Result
-from kernelqp.result import Conflict, Relaxation
+from kernelqp.result import Change, Conflict, Member, Relaxation
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
 from kernelqp_cli.output import print_table
 
@@ -40,14 +40,21 @@ def _summary(result: Result) -> list[tuple[str, object]]:
     return rows
 
 
+def _side(entry: Member | Change) -> str:
+    return "first offset" if entry.kind == "cone" else entry.side
+
+
 def _print_conflict(conflict: Conflict) -> None:
-    members = [(member.label, member.side, f"{member.value:.9g}") for member in conflict.rows + conflict.bounds]
+    members = [
+        (member.label, _side(member), f"{member.value:.9g}")
+        for member in conflict.rows + conflict.cones + conflict.bounds
+    ]
     print()
     print_table([("in conflict", "side", "value"), *members])
 
 
 def _print_relaxation(relaxation: Relaxation) -> None:
-    moves = [(move.label, move.side, f"{move.old:.9g}", f"{move.new:.9g}") for move in relaxation.changes]
+    moves = [(move.label, _side(move), f"{move.old:.9g}", f"{move.new:.9g}") for move in relaxation.changes]
     print()
     print_table([("to move", "side", "from", "to"), *moves])
     if relaxation.objective is not None:

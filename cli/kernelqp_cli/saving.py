@@ -6,7 +6,9 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from kernelqp import InvalidProblem, Result
+import numpy as np
+
+from kernelqp import InvalidProblem, Problem, Result
 from kernelqp.arrays import Floats
 from kernelqp.formats.structured import to_json
 
@@ -15,6 +17,7 @@ from kernelqp.formats.structured import to_json
 _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[^\S\t\r\n]*+[=+\-@＝＋－＠])|^(?=[\t\r\n])")
 
 Entry = tuple[str, float, float | None]
+Cone = tuple[str, list[float], list[float]]
 
 
 def require_savable(path: Path, source: Path | None = None, suffixes: tuple[str, ...] = (".csv", ".json")) -> None:
@@ -26,9 +29,10 @@ def require_savable(path: Path, source: Path | None = None, suffixes: tuple[str,
         raise InvalidProblem("--output would overwrite the problem. Give it another name.", "output")
 
 
-def save_solution(result: Result, path: Path) -> None:
+def save_solution(problem: Problem, result: Result, path: Path) -> None:
     """A result with no point is written too, so that an earlier solution is not taken for this one."""
-    path.write_bytes(_as_csv(result) if path.suffix.lower() == ".csv" else _as_json(result))
+    as_file = _as_csv if path.suffix.lower() == ".csv" else _as_json
+    path.write_bytes(as_file(result, _cones(problem, result)))
 
 
 def _variables(result: Result) -> list[Entry]:
@@ -39,6 +43,15 @@ def _rows(result: Result) -> list[Entry]:
     return _entries(result.row_names, "row", result.row_values, result.y)
 
 
+def _cones(problem: Problem, result: Result) -> list[Cone]:
+    if result.x is None or result.z is None:
+        return []
+    names = problem.cone_names or [f"cone[{k}]" for k in range(len(problem.cone_sizes))]
+    ends = problem.cone_sizes.cumsum()[:-1]
+    values, duals = np.split(problem.cone_matrix @ result.x + problem.cone_offset, ends), np.split(result.z, ends)
+    return [(name, value.tolist(), dual.tolist()) for name, value, dual in zip(names, values, duals, strict=True)]
+
+
 def _entries(names: tuple[str, ...] | None, stem: str, values: Floats | None, duals: Floats | None) -> list[Entry]:
     if values is None:
         return []
@@ -46,16 +59,21 @@ def _entries(names: tuple[str, ...] | None, stem: str, values: Floats | None, du
     return list(zip(labels, values.tolist(), [None] * len(values) if duals is None else duals.tolist(), strict=True))
 
 
-def _as_json(result: Result) -> bytes:
+def _as_json(result: Result, cones: list[Cone]) -> bytes:
     document: dict[str, object] = {"status": result.status.value, "objective": result.objective}
     for key, entries in (("variables", _variables(result)), ("rows", _rows(result))):
         document[key] = {name: {"value": value, "dual": dual} for name, value, dual in entries}
+    if cones:
+        document["cones"] = {name: {"value": values, "dual": duals} for name, values, duals in cones}
     return to_json(document) + b"\n"
 
 
-def _as_csv(result: Result) -> bytes:
+def _as_csv(result: Result, cones: list[Cone]) -> bytes:
     variables, rows = (("variable", *entry) for entry in _variables(result)), (("row", *row) for row in _rows(result))
-    return csv_bytes([("kind", "name", "value", "dual"), *variables, *rows])
+    of_cones = (
+        ("cone", f"{name}[{k}]", *pair) for name, *lists in cones for k, pair in enumerate(zip(*lists, strict=True))
+    )
+    return csv_bytes([("kind", "name", "value", "dual"), *variables, *rows, *of_cones])
 
 
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:

@@ -44,7 +44,7 @@ def solve_file(
     else:
         result = kernelqp.solve(problem, callback=callback, **options)
     if output:
-        save_solution(result, output)
+        save_solution(problem, result, output)
     if as_json:
         print_json(result_fields(result))
     else:

@@ -1,7 +1,7 @@
 """The caller's problems and options as the body of a submission."""
 
-from collections.abc import Iterable, Mapping
-from operator import attrgetter
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import starmap, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +11,17 @@ from kernelqp.formats.problem_document import Variation, problem_fields
 from kernelqp.formats.structured import pack
 from kernelqp.inputs.indices import require_sound
 from kernelqp.inputs.labels import order_warnings, warn_of_later_fields
+from kernelqp.inputs.quadratic_rows import pairs_in
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.registry import choice_of
 from kernelqp.options import vectors_of
-from kernelqp.problem import FREE_VARIABLES, Problem, compressed, require_problem
+from kernelqp.problem import FREE_VARIABLES, Problem, compressed, cones_of, quadratic_rows, require_problem
 from kernelqp.result import Result
 from kernelqp_client.changes import is_same
 
 # A problem holds `b` as its two sides.
 _VARYING = [field for field in Variation.model_fields if field != "b"]
-_DESCRIPTIVE = ("sense", "variable_names", "row_names")
+_DESCRIPTIVE = ("sense", "variable_names", "row_names", "cone_names")
 
 
 class Kept(NamedTuple):
@@ -46,7 +47,7 @@ def job_body(problem: Problem | Mapping[str, Any], extras: Extras) -> bytes:
     warn_of_later_fields(problem, relax_weights=extras.options.get("relax_weights"))
     body: dict[str, Any] = {"keep_problem": True} if extras.keep_problem else {}
     if extras.origin and isinstance(problem, Problem):
-        changes = _changes(extras.origin.problem, problem)
+        changes = _changes(extras.origin.problem, require_problem(problem))
         return _encoded(body | {"from_job": extras.origin.job, "changes": changes}, extras)
     return _encoded(body | {"problem": _problem_body(problem)}, extras)
 
@@ -66,6 +67,7 @@ def batch_body(problems: Any, variations: Iterable[Mapping[str, Any]] | None, ex
 def _list_body(problems: list[Any], extras: Extras) -> dict[str, Any]:
     for problem in problems:
         _warn_of_order(problem, extras)
+    problems = [require_problem(problem) if isinstance(problem, Problem) else problem for problem in problems]
     # A start is checked against the problem of a batch of variations, and might suit only some of the items.
     if extras.options.get("start") is not None or not _differ_only_in_vectors(problems):
         return {"problems": list(map(_problem_body, problems))}
@@ -92,11 +94,22 @@ def _differ_only_in_vectors(problems: list[Any]) -> bool:
     """Such a list is sent as variations, so that its matrices travel and are checked once."""
     if len(problems) < 2 or not all(isinstance(problem, Problem) for problem in problems):
         return False
-    first, shared = problems[0], attrgetter(*_DESCRIPTIVE, "warnings")
-    return all(
-        shared(problem) == shared(first) and all(map(is_same, compressed(problem), compressed(first)))
-        for problem in problems
-    )
+    first = problems[0]
+    return all(problem.warnings == first.warnings and not _other_fields(first, problem) for problem in problems)
+
+
+def _other_fields(base: Problem, problem: Problem) -> list[str]:
+    """The fields that differ, of those that a variation cannot have."""
+    before, now = _beyond_vectors(base), _beyond_vectors(problem)
+    return [field for field in now if not all(starmap(is_same, zip_longest(before[field], now[field])))]
+
+
+def _beyond_vectors(problem: Problem) -> dict[str, Sequence[Any]]:
+    """Each field in its parts."""
+    (Q, A), cones = compressed(problem), cones_of(problem)
+    fields: dict[str, Sequence[Any]] = {"Q": Q, "A": A, "row_Q": quadratic_rows(problem) or ()}
+    fields |= {"cone_matrix": cones.matrix if cones else (), "cone_sizes": [cones.sizes] if cones else ()}
+    return fields | {field: [getattr(problem, field)] for field in _DESCRIPTIVE}
 
 
 def _variation(base: Problem, problem: Problem) -> dict[str, Any]:
@@ -109,11 +122,13 @@ def _exact(value: Any) -> Any:
 
 
 def _changes(base: Problem, problem: Problem) -> dict[str, Any]:
-    pairs = zip("QA", compressed(base), compressed(problem), strict=True)
-    changed = [field for field, *matrices in pairs if not is_same(*matrices)]
-    changed += [field for field in _DESCRIPTIVE if getattr(problem, field) != getattr(base, field)]
     fields = problem_fields(problem)
-    return _variation(base, problem) | {field: fields.get(field) for field in changed}
+    changes = _variation(base, problem) | {field: fields.get(field) for field in _other_fields(base, problem)}
+    if changes.get("row_Q"):
+        before, now = (dict(pairs_in(each.get("row_Q"))) for each in (problem_fields(base), fields))
+        changed = [row for row in before | now if not is_same(before.get(row, {}), now.get(row, {}))]
+        changes["row_Q"] = [{"row": row, "Q": now.get(row)} for row in changed]
+    return changes
 
 
 def _encoded(body: dict[str, Any], extras: Extras) -> bytes:
@@ -126,7 +141,9 @@ def _encoded(body: dict[str, Any], extras: Extras) -> bytes:
 
 def _problem_body(problem: Problem | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(problem, Mapping):
-        return dict(_plain(problem))
+        fields = dict(_plain({field: value for field, value in problem.items() if field != "row_Q"}))
+        rows = [{"row": _plain(row), "Q": _plain(Q, "row_Q")} for row, Q in pairs_in(problem.get("row_Q"))]
+        return fields | ({"row_Q": rows} if rows else {})
     fields = problem_fields(require_problem(problem))
     if FREE_VARIABLES in problem.warnings and problem.m:
         # Sent as it was given, so that the service warns as the library does.

@@ -30,6 +30,9 @@ class Sizes(Reply):
     variables: int
     rows: int
     entries: int
+    cones: int = 0
+    quadratic_rows: int = 0
+    """They are among the `rows`."""
 
 
 class JobLinks(Reply):

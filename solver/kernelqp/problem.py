@@ -7,18 +7,18 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
-from kernelqp.arrays import Flags, Floats, Integers
+from kernelqp.arrays import Floats, Integers
 from kernelqp.errors import InvalidProblem, shortened, unknown_name
 from kernelqp.inputs.by_name import in_full
-from kernelqp.inputs.cones import CONE_FIELDS, as_cones
+from kernelqp.inputs.cones import CONE_FIELDS, as_cones, have_same_sizes, with_plain_field
 from kernelqp.inputs.labels import aligned, order_warnings
 from kernelqp.inputs.matrices import as_matrix, empty_matrix, on_same_pattern
-from kernelqp.inputs.names import as_names, name_beside
+from kernelqp.inputs.names import as_names
 from kernelqp.inputs.quadratic_rows import Earlier, RowMatrices, RowTerms, require_one_side
+from kernelqp.inputs.sides import require_ordered, row_sides, unmeetable
+from kernelqp.inputs.sizes import count_rows, count_variables, with_columns
 from kernelqp.inputs.symmetry import symmetric
 from kernelqp.inputs.vectors import (
-    INFINITE_BOUND,
-    as_bound,
     as_vector,
     huge_made_infinite,
     is_plain_vector,
@@ -101,9 +101,10 @@ class Problem:
         free_by_omission = b is not None and lower is _LEFT_OUT and upper is _LEFT_OUT
         self.warnings: tuple[str, ...] = (FREE_VARIABLES,) if free_by_omission else ()
         labelled = {"Q": Q, "c": c, "A": A, "lower": lower, "upper": upper, "variable_names": variable_names}
-        self.warnings += order_warnings(
-            labelled | {"b": b, "row_lower": row_lower, "row_upper": row_upper, "row_names": row_names}
-        )
+        labelled |= {"b": b, "row_lower": row_lower, "row_upper": row_upper, "row_names": row_names}
+        if not (row_Q is cone_matrix is None):
+            labelled |= {"row_Q": row_Q, "cone_matrix": cone_matrix, "cone_offset": cone_offset}
+        self.warnings += order_warnings(labelled)
 
         cost = None if c is None else np.atleast_1d(as_vector("c", c))
         hessian = None if Q is None else as_matrix("Q", Q)
@@ -112,35 +113,35 @@ class Problem:
         blocks = None if cone_matrix is None else as_matrix("cone_matrix", cone_matrix)
         below = as_vector("lower", None if lower is _LEFT_OUT else lower, -math.inf)
         above = as_vector("upper", None if upper is _LEFT_OUT else upper, math.inf)
-        n, reason = _count_variables(cost, hessian, rows, blocks, terms, below, above)
+        n, reason = count_variables(cost, hessian, rows, blocks, terms, below, above)
 
         self.c: Floats = np.zeros(n) if cost is None else cost
         require_finite("c", self.c)
         self.c0 = _constant(c0)
-        self._Q = _with_columns("Q", hessian, n, n, reason)
+        self._Q = with_columns("Q", hessian, n, n, reason)
         if not isinstance(Q, Compressed) or Q_triangle:
             self._Q = symmetric(self._Q, Q_triangle)
-        self._A = _with_columns("A", rows, 0, n, reason)
+        self._A = with_columns("A", rows, 0, n, reason)
         m, counted = self._A.shape[0], f"A has {self._A.shape[0]} rows"
         if terms and not m:
             row_names = as_names("row_names", row_names, None, "")
-            m, counted = _count_rows(terms, row_names, row_lower, row_upper)
+            m, counted = count_rows(terms, row_names, row_lower, row_upper)
             self._A = empty_matrix(m, n)
-        least, most = _row_sides(m, counted, b, row_lower, row_upper)
+        least, most = row_sides(m, counted, b, row_lower, row_upper)
         # The bounds of the variables and then of the rows, in one array so that they are checked in one pass.
         bounds = np.concatenate((sized("lower", below, n, reason), least, sized("upper", above, n, reason), most))
         self.lower, self.row_lower = bounds[:n], bounds[n : n + m]
         self.upper, self.row_upper = bounds[n + m : 2 * n + m], bounds[2 * n + m :]
         self.variable_names = as_names("variable_names", variable_names, n, reason)
         self.row_names = as_names("row_names", row_names, m, counted)
-        if np.count_nonzero(_unmeetable(huge_made_infinite(bounds)[: n + m], bounds[n + m :])):
-            _require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
-            _require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
+        if np.count_nonzero(unmeetable(huge_made_infinite(bounds)[: n + m], bounds[n + m :])):
+            require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
+            require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
         if terms is not None and (quadratic := terms.placed(n, reason, m, self.row_names)):
             require_one_side(quadratic, self.row_lower, self.row_upper, self.row_names)
             self._quadratic_rows = quadratic
         if not (blocks is cone_offset is cone_sizes is cone_names is None):
-            blocks = _with_columns("cone_matrix", blocks, 0, n, reason)
+            blocks = with_columns("cone_matrix", blocks, 0, n, reason)
             self._cones, self.cone_names = as_cones(blocks, cone_offset, cone_sizes, cone_names)
         # By these an edit in place is noticed: the vectors as they were checked, and the copies that callers hold.
         self._checked = _vector_bytes(self)
@@ -171,10 +172,9 @@ class Problem:
     @property
     def row_Q(self) -> Mapping[int, Matrix]:
         """The matrix of each quadratic row, with both halves, by the row's index."""
-        lent: RowMatrices = self._lent.get("row_Q") or self._lent.setdefault(
-            "row_Q", RowMatrices(self._quadratic_rows, self.n)
-        )
-        return lent
+        if "row_Q" not in self._lent:
+            self._lent.setdefault("row_Q", RowMatrices(self._quadratic_rows, self._A.shape[1]))
+        return cast(RowMatrices, self._lent["row_Q"])
 
     @property
     def cone_matrix(self) -> Matrix:
@@ -219,16 +219,17 @@ class Problem:
         return len(self.row_lower)
 
     def replace(self, **changes: Any) -> "Problem":
-        """A new problem with these fields changed. A vector may be a dictionary of some names, and the rest stays."""
+        """A new problem with these fields changed. A vector may be a dictionary of some names, and the rest stays.
+
+        Likewise `row_Q` changes only the rows that it gives, unless the number of rows or variables changes.
+        """
         fields = {field: getattr(self, field) for field in _STORED + _NAMES} | {"Q": self._Q, "A": self._A}
         if self._cones:
             fields |= dict(zip(CONE_FIELDS, (*self._cones, self.cone_names), strict=True))
         edits = _edits(self)
-        fields = with_changes(fields | edits, changes)
-        if self._quadratic_rows and not isinstance(changes.get("row_Q", {}), QuadraticRows | None):
-            sizes = self._A.shape[::-1]
-            fields["row_Q"] = Earlier(self._quadratic_rows, *sizes, edits.get("row_Q", {}), changes.get("row_Q"))
-        changed = Problem(**fields)
+        if self._quadratic_rows:
+            edits["row_Q"] = Earlier(self._quadratic_rows, *self._A.shape, edits.get("row_Q", {}))
+        changed = Problem(**with_changes(fields | edits, changes))
         if self._cones and (edits | changes).keys().isdisjoint(CONE_FIELDS[:3]):
             changed._cones = self._cones
         changed.warnings = tuple(dict.fromkeys((*still_true(self.warnings, changes), *changed.warnings)))
@@ -247,6 +248,10 @@ def with_changes(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
     changes = in_full(fields, changes)
     sides = dict.fromkeys(_SIDES) if changes.get("b") is not None else {}
     cones = dict.fromkeys(CONE_FIELDS) if changes.get("cone_matrix", ()) is None else {}
+    if isinstance(earlier := fields.get("row_Q"), Earlier) and not isinstance(
+        changes.get("row_Q"), QuadraticRows | None
+    ):
+        changes["row_Q"] = earlier._replace(changes=changes["row_Q"])
     return fields | sides | cones | changes
 
 
@@ -309,40 +314,6 @@ def is_conic(problem: Problem) -> bool:
     return bool(problem._cones or problem._quadratic_rows)
 
 
-def _count_variables(
-    c: Floats | None,
-    Q: Compressed | None,
-    A: Compressed | None,
-    cone_matrix: Compressed | None,
-    terms: RowTerms | None,
-    lower: Floats,
-    upper: Floats,
-) -> tuple[int, str]:
-    """The number of variables, and which field tells it."""
-    if c is not None and len(c):
-        return len(c), f"c has {len(c)} entries"
-    if c is None:
-        for field, matrix in (("Q", Q), ("A", A), ("cone_matrix", cone_matrix)):
-            if matrix is not None and matrix.shape[1]:
-                return matrix.shape[1], f"{field} has {matrix.shape[1]} columns"
-        if terms and (n := terms.variables()):
-            return n, f"the first matrix of row_Q has {n} columns"
-        for field, bound in (("lower", lower), ("upper", upper)):
-            if bound.ndim and len(bound):
-                return len(bound), f"{field} has {len(bound)} entries"
-    raise InvalidProblem("The problem has no variables. Give c, Q or A with at least one.", "c")
-
-
-def _count_rows(terms: RowTerms, names: tuple[str, ...] | None, lower: Any, upper: Any) -> tuple[int, str]:
-    """The number of rows where A is left out, and which field tells it."""
-    if names:
-        return len(names), f"row_names has {len(names)}"
-    for field, given in zip(_SIDES, (lower, upper), strict=True):
-        if (side := as_vector(field, given, math.inf)).ndim and len(side):
-            return len(side), f"{field} has {len(side)}"
-    return len(terms), f"row_Q has {len(terms)}"
-
-
 def _constant(c0: float | None) -> float:
     if isinstance(c0, float) and math.isfinite(c0):
         return float(c0)
@@ -351,57 +322,6 @@ def _constant(c0: float | None) -> float:
         raise InvalidProblem("c0 must be one number.", "c0")
     require_finite("c0", array)
     return float(array.item())
-
-
-def _with_columns(field: str, matrix: Compressed | None, rows: int, n: int, reason: str) -> Compressed:
-    """The matrix with n columns and, unless `rows` is 0, that many rows. One left out is all zeros."""
-    if matrix is None or matrix.shape == (0, 0):
-        return empty_matrix(rows, n)
-    if matrix.shape != (rows or matrix.shape[0], n):
-        need = f"be {n} × {n}" if rows else "have one column for each variable"
-        message = f"{field} is {matrix.shape[0]} × {matrix.shape[1]} but {reason}. It must {need}."
-        if matrix.shape[0] == n and not rows:
-            message += " If it was written by columns, as Julia does, transpose it."
-        raise InvalidProblem(message, field)
-    return matrix
-
-
-def _row_sides(m: int, reason: str, b: Any, row_lower: Any, row_upper: Any) -> tuple[Floats, Floats]:
-    if b is not None and (row_lower is not None or row_upper is not None):
-        message = "b is short for row_lower = row_upper = b. Give b or the sides, not both."
-        raise InvalidProblem(f"{message} For Ax ≤ b, as in quadprog, give it as row_upper.", "b")
-    if m == 0:
-        for field, side in (("b", b), ("row_lower", row_lower), ("row_upper", row_upper)):
-            if side is not None and np.isfinite(as_bound(field, side, math.inf)).any():
-                raise InvalidProblem(f"{field} is given but A has no rows. Give A too.", field)
-    if b is not None:
-        side = sized("b", as_bound("b", b, None), m, reason)
-        require_finite("b", side)
-        return side, side
-    if m and row_lower is None and row_upper is None:
-        raise InvalidProblem("A is given with no side. Give b, or row_lower, row_upper or both.", "A")
-    return (
-        sized("row_lower", as_vector("row_lower", row_lower, -math.inf), m, reason),
-        sized("row_upper", as_vector("row_upper", row_upper, math.inf), m, reason),
-    )
-
-
-def _unmeetable(lower: Floats, upper: Floats) -> Flags:
-    """Where no number lies between the two, or one of them is NaN."""
-    return ~(np.maximum(lower, -INFINITE_BOUND) <= np.minimum(upper, INFINITE_BOUND))
-
-
-def _require_ordered(low: str, high: str, lower: Floats, upper: Floats, names: tuple[str, ...] | None) -> None:
-    broken = _unmeetable(as_bound(low, lower, None), as_bound(high, upper, None))
-    if not np.count_nonzero(broken):
-        return
-    i = int(np.argmax(broken))
-    named = name_beside(i, names)
-    if lower[i] == math.inf:
-        raise InvalidProblem(f"{low}[{i}]{named} is +infinity, which nothing meets. Use null for no bound.", low)
-    if upper[i] == -math.inf:
-        raise InvalidProblem(f"{high}[{i}]{named} is -infinity, which nothing meets. Use null for no bound.", high)
-    raise InvalidProblem(f"{low}[{i}]{named} is {lower[i]}, above {high}[{i}], which is {upper[i]}.", low)
 
 
 def updated(problem: Problem, changes: dict[str, Any]) -> Problem:
@@ -413,9 +333,7 @@ def updated(problem: Problem, changes: dict[str, Any]) -> Problem:
             "The sizes must stay; make a new solver for another size.",
             "A" if changed.n == problem.n else "c",
         )
-    if changed._cones is not problem._cones and not np.array_equal(
-        changed._held("cone_sizes"), problem._held("cone_sizes")
-    ):
+    if not have_same_sizes(changed._cones, problem._cones):
         raise InvalidProblem("cone_sizes must stay as it is; make a new solver for other cones.", "cone_sizes")
     return changed
 
@@ -434,6 +352,8 @@ def _with_plain_numbers(problem: Problem, changes: dict[str, Any]) -> Problem | 
             fields[field] = value
         elif field in ("Q", "A") and (matrix := on_same_pattern(value, fields[f"_{field}"])):
             fields[f"_{field}"] = symmetric(matrix, None) if field == "Q" else matrix
+        elif changed._cones and (cones := with_plain_field(changed._cones, field, value)):
+            changed._cones = cones
         else:
             return None
     for low, high in (("lower", "upper"), _SIDES):

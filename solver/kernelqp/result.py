@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from enum import StrEnum
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from itertools import islice
+from typing import Any, Literal, NamedTuple, overload
 
 from kernelqp.arrays import Floats
 from kernelqp.display.notebook import html_table
@@ -188,10 +189,21 @@ class Result:
     cone_sizes: tuple[int, ...] | None = None
     cone_names: tuple[str, ...] | None = None
 
-    def by_name(self, vector: Literal["x", "y", "s"] = "x") -> dict[str, float]:
-        """The entries of x, y or s by name, or as `x[0]` and so on without names. Empty if there is no such vector."""
-        if vector not in ("x", "y", "s"):
-            raise InvalidProblem('by_name takes "x", "y" or "s".', "vector")
+    @overload
+    def by_name(self, vector: Literal["x", "y", "s"] = "x") -> dict[str, float]: ...
+    @overload
+    def by_name(self, vector: Literal["z"]) -> dict[str, list[float]]: ...
+    def by_name(self, vector: str = "x") -> dict[str, Any]:
+        """The entries of x, y or s, or each cone's list of z, by name, or as `x[0]` and so on without names.
+
+        It is empty if there is no such vector.
+        """
+        if vector not in ("x", "y", "s", "z"):
+            raise InvalidProblem('by_name takes "x", "y", "s" or "z".', "vector")
+        if vector == "z":
+            entries, sizes = iter(() if self.z is None else self.z.tolist()), self.cone_sizes or ()
+            cones = zip(self.cone_names or (f"z[{k}]" for k in range(len(sizes))), sizes, strict=True)
+            return {} if self.z is None else {name: list(islice(entries, size)) for name, size in cones}
         values, names = getattr(self, vector), self.row_names if vector == "y" else self.variable_names
         if values is None:
             return {}

@@ -20,8 +20,8 @@ def test_the_command_saves_the_solution_by_name(service, tmp_path):
 
 
 def test_no_name_in_the_csv_is_a_formula_and_numbers_stay_numbers(tmp_path):
-    result = kernelqp.solve(Problem(**SMALL, variable_names=["=1+1", 'é, "b"'], row_names=[" @SUM(A1)"]))
-    save_solution(result, path := tmp_path / "solution.csv")
+    problem = Problem(**SMALL, variable_names=["=1+1", 'é, "b"'], row_names=[" @SUM(A1)"])
+    save_solution(problem, result := kernelqp.solve(problem), path := tmp_path / "solution.csv")
     with path.open(newline="", encoding="utf-8") as file:
         assert list(csv.reader(file, quoting=csv.QUOTE_NONNUMERIC)) == [
             ["kind", "name", "value", "dual"],
@@ -33,8 +33,8 @@ def test_no_name_in_the_csv_is_a_formula_and_numbers_stay_numbers(tmp_path):
 
 @pytest.mark.parametrize("separator", [";", "\t"])
 def test_no_cell_is_a_formula_where_the_spreadsheet_expects_another_separator(separator, tmp_path):
-    result = kernelqp.solve(Problem(**SMALL, variable_names=[f"a{separator}=1+1{separator}", "b\n-A1"]))
-    save_solution(result, path := tmp_path / "solution.csv")
+    problem = Problem(**SMALL, variable_names=[f"a{separator}=1+1{separator}", "b\n-A1"])
+    save_solution(problem, kernelqp.solve(problem), path := tmp_path / "solution.csv")
     with path.open(newline="", encoding="utf-8") as file:
         cells = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
     assert "'=1+1" in cells
@@ -42,7 +42,7 @@ def test_no_cell_is_a_formula_where_the_spreadsheet_expects_another_separator(se
 
 
 def test_what_has_no_name_is_numbered(tmp_path):
-    save_solution(result := kernelqp.solve(Problem(**SMALL)), path := tmp_path / "solution.json")
+    save_solution(problem := Problem(**SMALL), result := kernelqp.solve(problem), path := tmp_path / "solution.json")
     saved = json.loads(path.read_text())
     assert (saved["variables"]["x[1]"], list(saved["rows"])) == (
         {"value": result.x[1], "dual": result.s[1]},
@@ -52,7 +52,7 @@ def test_what_has_no_name_is_numbered(tmp_path):
 
 def test_a_result_with_no_solution_replaces_an_earlier_one(tmp_path):
     (path := tmp_path / "solution.json").write_text("earlier")
-    save_solution(kernelqp.solve(Problem(**INFEASIBLE)), path)
+    save_solution(problem := Problem(**INFEASIBLE), kernelqp.solve(problem), path)
     assert json.loads(path.read_text()) == {"status": "infeasible", "objective": None, "variables": {}, "rows": {}}
 
 

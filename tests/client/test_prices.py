@@ -5,6 +5,7 @@ import pytest
 
 from kernelqp import InvalidProblem, Problem, solve
 from kernelqp.formats.structured import pack
+from kernelqp.inputs.shapes import Extent
 from kernelqp_protocol.results import result_fields
 from kernelqp_worker.store.sizes import result_bytes
 from tests.support import plans
@@ -40,4 +41,4 @@ def test_a_job_reserves_room_for_its_report():
     problem = Problem(c=rng.normal(size=150), A=rng.random((2, 150)), row_lower=1, row_upper=9, lower=0.1, upper=2)
     problem = problem.replace(row_upper=[70, 80], variable_names=[f"a long name, {j}" for j in range(150)])
     stored, text = len(pack(result_fields(solve(problem, sensitivity=True)))), len(pack(problem.variable_names))
-    assert result_bytes(150, 2, text) < stored <= result_bytes(150, 2, text, analysed=152)
+    assert result_bytes(Extent(150, 2), text) < stored <= result_bytes(Extent(150, 2), text, analysed=152)

@@ -63,9 +63,12 @@ def assert_verdict(problem, result, status):
 
 
 def assert_same_problem(first, second, names=True):
-    for field in ("c", "c0", "row_lower", "row_upper", "lower", "upper", "sense"):
+    for field in ("c", "c0", "row_lower", "row_upper", "lower", "upper", "sense", "cone_offset", "cone_sizes"):
         np.testing.assert_array_equal(getattr(first, field), getattr(second, field), field)
-    for field in ("Q", "A"):
+    assert first.row_Q.keys() == second.row_Q.keys()
+    for row, matrix in first.row_Q.items():
+        np.testing.assert_array_equal(matrix.toarray(), second.row_Q[row].toarray(), f"row_Q[{row}]")
+    for field in ("Q", "A", "cone_matrix"):
         np.testing.assert_array_equal(getattr(first, field).toarray(), getattr(second, field).toarray(), field)
-    for field in ("name", "variable_names", "row_names") if names else ():
+    for field in ("name", "variable_names", "row_names", "cone_names") if names else ():
         assert getattr(first, field) == getattr(second, field)

@@ -3,13 +3,13 @@
 from typing import Any, NamedTuple
 
 from kernelqp.errors import InvalidProblem
-from kernelqp.formats.problem_document import problem_from
+from kernelqp.formats.problem_document import changed_problem
 from kernelqp.formats.structured import unpack
 from kernelqp.inputs.boxing import is_empty
 from kernelqp.inputs.limits import Limits
 from kernelqp.inputs.validation import within
 from kernelqp.options import Options, WarmStart
-from kernelqp.problem import Problem, still_true, with_changes
+from kernelqp.problem import Problem, still_true
 
 
 class OriginNeeded(Exception):
@@ -32,7 +32,7 @@ class Origin(NamedTuple):
         changes = {field: value for field, value in changes.items() if not is_empty(value)}
         kept = unpack(self.payload)
         try:
-            problem = problem_from(with_changes(kept["problem"], changes), limits)
+            problem = changed_problem(kept["problem"], changes, limits)
         except InvalidProblem as error:
             raise within("changes", error) from None
         problem.warnings = still_true(kept["warnings"], changes)

@@ -7,6 +7,7 @@ import gc
 import hashlib
 import json
 import sys
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgpack
@@ -21,10 +22,11 @@ from kernelqp.formats.request_document import Submission as RequestDocument
 from kernelqp.formats.structured import pack
 from kernelqp.inputs.limits import LimitExceeded, Limits
 from kernelqp.inputs.selection import Selection
+from kernelqp.inputs.shapes import Extent
 from kernelqp.inputs.validation import validated, within
 from kernelqp.options import Options
 from kernelqp.prepare.given_start import guessed_point, interior_point
-from kernelqp.problem import Problem
+from kernelqp.problem import Problem, cones_of, quadratic_rows
 from kernelqp_protocol.batches import BatchRequest
 from kernelqp_service.errors import refusal_of
 from kernelqp_service.intake.form import parse_form
@@ -38,6 +40,8 @@ from kernelqp_worker.store.sizes import result_bytes
 STORED_BODY_LIMIT = 2_000_000
 MOST_SHOWN_WEIGHTS = 200
 MOST_SHOWN_BYTES = 2000
+# The texts that a result repeats.
+_NAMES = ("name", "variable_names", "row_names", "cone_names")
 
 
 class Checked(NamedTuple):
@@ -94,7 +98,7 @@ class _Intake:
         self._options = asked.model_copy(
             update={"time_limit": time_limit, "threads": min(asked.threads, terms.max_threads)}
         )
-        self._stored_options = self._options.model_dump(exclude_none=True)
+        self._stored_options = _stored(self._options)
         self._shown_options = _shown(self._stored_options)
         self._fingerprint = hashlib.sha256(
             json.dumps([self._priority, sorted(self._labels.items()), terms.batch]).encode()
@@ -139,18 +143,20 @@ class _Intake:
         return Checked(batch, payloads + items)
 
     def _result_bytes(self, problem: Problem) -> int:
-        texts = (problem.name, problem.variable_names, problem.row_names, problem.warnings, self._warnings)
-        return self._bytes_for(problem.n, problem.m, len(pack(texts)))
+        texts = (*attrgetter(*_NAMES)(problem), problem.warnings, self._warnings)
+        cones = cones_of(problem)
+        extent = Extent(problem.n, problem.m, *((len(cones.offset), len(cones.sizes)) if cones else ()))
+        return self._bytes_for(extent, len(pack(texts)))
 
     def _listed_result_bytes(self, item: Any) -> int:
-        variables, rows = apparent_sizes(item) if isinstance(item, dict) else (0, 0)
-        return self._bytes_for(variables, rows, _text_bytes(item))
+        return self._bytes_for(apparent_sizes(item) if isinstance(item, dict) else Extent(), _text_bytes(item))
 
-    def _bytes_for(self, variables: int, rows: int, text_bytes: int) -> int:
-        some, analysed = self._options.sensitivity, variables + rows if self._options.sensitivity else 0
+    def _bytes_for(self, extent: Extent, text_bytes: int) -> int:
+        some = self._options.sensitivity
+        analysed = extent.variables + extent.rows if some else 0
         if isinstance(some, Selection):
             analysed = min(analysed, len(some.rows) + len(some.variables))
-        return result_bytes(variables, rows, text_bytes, explained=bool(self._options.explain), analysed=analysed)
+        return result_bytes(extent, text_bytes, explained=bool(self._options.explain), analysed=analysed)
 
     def _item(self, given: Any, field: str) -> bytes:
         """An item is checked by the worker that takes it, so that a long batch is checked in parallel."""
@@ -165,10 +171,15 @@ class _Intake:
         except InvalidProblem as error:
             raise within("options", error) from None
         sizes = {"variables": problem.n, "rows": problem.m, "entries": entry_count(problem)}
+        if cones := cones_of(problem):
+            sizes["cones"] = len(cones.sizes)
+        if quadratic := quadratic_rows(problem):
+            sizes["quadratic_rows"] = len(quadratic.rows)
         options = self._shown_options | self._options.defaults_in_force(problem.n + problem.m)
         return {"name": None if problem.name is None else problem.name[:1000], "sizes": sizes, "options": options}
 
     def _require_options_fit(self, problem: Problem) -> None:
+        self._options.require_method_for(problem)
         if self._options.start:
             interior_point(problem, self._options.start)
         if self._options.relax_weights:
@@ -202,6 +213,14 @@ class _Intake:
         return Checked(submission, [stored])
 
 
+def _stored(options: Options) -> dict[str, Any]:
+    """Without a default that earlier releases lack: their workers would refuse it, and it would alter a fingerprint."""
+    stored = options.model_dump(exclude_none=True)
+    if options.relax_weights and "cones" not in options.relax_weights.model_fields_set:
+        del stored["relax_weights"]["cones"]
+    return stored
+
+
 def _shown(options: dict[str, Any]) -> dict[str, Any]:
     """Without what grows with the problem, as every record of a batch holds them."""
     shown = {name: value for name, value in options.items() if name == "kernel" or not isinstance(value, dict)}
@@ -223,7 +242,7 @@ def _shown_weights(weights: Any) -> Any:
 
 def _text_bytes(item: Any) -> int:
     """Of the names in an item that has not been checked."""
-    names = [item.get(field) for field in ("name", "variable_names", "row_names")] if isinstance(item, dict) else []
+    names = [item.get(field) for field in _NAMES] if isinstance(item, dict) else []
     return len(pack(names))
 
 

@@ -20,10 +20,10 @@ from kernelqp.formats.conventions import (
     left_over_warnings,
     shape_of,
 )
-from kernelqp.formats.problem_document import UNBACKED_SIZE
 from kernelqp.formats.surveys import survey_arrays
 from kernelqp.inputs.limits import LimitExceeded, Limits
 from kernelqp.inputs.matrices import as_matrix
+from kernelqp.inputs.shapes import UNBACKED_SIZE
 from kernelqp.inputs.vectors import as_bound, as_vector, require_finite, sized
 from kernelqp.matrices import Matrix
 from kernelqp.problem import Problem

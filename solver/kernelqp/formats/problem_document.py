@@ -2,19 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Discriminator, Field, Tag
 
+from kernelqp.arrays import Floats, Integers
 from kernelqp.errors import InvalidProblem
-from kernelqp.inputs.array_fields import Bounds, BoundsOrByName, Indices, Rows, Vector, VectorOrByName
+from kernelqp.inputs.array_fields import Bounds, BoundsOrByName, Indices, Rows, Sizes, Vector, VectorOrByName
 from kernelqp.inputs.boxing import unboxed
-from kernelqp.inputs.limits import LimitExceeded, Limits
+from kernelqp.inputs.limits import Limits
+from kernelqp.inputs.quadratic_rows import Earlier, gathered
+from kernelqp.inputs.selection import NameOrIndex
+from kernelqp.inputs.shapes import Extent, backed_extent, length_of, require_backed_shapes, shape_of
 from kernelqp.inputs.validation import Number, Request, Whole, validated, within
-from kernelqp.matrices import Compressed
-from kernelqp.problem import Problem, compressed, updated
+from kernelqp.matrices import Compressed, QuadraticRows
+from kernelqp.problem import Problem, compressed, cones_of, is_conic, quadratic_rows, updated, with_changes
 
-# A shape may exceed the numbers that came with it by this much, so that a few bytes cannot ask for gigabytes.
-UNBACKED_SIZE = 10_000
 _VECTORS = ("c", "lower", "upper", "b", "row_lower", "row_upper")
 
 Shape = Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=2, max_length=2, fail_fast=True)]
@@ -63,6 +64,19 @@ MatrixField = Annotated[
 ]
 
 
+class RowMatrix(Request):
+    """The matrix of one quadratic row, which is then a'x + ½ x'Qx. Such a row has one side."""
+
+    row: NameOrIndex
+    """Its name, or its index from 0."""
+    Q: MatrixField | None
+    """With both halves. Among `changes`, null makes the row linear."""
+
+
+def _plain(value: Any) -> Any:
+    return vars(value) if type(value) in _SPARSE else value
+
+
 class _Vectors(Request):
     c: Vector | None = None
     """The linear term. Left out: zeros."""
@@ -76,11 +90,15 @@ class _Vectors(Request):
     """A list, or one number for all. Left out: free. No bound is null, "inf", "-inf", or 1e20 or more."""
     upper: Bounds | None = None
     name: str | None = Field(default=None, max_length=1000)
+    cone_offset: Vector | None = None
+    """Left out: zeros."""
 
     def given(self) -> dict[str, Any]:
         """The fields that were set, as `Problem` takes them."""
-        values = {field: getattr(self, field) for field in self.model_fields_set}
-        return {field: vars(value) if type(value) in _SPARSE else value for field, value in values.items()}
+        fields = {field: _plain(getattr(self, field)) for field in self.model_fields_set}
+        if fields.get("row_Q"):
+            fields["row_Q"] = [{"row": entry.row, "Q": _plain(entry.Q)} for entry in fields["row_Q"]]
+        return fields
 
 
 class Variation(_Vectors):
@@ -93,6 +111,8 @@ class Variation(_Vectors):
     row_upper: BoundsOrByName | None = None
     lower: BoundsOrByName | None = None
     upper: BoundsOrByName | None = None
+    cone_offset: VectorOrByName | None = None
+    """By a cone's name, the first entry of its offset."""
 
 
 class ProblemDocument(_Vectors):
@@ -106,6 +126,13 @@ class ProblemDocument(_Vectors):
     sense: Literal["minimize", "maximize"] = "minimize"
     variable_names: Names | None = None
     row_names: Names | None = None
+    row_Q: Annotated[list[RowMatrix], Field(fail_fast=True)] | None = None
+    """Quadratic rows. Among `changes`, the other rows stay as they are, unless the problem's sizes change."""
+    cone_matrix: MatrixField | None = None
+    """Second-order cones: in each block of cone_matrix x + cone_offset, the first entry is at least the rest's norm."""
+    cone_sizes: Sizes | None = None
+    """The number of rows in each block."""
+    cone_names: Names | None = None
 
 
 class Changes(Variation, ProblemDocument):
@@ -115,17 +142,32 @@ class Changes(Variation, ProblemDocument):
 def problem_from(given: Any, limits: Limits, prefix: str = "") -> Problem:
     """The problem that this plain data describes. A `Problem` is only held to the limits."""
     try:
-        if not isinstance(given, Problem):
-            fields = _as_meant(validated(ProblemDocument, given).given())
-            _require_backed_shapes(fields, limits)
-            longest = max(_length(fields.get(field)) for field in _VECTORS)
-            limits.require("max_size", longest, "variables or rows")
-            given = Problem(**fields)
-        problem: Problem = given
-        limits.require("max_size", max(problem.n, problem.m), "variables or rows")
-        limits.require("max_entries", entry_count(problem), "entries in Q and A")
+        return _within(limits, given if isinstance(given, Problem) else Problem(**_checked_fields(given, limits)))
     except InvalidProblem as error:
         raise within(prefix, error) from None
+
+
+def changed_problem(kept: dict[str, Any], changes: dict[str, Any], limits: Limits) -> Problem:
+    """What `problem_fields` described, under a user's changes, as `Problem.replace` would make them."""
+    fields = _checked_fields(with_changes(kept | {"row_Q": None}, changes), limits)
+    if (held := _restored_rows(kept)) and changes.get("row_Q", ()) is not None:
+        fields["row_Q"] = Earlier(held, len(kept["row_lower"]), len(kept["c"]), {}, fields["row_Q"])
+    return _within(limits, Problem(**fields))
+
+
+def _checked_fields(given: Any, limits: Limits) -> dict[str, Any]:
+    fields = _as_meant(validated(ProblemDocument, given).given())
+    require_backed_shapes(fields, limits)
+    limits.require("max_size", max(length_of(fields.get(field)) for field in _VECTORS), "variables or rows")
+    return fields
+
+
+def _within(limits: Limits, problem: Problem) -> Problem:
+    limits.require("max_size", max(problem.n, problem.m), "variables or rows")
+    if cones := cones_of(problem):
+        limits.require("max_size", problem.m + len(cones.offset), "rows, with those of the cones")
+    matrices = "Q, A, row_Q and cone_matrix" if is_conic(problem) else "Q and A"
+    limits.require("max_entries", entry_count(problem), f"entries in {matrices}")
     return problem
 
 
@@ -144,75 +186,33 @@ def _with_sides_unboxed(fields: dict[str, Any]) -> dict[str, Any]:
 
 def _as_meant(fields: dict[str, Any]) -> dict[str, Any]:
     """The fields, where the number of variables shows what R or MATLAB meant by a flat list."""
-    n = _length(fields.get("c")) or _length(fields.get("Q"))
+    n = length_of(fields.get("c")) or length_of(fields.get("Q"))
     is_one_number = any(isinstance(fields.get(field), int | float | str) for field in ("c", "Q"))
-    A = fields.get("A")
-    if (n == 1 or (is_one_number and not n)) and isinstance(A, list) and _shape(A) == (1, len(A)):
-        fields = fields | {"A": [entry if isinstance(entry, list) else [entry] for entry in A]}
+    for field in ("A", "cone_matrix") if n == 1 or (is_one_number and not n) else ():
+        if isinstance(flat := fields.get(field), list) and shape_of(flat) == (1, len(flat)):
+            fields = fields | {field: [entry if isinstance(entry, list) else [entry] for entry in flat]}
     # With none of these, only the length of a bound can tell that number.
-    return _with_sides_unboxed(fields) if any(fields.get(field) is not None for field in ("c", "Q", "A")) else fields
+    is_counted = any(fields.get(field) is not None for field in ("c", "Q", "A", "row_Q", "cone_matrix"))
+    return _with_sides_unboxed(fields) if is_counted else fields
 
 
 def entry_count(problem: Problem) -> int:
-    """The entries of A and of both halves of Q."""
-    Q, A = compressed(problem)
-    return len(Q.data) + len(A.data)
+    """The entries of all its matrices, with both halves of the symmetric ones."""
+    (Q, A), cones, quadratic = compressed(problem), cones_of(problem), quadratic_rows(problem)
+    return (
+        len(Q.data) + len(A.data) + len(cones.matrix.data if cones else ()) + len(quadratic.values if quadratic else ())
+    )
 
 
-def _require_backed_shapes(fields: dict[str, Any], limits: Limits) -> None:
-    for field in ("Q", "A"):
-        size = max(_shape(fields.get(field)))
-        limits.require("max_size", size, f"rows or columns in {field}", f"{field}.shape")
-        if size > UNBACKED_SIZE and size > UNBACKED_SIZE + _count(fields):
-            raise LimitExceeded(
-                f"{field}.shape declares {size:,} rows or columns, far more than the problem has numbers. "
-                "If that is meant, give c and the sides in full.",
-                f"{field}.shape",
-            )
-
-
-def apparent_sizes(given: dict[str, Any]) -> tuple[int, int]:
-    """The variables and the rows of a document that has not been checked. They are right if it is valid."""
-    given = _as_meant(given)
-    rows, columns = _shape(given.get("A"))
-    variables = max(columns, *_shape(given.get("Q")), *(_length(given.get(name)) for name in ("c", "lower", "upper")))
-    if max(variables, rows) <= UNBACKED_SIZE:
-        return variables, rows
-    backed = UNBACKED_SIZE + _count(given)
-    return min(variables, backed), min(rows, backed)
-
-
-def _shape(matrix: Any) -> tuple[int, int]:
-    """Rows and columns, where a vector is one row. What is neither has none."""
-    if isinstance(matrix, list):
-        nested = bool(matrix) and isinstance(matrix[0], list | np.ndarray)
-        return (len(matrix), _length(matrix[0])) if nested else (1, len(matrix))
-    shape: Any = matrix.get("shape") if isinstance(matrix, dict) else getattr(matrix, "shape", ())
-    try:
-        rows, columns = (1, *shape) if len(shape) == 1 else shape
-        return max(int(rows), 0), max(int(columns), 0)
-    except (TypeError, ValueError, OverflowError):
-        return 0, 0
-
-
-def _length(vector: Any) -> int:
-    if isinstance(vector, np.ndarray):
-        return vector.size
-    return 0 if vector is None else max(_shape(vector))
-
-
-def _count(value: Any) -> int:
-    if isinstance(value, dict):
-        return sum(map(_count, value.values()))
-    if isinstance(value, list):
-        return max(_shape(value))
-    return value.size if isinstance(value, np.ndarray) else 0
+def apparent_sizes(given: dict[str, Any]) -> Extent:
+    """Of a document that has not been checked. They are no less than the true ones if it is valid."""
+    return backed_extent(_as_meant(given))
 
 
 def problem_fields(problem: Problem) -> dict[str, Any]:
     """The problem as plain data with NumPy's arrays, in the document's form."""
     Q, A = compressed(problem)
-    fields = {
+    fields: dict[str, Any] = {
         "name": problem.name,
         "sense": problem.sense,
         "Q": _matrix_fields(Q) if len(Q.data) else None,
@@ -225,6 +225,12 @@ def problem_fields(problem: Problem) -> dict[str, Any]:
     }
     if problem.m:
         fields |= {"A": _matrix_fields(A), "row_lower": problem.row_lower, "row_upper": problem.row_upper}
+    if quadratic := quadratic_rows(problem):
+        matrices = (_entry_fields(*quadratic.entries(k), problem.n) for k in range(len(quadratic.rows)))
+        fields["row_Q"] = [{"row": row, "Q": Q} for row, Q in zip(quadratic.rows.tolist(), matrices, strict=True)]
+    if cones := cones_of(problem):
+        fields |= {"cone_matrix": _matrix_fields(cones.matrix), "cone_offset": cones.offset}
+        fields |= {"cone_sizes": cones.sizes, "cone_names": problem.cone_names}
     return {field: value for field, value in fields.items() if value is not None}
 
 
@@ -232,10 +238,19 @@ def restored_problem(fields: dict[str, Any]) -> Problem:
     """The problem that `problem_fields` described. Its matrices are trusted, so this is not for a user's data."""
     matrices = {
         field: Compressed(parts["data"].copy(), parts["indices"].copy(), parts["indptr"].copy(), tuple(parts["shape"]))
-        for field in ("Q", "A")
+        for field in ("Q", "A", "cone_matrix")
         if (parts := fields.get(field))
     }
-    return Problem(**(fields | matrices))
+    return Problem(**(fields | matrices | {"row_Q": _restored_rows(fields)}))
+
+
+def _restored_rows(fields: dict[str, Any]) -> QuadraticRows | None:
+    matrices = {entry["row"]: entry["Q"] for entry in fields.get("row_Q", ())}
+    return gathered({row: (Q["row"], Q["col"], Q["data"]) for row, Q in matrices.items()})
+
+
+def _entry_fields(rows: Integers, columns: Integers, values: Floats, n: int) -> dict[str, Any]:
+    return {"format": "coo", "shape": (n, n), "row": rows, "col": columns, "data": values}
 
 
 def _matrix_fields(matrix: Compressed) -> dict[str, Any]:

@@ -54,6 +54,7 @@ _VECTOR = {"type": "array", "items": _NUMBER}
 Vector = Annotated[Any, *_numbers(_VECTOR)]
 Rows = Annotated[Any, *_numbers({"type": "array", "items": _VECTOR})]
 Indices = Annotated[Any, *_numbers({"type": "array", "items": {"type": "integer", "minimum": 0}})]
+Sizes = Annotated[Any, *_numbers({"type": "array", "items": {"type": "integer", "minimum": 1}})]
 Bounds = Annotated[Any, *_numbers({"anyOf": [{"type": "array", "items": _BOUND}, *_BOUND["anyOf"][:2]]}, _plain_bounds)]
 _WEIGHT = [_NUMBER | {"minimum": 0}, {"type": "null"}]
 Weights = Annotated[Any, *_numbers_or_names({"anyOf": _WEIGHT}, *_WEIGHT)]

@@ -30,7 +30,17 @@ def in_full(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
         if isinstance(given := full.get(field), Mapping):
             values = numbers_by_name(field, given, null)
             full[field] = placed(field, values, fields.get(field, ()), fields.get(names))
+    if isinstance(given := full.get("cone_offset"), Mapping):
+        full["cone_offset"] = _with_first_entries(numbers_by_name("cone_offset", given, None), fields)
     return full
+
+
+def _with_first_entries(values: Mapping[str, float], fields: Mapping[str, Any]) -> Floats:
+    """A cone's value is the first entry of its offset, which is its limit."""
+    offset, sizes = np.array(fields.get("cone_offset", ()), np.float64), np.array(fields.get("cone_sizes", ()), int)
+    firsts = np.cumsum(sizes) - sizes
+    offset[firsts[_places("cone_offset", values, fields.get("cone_names"))]] = list(values.values())
+    return offset
 
 
 def _with_b_as_sides(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

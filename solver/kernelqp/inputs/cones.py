@@ -6,8 +6,9 @@ import numpy as np
 
 from kernelqp.arrays import Integers
 from kernelqp.errors import InvalidProblem
+from kernelqp.inputs.matrices import on_same_pattern
 from kernelqp.inputs.names import as_names
-from kernelqp.inputs.vectors import as_vector, require_finite, sized
+from kernelqp.inputs.vectors import as_vector, is_plain_vector, require_finite, sized
 from kernelqp.matrices import Compressed, Cones
 
 CONE_FIELDS = ("cone_matrix", "cone_offset", "cone_sizes", "cone_names")
@@ -54,3 +55,16 @@ def _as_sizes(given: Any, rows: int) -> Integers:
         message = f"cone_sizes adds up to {total:.15g} but {_has(rows)}. The sizes must agree."
         raise InvalidProblem(message, "cone_sizes")
     return sizes.astype(np.int32)
+
+
+def with_plain_field(cones: Cones, field: str, value: Any) -> Cones | None:
+    """The short way to an offset or a matrix that has only other numbers. It gives None for anything else."""
+    if field == "cone_offset" and is_plain_vector(value, cones.offset.shape):
+        return cones._replace(offset=value.copy())
+    if field == "cone_matrix" and (matrix := on_same_pattern(value, cones.matrix)):
+        return cones._replace(matrix=matrix)
+    return None
+
+
+def have_same_sizes(one: Cones | None, other: Cones | None) -> bool:
+    return one.sizes.tobytes() == other.sizes.tobytes() if one and other else one is other

@@ -59,13 +59,13 @@ def _is_alike(one: Matrix, other: Matrix) -> bool:
 
 
 class Earlier(NamedTuple):
-    """The quadratic rows of a problem with n variables and m rows, under some changes to them, in turn."""
+    """The quadratic rows of a problem with m rows and n variables, then any edits in place, and then a new `row_Q`."""
 
     held: QuadraticRows
-    n: int
     m: int
+    n: int
     edited: dict[int, Matrix]
-    changes: Any
+    changes: Any = None
 
 
 class _Read(NamedTuple):
@@ -83,7 +83,7 @@ class RowTerms:
         self._earlier = given if isinstance(given, Earlier) else None
         self._whole = given if isinstance(given, QuadraticRows) else None  # it came from a problem or a reader
         changes = self._earlier.changes if self._earlier else None if self._whole else given
-        self._read = [_read(row, matrix) for row, matrix in _pairs(changes)]
+        self._read = [_read(row, matrix) for row, matrix in pairs_in(changes)]
         self._is_given = changes is not None
 
     def variables(self) -> int:
@@ -117,13 +117,21 @@ class RowTerms:
         return gathered(given)
 
 
-def _pairs(given: Any) -> list[tuple[Any, Any]]:
-    """From a mapping, or from a document's list."""
-    if given is None or isinstance(given, Mapping):
-        return list((given or {}).items())
-    if isinstance(given, list | tuple) and all(isinstance(e, Mapping) and e.keys() == {"row", "Q"} for e in given):
-        return [(entry["row"], entry["Q"]) for entry in given]
+def pairs_in(row_Q: Any) -> list[tuple[Any, Any]]:
+    """Each row with its matrix, unchecked, from a mapping or from a document's list."""
+    if row_Q is None:
+        return []
+    if isinstance(row_Q, Mapping) and not sp.issparse(row_Q):
+        return list(row_Q.items())
+    if isinstance(row_Q, list | tuple) and all(isinstance(e, Mapping) and e.keys() == {"row", "Q"} for e in row_Q):
+        return [(entry["row"], entry["Q"]) for entry in row_Q]
     raise InvalidProblem('row_Q must give each matrix with its row\'s name or index, as in {"risk": Q}.', "row_Q")
+
+
+def new_matrices(row_Q: Any) -> dict[str, Any]:
+    """Those that the caller gave, by what a message calls them."""
+    given = row_Q.changes if isinstance(row_Q, Earlier) else row_Q
+    return {_field(row): matrix for row, matrix in given.items()} if isinstance(given, dict) else {}
 
 
 def _field(row: int | str) -> str:

@@ -19,6 +19,13 @@ def _listed(given: Any) -> Any:
     return entries
 
 
+def _one(given: Any) -> Any:
+    if not isinstance(given, str) and type(given) is not int:
+        raise ValueError("It must be a name or an index")
+    return given
+
+
+NameOrIndex = Annotated[StrictInt | StrictStr, BeforeValidator(_one)]
 Members = Annotated[list[StrictInt | StrictStr], BeforeValidator(_listed)]
 
 

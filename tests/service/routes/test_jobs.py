@@ -22,7 +22,7 @@ def test_a_job_is_accepted_solved_and_read_back(service):
     assert (response.status_code, response.headers["location"]) == (202, response.json()["links"]["self"])
     job = ended(service, response.headers["location"])
     assert (job["state"], job["status"], job["attempts"], job["name"]) == ("completed", "optimal", 1, "n")
-    assert job["sizes"] == {"variables": 2, "rows": 1, "entries": 4}
+    assert job["sizes"] == {"variables": 2, "rows": 1, "entries": 4, "cones": 0, "quadratic_rows": 0}
     assert job["options"].items() >= {"eps_abs": 1e-9, "max_iterations": 400, "time_limit": 3600}.items()
     result = service.http.get(job["links"]["result"]).json()
     assert result == job["result"]

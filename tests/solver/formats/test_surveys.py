@@ -195,4 +195,4 @@ def test_lines_keep_their_numbers_in_a_long_file():
 )
 def test_the_sizes_of_a_valid_document_show_before_it_is_checked(given):
     problem = problem_from(given, LIMITS)
-    assert apparent_sizes(given) == (problem.n, problem.m)
+    assert apparent_sizes(given) == (problem.n, problem.m, 0, 0)

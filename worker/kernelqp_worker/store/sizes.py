@@ -1,5 +1,7 @@
 """How much the store can hold, and how much a result will take."""
 
+from kernelqp.inputs.shapes import Extent
+
 # What Redis needs when it is empty: itself, the scripts and its connections.
 IDLE_BYTES = 2_000_000
 # The rest of its memory is for the allocator's rounding, and for small data on its way in and out.
@@ -27,13 +29,15 @@ def file_room_within(free_disk: int, written: int) -> int:
     return int(USABLE_DISK_SHARE * (written + max(free_disk - DISK_FLOOR_BYTES, 0)))
 
 
-def result_bytes(variables: int, rows: int, text_bytes: int, *, explained: bool = False, analysed: int = 0) -> int:
+def result_bytes(extent: Extent, text_bytes: int, *, explained: bool = False, analysed: int = 0) -> int:
     """The most that a result takes, without its trace.
 
     `text_bytes` is for the names and warnings that it repeats. `analysed` counts the rows and variables whose
     sensitivity is asked for.
     """
-    floats = 2 * (variables + rows)  # x, s, y and the rows' values; a certificate and a relaxation have fewer
-    explanation = EXPLAINED_SIDE_BYTES * (variables + rows) + 2 * text_bytes if explained else 0
+    nodes = extent.variables + extent.rows
+    # x, s, y, the rows' values, z and the cones' sizes. A certificate has fewer, and a relaxation fits its explanation.
+    floats = 2 * nodes + extent.cone_rows + extent.cones
+    explanation = EXPLAINED_SIDE_BYTES * (nodes + extent.cones) + 2 * text_bytes if explained else 0
     sensitivity = ANALYSED_NODE_BYTES * analysed + 3 * text_bytes if analysed else 0
     return FIXED_RESULT_BYTES + FLOAT_BYTES * floats + text_bytes + max(explanation, sensitivity)
