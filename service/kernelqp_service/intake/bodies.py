@@ -5,7 +5,7 @@ import json
 import shutil
 import subprocess
 from contextlib import suppress
-from typing import IO, NamedTuple, cast
+from typing import IO, Any, NamedTuple, cast
 
 import msgpack
 
@@ -13,10 +13,11 @@ from kernelqp.errors import FieldError
 from kernelqp.formats.files import is_opaque
 from kernelqp.formats.structured import is_messagepack
 from kernelqp.inputs.limits import LimitExceeded, Limits
+from kernelqp.inputs.shapes import length_of
 from kernelqp_protocol.errors import Reason
 from kernelqp_service.errors import Refusal
 from kernelqp_service.intake.origins import Origin, OriginNeeded
-from kernelqp_service.intake.submissions import Terms, checked, parsed, submission_from
+from kernelqp_service.intake.submissions import Terms, checked, parsed
 from kernelqp_service.settings import ServiceSettings
 from kernelqp_service.spools import PIECE_BYTES, Spool, Turns
 from kernelqp_worker.processes import module_command, spawn
@@ -32,6 +33,8 @@ THREAD_BINARY_BYTES = 40_000_000
 # Reading takes five times a body's length, so only one that is longer than this is read at a time.
 LONG_BYTES = 10_000_000
 THREADS, PROCESSES = 2, 2
+# However few its bytes, each matrix of `row_Q` takes a few tenths of a millisecond.
+INLINE_MATRICES, THREAD_MATRICES = 10, 1000
 
 
 class Body(NamedTuple):
@@ -64,9 +67,11 @@ class Bodies:
         opaque = is_opaque(start) or body.content_type.lower().startswith("multipart/")
         if size <= INLINE_BYTES and not opaque and not body.is_batch:
             data, origin = body.parts()
-            submission, stored = submission_from(data, terms, origin)
-            payloads.writelines(stored)
-            return submission
+            fields, warnings = parsed(data, terms)
+            if _matrix_count(fields) <= INLINE_MATRICES:
+                submission, stored = checked(fields, warnings, terms, origin)
+                payloads.writelines(stored)
+                return submission
         if size <= THREAD_BINARY_BYTES and (is_messagepack(start) or body.sizes[0] <= THREAD_LIMITS.max_body_bytes):
             async with self._long.of(team, needed=size > LONG_BYTES), self._threads.of(team):
                 if found := await asyncio.to_thread(_if_light, body, terms, payloads):
@@ -84,9 +89,16 @@ def _if_light(body: Body, terms: Terms, payloads: Spool) -> Submission | None:
     except LimitExceeded:
         return None
     del data
+    if _matrix_count(fields) > THREAD_MATRICES:
+        return None
     submission, stored = checked(fields, warnings, terms, origin)
     payloads.writelines(stored)
     return submission
+
+
+def _matrix_count(request: dict[str, Any]) -> int:
+    parts = (request, request.get("problem"), request.get("changes"))
+    return sum(length_of(part.get("row_Q")) for part in parts if isinstance(part, dict))
 
 
 def _in_a_process(body: Body, terms: Terms, payloads: Spool) -> Submission:
