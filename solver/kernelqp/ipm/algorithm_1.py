@@ -14,8 +14,8 @@ from kernelqp.ipm.system import System, arrive
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.hyperbolic import Hyperbolic
 from kernelqp.options import DEFAULT_EPS, DEFAULT_FRACTION, LARGE_THETA, Options
-from kernelqp.prepare.original import Solution
 from kernelqp.prepare.restore import into_model
+from kernelqp.prepare.solution import Solution
 
 # A steep kernel's ψ′ can overflow. The direction keeps its sense when that entry is merely enormous.
 STEEPEST = 1e100

@@ -15,17 +15,23 @@ class Iterate(Struct):
     multipliers: Floats  # s and then y; for a node with pairs, the signed sum of their z
     t: Floats
     z: Floats
+    cone_t: Floats
+    cone_z: Floats  # the end of the multipliers
 
 
 @struct
 class Direction(Struct):
-    """A solution of the Newton system, and the longest steps along it that keep t and z nonnegative."""
+    """A solution of the Newton system, and the longest steps along it that keep t and z inside."""
 
     change: Floats  # wanted of each product tz
     right_side: Floats
     solution: Floats  # Δx and then −Δy
     t: Floats
     z: Floats
+    # For the cones' turned rows:
+    cone_change: Floats  # wanted of v∘v, divided by v
+    scaled_t: Floats  # W⁻¹Δt
+    scaled_z: Floats  # WΔz
     primal_limit: float
     dual_limit: float
 
@@ -35,14 +41,18 @@ def new_iterate(arena: Arena, model: Model, pairs: int) -> Iterate:
     point = Iterate(arena)
     point.x, point.multipliers = floats(arena, len(model.c)), floats(arena, len(model.lower))
     point.t, point.z = floats(arena, pairs), floats(arena, pairs)
+    point.cone_z = point.multipliers[model.cones[0] :]
+    point.cone_t = floats(arena, len(point.cone_z))
     return point
 
 
 @compiled
-def new_direction(arena: Arena, model: Model, pairs: int) -> Direction:
+def new_direction(arena: Arena, size: int, pairs: int, turned: int) -> Direction:
     direction = Direction(arena)
-    direction.right_side, direction.solution = floats(arena, len(model.lower)), floats(arena, len(model.lower))
+    direction.right_side, direction.solution = floats(arena, size), floats(arena, size)
     direction.change, direction.t, direction.z = floats(arena, pairs), floats(arena, pairs), floats(arena, pairs)
+    direction.cone_change = floats(arena, turned)
+    direction.scaled_t, direction.scaled_z = floats(arena, turned), floats(arena, turned)
     return direction
 
 
@@ -53,16 +63,19 @@ def exchange(a: Direction, b: Direction) -> None:
     a.solution, b.solution = b.solution, a.solution
     a.t, b.t = b.t, a.t
     a.z, b.z = b.z, a.z
+    a.cone_change, b.cone_change = b.cone_change, a.cone_change
+    a.scaled_t, b.scaled_t = b.scaled_t, a.scaled_t
+    a.scaled_z, b.scaled_z = b.scaled_z, a.scaled_z
     a.primal_limit, b.primal_limit = b.primal_limit, a.primal_limit
     a.dual_limit, b.dual_limit = b.dual_limit, a.dual_limit
 
 
 @vectorised
 def move(model: Model, pairs: Pairs, point: Iterate, direction: Direction, primal: float, dual: float) -> None:
-    """By these two step lengths."""
+    """All but the cones, by these two step lengths."""
     for j in range(len(point.x)):
         point.x[j] += primal * direction.solution[j]
-    for node in range(len(model.lower)):
+    for node in range(model.cones[0]):
         point.multipliers[node] -= dual * direction.solution[node]
     for k in range(len(point.t)):
         point.t[k] += primal * direction.t[k]
@@ -73,7 +86,7 @@ def move(model: Model, pairs: Pairs, point: Iterate, direction: Direction, prima
 @compiled
 def sum_multipliers(model: Model, pairs: Pairs, point: Iterate) -> None:
     """An equality keeps its multiplier. Any other node's is that of its pairs."""
-    for node in range(len(model.lower)):
+    for node in range(model.cones[0]):
         point.multipliers[node] = point.multipliers[node] if model.lower[node] == model.upper[node] else 0.0
     for k in range(len(point.z)):
         point.multipliers[pairs.nodes[k]] += pairs.signs[k] * point.z[k]

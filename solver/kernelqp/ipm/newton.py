@@ -7,6 +7,13 @@ With Δt and Δz eliminated, D = Σ z/t over each node's pairs, and h the pull o
 """
 
 from kernelqp.arrays import Floats
+from kernelqp.ipm.cones.newton import (
+    allow_cone_errors,
+    complete_cones,
+    linearise_cones,
+    move_cones,
+    write_cone_sides,
+)
 from kernelqp.ipm.iterate import Direction, move
 from kernelqp.ipm.kkt import factor_kkt, refine, solve_kkt
 from kernelqp.ipm.system import System, arrive, wanted_gap
@@ -30,6 +37,7 @@ def factor(system: System) -> bool:
     """Make the point the one that directions start from. False if it has paused; the next call then goes on."""
     if not system.kkt.is_paused:
         _linearise(system)
+        linearise_cones(system.turned, system.point, system.residuals, system.kkt.diagonal)
     return factor_kkt(system.kkt)
 
 
@@ -37,6 +45,7 @@ def factor(system: System) -> bool:
 def estimate(system: System, direction: Direction) -> None:
     """Find the direction that removes the residuals and makes its `change`, from the regularised factors alone."""
     _right_side(system, direction)
+    write_cone_sides(system.cones, direction, system.removed_share)
     solve_kkt(system.kkt, direction.right_side, direction.solution)
     _complete(system, direction)
 
@@ -60,6 +69,7 @@ def find_direction(system: System) -> None:
 def take_step(system: System, primal: float, dual: float) -> None:
     """Along the system's direction."""
     move(system.model, system.pairs, system.point, system.direction, primal, dual)
+    move_cones(system.cones, system.point, system.direction, primal, dual)
     system.step.primal_length, system.step.dual_length = primal, dual
     arrive(system)
 
@@ -71,8 +81,9 @@ def _allow_errors(system: System) -> None:
     x, y = 1 + found.largest_x, 1 + found.largest_multiplier
     dual = INEXACTNESS * (found.dual_norm + found.mu / x) + NEGLIGIBLE * min(gap / x, WIDEST_TOLERANCE)
     primal = INEXACTNESS * (found.primal_norm + found.mu / y) + NEGLIGIBLE * min(gap / y, WIDEST_TOLERANCE)
-    for node in range(len(found.terms)):
+    for node in range(system.cones.first_node):
         system.kkt.allowed[node] = (dual if node < n else primal) + ROUNDING * found.terms[node] + 1e-150
+    allow_cone_errors(system.cones, system.kkt.allowed, primal + 1e-150, dual + 1e-150, ROUNDING)
 
 
 @vectorised
@@ -97,7 +108,7 @@ def _linearise(system: System) -> None:
 def _right_side(system: System, direction: Direction) -> None:
     pairs, found, b, share = system.pairs, system.residuals, direction.right_side, system.removed_share
     pulls = direction.t  # not yet in use
-    for node in range(len(b)):
+    for node in range(system.cones.first_node):
         b[node] = share * found.linear[node]
     for k in range(len(pulls)):
         pulls[k] = (
@@ -122,10 +133,12 @@ def _complete(system: System, direction: Direction) -> None:
     for k in range(len(t)):
         t[k] = change = pairs.signs[k] * t[k] + share * slacks[k]
         z[k] = (direction.change[k] - system.point.z[k] * change) * inverse_t[k]
-    for k in range(pairs.of_variables, len(t) if system.may_cancel else 0):
-        if share * abs(slacks[k]) * inverse_t[k] > CANCELLING:
-            _from_multiplier(system, direction, k)
+    if system.may_cancel:
+        for k in range(pairs.of_variables, len(t)):
+            if share * abs(slacks[k]) * inverse_t[k] > CANCELLING:
+                _from_multiplier(system, direction, k)
     direction.primal_limit, direction.dual_limit = _limit(t, inverse_t), _limit(z, system.inverse_z)
+    complete_cones(system.cones, direction)
 
 
 @vectorised

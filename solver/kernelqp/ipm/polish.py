@@ -8,6 +8,7 @@ Where many bounds are met with a multiplier of 0, their D is neither, and the ac
 import math
 
 from kernelqp.arrays import Floats
+from kernelqp.ipm.cones.polish import are_inside, correct_cones, hold_cones, miss_cones, write_held_diagonal
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import conjugate_residuals, factor_kkt, solve_kkt
 from kernelqp.ipm.products import precise_residual, product
@@ -35,6 +36,8 @@ MAGNIFIED = 1e-12
 IMPERCEPTIBLE = 1e-9
 # Sums in twice the precision are refined to this share of that rounding.
 SHARPER = 1e-4
+# The equations of a cone's rim are not linear, so Newton's steps come first: at most this many, while each gains this.
+NEWTON_STEPS, NEWTON_GAIN = 5, 10.0
 
 
 @entry
@@ -46,6 +49,9 @@ def polish(system: System) -> bool:
         trend = point.z[k] * system.inverse_z[k] / (point.t[k] * system.inverse_t[k])
         if point.z[k] * trend**STEPS_AHEAD > point.t[k] and pairs.signs[k] * point.multipliers[pairs.nodes[k]] > 0:
             system.held_at[pairs.nodes[k]] = pairs.bounds[k]
+    if len(system.cones.each):
+        hold_cones(system.turned, point)
+        system.kkt.is_factored = False  # the cones have new axes
     return polish_active_set(system)
 
 
@@ -99,6 +105,7 @@ def _conclude(system: System, is_solved: bool) -> bool:
     """Measure the polished point, and say whether it is exactly optimal."""
     found = system.polished_residuals
     is_exact = is_solved and not amend_active_set(system, system.polished, 0.0)
+    is_exact = is_exact and are_inside(system.cones, system.polished, MAGNIFIED)
     settle_pairs(system, system.polished)
     measure(system.gauge, system.polished, found)
     return is_exact and found.largest_x < ASTRAY * (1 + system.residuals.largest_x)
@@ -120,7 +127,8 @@ def factor_active_set(system: System) -> bool:
 def has_factors_for_active_set(system: System) -> bool:
     """Write its diagonal, and say whether that is the one which was last factored."""
     diagonal, curvatures, is_same = system.kkt.diagonal, system.model.curvatures, system.kkt.is_factored
-    for node in range(len(diagonal)):
+    write_held_diagonal(system.cones, diagonal, RIGID)
+    for node in range(len(system.held_at)):
         is_free = math.isnan(system.held_at[node])
         if_free, if_held = (curvatures[node], RIGID) if node < len(curvatures) else (-RIGID, 0.0)
         value = if_free if is_free else if_held
@@ -139,7 +147,12 @@ def hold_equalities(system: System) -> None:
 @compiled
 def solve_on_active_set(system: System, targets: Floats, point: Iterate) -> bool:
     """Hold each node at its target, or free it if that is NaN. Says whether the equations then hold exactly."""
-    return refine_on_active_set(system, targets, point, miss(system, targets, point))
+    error = miss(system, targets, point)
+    if len(system.cones.each) and system.kkt.is_factored:
+        before, steps = math.inf, 0
+        while 1 < error < before / NEWTON_GAIN and steps < NEWTON_STEPS:
+            before, error, steps = error, correct(system, targets, point), steps + 1
+    return refine_on_active_set(system, targets, point, error)
 
 
 @compiled
@@ -150,6 +163,7 @@ def refine_on_active_set(system: System, targets: Floats, point: Iterate, error:
         fill(change, 0.0)
         fill(diagonal, 0.0)
         copy(system.model.curvatures, diagonal)
+        write_held_diagonal(system.cones, diagonal, 0.0)
         conjugate_residuals(system.kkt, diagonal, change, error)
         error = _moved(system, targets, point, change)
     return error <= 1 or _is_exact(system)
@@ -171,6 +185,7 @@ def _moved(system: System, targets: Floats, point: Iterate, change: Floats) -> f
         point.x[j] += change[j]
     for node in range(len(point.x), len(targets)):
         point.multipliers[node] -= change[node]
+    correct_cones(system.cones, point, change)
     return miss(system, targets, point)
 
 
@@ -188,10 +203,11 @@ def miss(system: System, targets: Floats, point: Iterate) -> float:
         values[node], terms[node] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
         multipliers[node] = 0.0 if math.isnan(targets[node]) else multipliers[node]
         residuals[node] = targets[node] - values[node]
+    of_cones = miss_cones(system.turned, point, system.kkt, ROUNDING)
     for j in range(n):
         reduced_cost, terms[j] = _reduced_cost(system, point, j)
         multipliers[j], residuals[j] = 0.0 if math.isnan(targets[j]) else reduced_cost, -reduced_cost
-    return _weigh(system, targets)
+    return max(_weigh(system, targets), of_cones)
 
 
 @vectorised
@@ -211,7 +227,10 @@ def _weigh(system: System, targets: Floats) -> float:
 def _is_exact(system: System) -> bool:
     """After a `miss`."""
     kkt, n = system.kkt, len(system.model.c)
-    for node in range(len(kkt.residual)):
+    for residual in kkt.residual[len(system.held_at) :]:
+        if not abs(residual) <= MAGNIFIED / ROUNDING:
+            return False
+    for node in range(len(system.held_at)):
         residual = abs(kkt.residual[node])
         if not (residual <= 1 or residual * kkt.allowed[node] <= _rounding_of(system, node, node < n, 0.0)):
             return False

@@ -56,14 +56,14 @@ def _iterate(system: System, table: Table, progress: Progress, cautious: bool) -
     """One iteration. False if its factorisation has paused, so that the caller can stop it."""
     if not factor(system):
         return False
-    point, found, predictor = system.point, system.residuals, system.trial
-    aim_at_zero(point, predictor.change)
+    predictor = system.trial
+    aim_at_zero(system, predictor)
     estimate(system, predictor)
-    sigma = centring(point, predictor, found.products)
+    sigma = centring(system, predictor)
     mu = next_mu(progress, system, sigma)
-    if cautious and len(point.t):
+    if cautious and system.pairs.degree:
         system.removed_share = 1 - min(sigma, 0.5)
-    aim_at_targets(table, point, predictor, found.mu, mu, system.direction.change)
+    aim_at_targets(table, system, predictor, mu, system.direction)
     estimate(system, system.direction)
     _recentre(system, table, mu)
     make_accurate(system, system.direction)
@@ -82,7 +82,7 @@ def _recentre(system: System, table: Table, mu: float) -> None:
     for _ in range(correctors):
         if min(direction.primal_limit, direction.dual_limit) > long_enough:
             break
-        aim_outliers(table, system.point, direction, mu, trial.change)
+        aim_outliers(table, system, direction, mu, trial)
         estimate(system, trial)
         before, after = _reach(direction), _reach(trial)
         if after > before:
@@ -95,7 +95,7 @@ def _recentre(system: System, table: Table, mu: float) -> None:
 def _affordable_effort(system: System) -> tuple[int, float, float]:
     """How many correctors; the step that needs none; and the factor that one must gain for another to follow."""
     ldl = system.kkt.ldl
-    cost = ldl.flops / (ldl.layout.entries + 5 * len(system.point.t))
+    cost = ldl.flops / (ldl.layout.entries + 5 * (len(system.point.t) + len(system.cones.v)))
     if cost >= VERY_DEAR:
         return 4, 0.99, 1.02
     return 2 if cost >= DEAR else 1, 0.9, 1.2
@@ -110,5 +110,5 @@ def _reach(direction: Direction) -> float:
 def _report(system: System, table: Table, steps: int) -> None:
     """Fill in what the trace tells of the point."""
     step, mu = system.step, system.residuals.mu
-    step.proximity, step.delta = proximity(table, system.point, mu)
+    step.proximity, step.delta = proximity(table, system, mu)
     step.mu, step.outer, step.may_stop, step.is_on_boundary = mu / system.model.cost_scale, steps, True, False

@@ -44,7 +44,7 @@ def new_progress(patience: int) -> Progress:
 @compiled
 def next_mu(progress: Progress, system: System, sigma: float) -> float:
     """In the model's units."""
-    found, count = system.residuals, max(len(system.point.t), 1)
+    found, count = system.residuals, max(system.pairs.degree, 1)
     # Where infeasibility holds the gap far above the products, a μ as small as theirs would jam the steps. In the
     # finish, only its own rounding does that.
     total = max(found.products, 0.0 if system.is_finishing else found.gap * system.model.cost_scale, 1e-200)

@@ -5,6 +5,7 @@ import math
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.products import product
+from kernelqp.linalg.jordan import dot, eigenvalues, length
 from kernelqp.prepare.model import Model, Pairs
 from kernelqp.prepare.tolerances import Tolerances, row_tolerance, tolerance, worse
 from kernelqp.runtime.bits import ZERO, from_bits, larger
@@ -26,7 +27,7 @@ TINY = 1e-300
 class Residuals(Struct):
     """An error is the largest ratio of a residual to its tolerance, so that at most 1 passes."""
 
-    linear: Floats  # for a variable A'y + s − Qx − c; for an equality b − Ax; for another row 0
+    linear: Floats  # for a variable A'y + s − Qx − c; for an equality b − Ax; for a cone t − Gx − h; otherwise 0
     slacks: Floats  # for each pair, sign · (value − bound) − t
     values: Floats  # x and then Ax
     terms: Floats  # the sum of the sizes of the terms in each node's equation
@@ -101,6 +102,9 @@ def measure(gauge: Gauge, point: Iterate, found: Residuals) -> None:
     _measure_rows(model, eps, point.x, found)
     _measure_values(model, asked, point, found, sums)
     _measure_pairs(gauge.pairs, point, found)
+    for k in range(len(model.cones) - 1):
+        _measure_cone(gauge, model.cones[k], model.cones[k + 1], point, found)
+    found.mu = found.products / max(gauge.pairs.degree, 1)
     objective, gap = sums.xQx / 2 + sums.cx + model.constant, abs(sums.gap)
     found.objective, found.gap = objective * to_user, gap * to_user
     found.infeasibility = worse(0.0, sums.support, sums.largest_pull * size)
@@ -157,7 +161,7 @@ def _measure_columns(model: Model, asked: Tolerances, point: Iterate, found: Res
 def _measure_rows(model: Model, eps: float, x: Floats, found: Residuals) -> None:
     matrix, norm = model.matrix, 0.0
     found.may_hide_conflict = False
-    for node in range(len(x), len(model.lower)):
+    for node in range(len(x), model.cones[0]):
         lower, upper = model.lower[node], model.upper[node]
         value, terms = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
         residual = lower - value if lower == upper else 0.0
@@ -174,7 +178,7 @@ def _measure_values(model: Model, asked: Tolerances, point: Iterate, found: Resi
     eps, n = max(asked.absolute, asked.relative), len(point.x)
     gap = support = hidden_gap = 0.0
     primal = error = scaled_error = largest_multiplier = drift = ZERO
-    for node in range(len(model.lower)):
+    for node in range(model.cones[0]):
         lower, upper, unit = model.lower[node], model.upper[node], model.units[node]
         value, multiplier, row_terms = found.values[node], point.multipliers[node], found.terms[node]
         terms, side = abs(value) if node < n else row_terms, min(max(value, lower), upper)
@@ -209,4 +213,33 @@ def _measure_pairs(pairs: Pairs, point: Iterate, found: Residuals) -> None:
         found.slacks[k] = slack = pairs.signs[k] * (value - pairs.bounds[k]) - point.t[k]
         terms = point.t[k] + (abs(value) if k < pairs.of_variables else found.terms[pairs.nodes[k]])
         norm, products = max(norm, abs(slack) - ROUNDING * terms), products + point.t[k] * point.z[k]
-    found.primal_norm, found.products, found.mu = norm, products, products / max(len(point.t), 1)
+    found.primal_norm, found.products = norm, products
+
+
+@compiled
+def _measure_cone(gauge: Gauge, first: int, end: int, point: Iterate, found: Residuals) -> None:
+    """Add the cone of these nodes. It is judged as one row, whose violation is Gx + h's lesser eigenvalue."""
+    model, asked, sums, matrix = gauge.model, gauge.asked, gauge.sums, gauge.model.matrix
+    t, z, sides = point.cone_t[first - model.cones[0] :], point.multipliers[first:end], model.lower[first:end]
+    residuals = found.linear[first:end]
+    for node in range(first, end):
+        found.values[node], found.terms[node] = product(
+            matrix, node, matrix.starts[node], matrix.starts[node + 1], point.x
+        )
+        found.linear[node] = found.values[node] - model.lower[node]
+    violation, side, size = max(-eigenvalues(residuals)[0], 0.0), length(sides), length(z)
+    terms, unit = length(found.terms[first:end]) + side, math.sqrt(model.units[first] * model.units[first + 1])
+    sums.gap, sums.support = sums.gap + dot(z, residuals), sums.support + dot(z, sides)
+    sums.hidden_gap += max(violation - ROUNDING * terms, 0.0) * size
+    sums.drift = max(sums.drift, -eigenvalues(found.values[first:end])[0])
+    for k in range(len(residuals)):
+        residuals[k] = t[k] - residuals[k]
+        found.primal_norm = max(found.primal_norm, abs(residuals[k]) - ROUNDING * terms)
+    found.products += dot(z, t)
+    found.primal, found.largest_multiplier = max(found.primal, violation * unit), max(found.largest_multiplier, size)
+    scaled_error = violation / (max(asked.absolute, asked.relative) * (1 + terms))
+    error = violation * unit / (row_tolerance(asked, side * unit, terms * unit) + TINY)
+    found.scaled_error, found.primal_error = (
+        max(found.scaled_error, scaled_error),
+        max(found.primal_error, scaled_error, error),
+    )

@@ -1,6 +1,7 @@
 """What the kernel tells the default method: a target for each product tz, and the distance from the central path.
 
 With v = √(tz/μ) and ψ'(v) = v − g(v), the kernel's direction is a Newton step towards the products μ·v·g(v).
+A cone has two products, the squares of the eigenvalues of its scaled point, and the kernel steers them as any others.
 Compiled code reads the kernel from a table over v², so any kernel, a user's too, runs at the same speed.
 """
 
@@ -10,11 +11,15 @@ from functools import lru_cache
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.ipm.iterate import Direction, Iterate
+from kernelqp.ipm.cones.frames import rows_of, turned_rows_of
+from kernelqp.ipm.iterate import Direction
+from kernelqp.ipm.system import System
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.split import SplitKernel
+from kernelqp.linalg.jordan import combine, divide, dot, eigenvalues, mixed_determinant, multiply, respectrum
+from kernelqp.prepare.model import DEGREE
 from kernelqp.runtime.bits import BIAS, MANTISSA_BITS, bits_of
-from kernelqp.runtime.compiler import vectorised
+from kernelqp.runtime.compiler import compiled, vectorised
 from kernelqp.runtime.structs import Struct, struct
 
 # σ is this power of the share of the products that the predictor leaves, and no less than this.
@@ -73,51 +78,112 @@ def _look_up(row: Floats, v_squared: float) -> float:
 
 
 @vectorised
-def proximity(table: Table, point: Iterate, mu: float) -> tuple[float, float]:
+def proximity(table: Table, system: System, mu: float) -> tuple[float, float]:
     """Ψ(v) and δ(v)."""
+    point, inverse = system.point, 1 / mu
     psi = slopes = 0.0
-    inverse = 1 / mu
     for k in range(len(point.t)):
         v_squared = point.t[k] * point.z[k] * inverse
         psi += _look_up(table.psi, v_squared)
         slopes += _look_up(table.squared_slopes, v_squared)
+    for cone in system.cones.each:
+        for product in _products_of(rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)):
+            psi += _look_up(table.psi, product * inverse)
+            slopes += _look_up(table.squared_slopes, product * inverse)
     return psi if psi < _HUGE else math.inf, math.sqrt(slopes) / 2 if slopes < _HUGE else math.inf
 
 
+@compiled
+def _products_of(t: Floats, z: Floats) -> tuple[float, float]:
+    """A cone's two, which are the eigenvalues of v∘v."""
+    mean = dot(t, z)
+    spread = math.sqrt(max(mean * mean - mixed_determinant(t, t) * mixed_determinant(z, z), 0.0))
+    return (mean - spread) / DEGREE, (mean + spread) / DEGREE
+
+
 @vectorised
-def aim_at_zero(point: Iterate, change: Floats) -> None:
+def aim_at_zero(system: System, predictor: Direction) -> None:
     """Write the predictor's changes of the products."""
-    for k in range(len(change)):
-        change[k] = -point.t[k] * point.z[k]
+    point, v = system.point, system.cones.v
+    for k in range(len(point.t)):
+        predictor.change[k] = -point.t[k] * point.z[k]
+    for k in range(len(v)):
+        predictor.cone_change[k] = -v[k]
 
 
 @vectorised
-def centring(point: Iterate, predictor: Direction, products: float) -> float:
-    """σ = 1 − θ, from the share of the products that the predictor leaves."""
-    primal, dual, reached = min(1.0, predictor.primal_limit), min(1.0, predictor.dual_limit), 0.0
+def products_after(system: System, direction: Direction, primal: float, dual: float) -> float:
+    """Their sum, after steps of these lengths."""
+    point, v, total = system.point, system.cones.v, 0.0
     for k in range(len(point.t)):
-        reached += (point.t[k] + primal * predictor.t[k]) * (point.z[k] + dual * predictor.z[k])
+        total += (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
+    for k in range(len(v)):
+        total += (v[k] + primal * direction.scaled_t[k]) * (v[k] + dual * direction.scaled_z[k])
+    return total
+
+
+@compiled
+def centring(system: System, predictor: Direction) -> float:
+    """σ = 1 − θ, from the share of the products that the predictor leaves."""
+    reached = products_after(system, predictor, min(1.0, predictor.primal_limit), min(1.0, predictor.dual_limit))
+    products = system.residuals.products
     return max(min(abs(reached) / products, 1.0) ** SIGMA_POWER, LEAST_SIGMA) if products > 0 else 1.0
 
 
 @vectorised
-def aim_at_targets(table: Table, point: Iterate, predictor: Direction, mean: float, mu: float, change: Floats) -> None:
+def aim_at_targets(table: Table, system: System, predictor: Direction, mu: float, direction: Direction) -> None:
     """Write the changes that aim at the kernel's targets for this μ, less the predictor's second-order term."""
-    cap = TARGET_CAP * max(mu, mean) ** 0.75 * mu**0.25
-    second_order, inverse = min(1.0, min(predictor.primal_limit, predictor.dual_limit) / TRUSTED_STEP), 1 / mu
-    for k in range(len(change)):
-        product = point.t[k] * point.z[k]
-        target = min(mu * _look_up(table.targets, product * inverse), cap)
-        change[k] = target - product - second_order * predictor.t[k] * predictor.z[k]
+    point, cones, cap = system.point, system.cones, TARGET_CAP * max(mu, system.residuals.mu) ** 0.75 * mu**0.25
+    second_order = min(1.0, min(predictor.primal_limit, predictor.dual_limit) / TRUSTED_STEP)
+    for k in range(len(point.t)):
+        wanted = _towards_target(table, point.t[k] * point.z[k], mu, cap)
+        direction.change[k] = wanted - second_order * predictor.t[k] * predictor.z[k]
+    for cone in cones.each:
+        v, change = turned_rows_of(cone, cones.v), turned_rows_of(cone, direction.cone_change)
+        (low, high), square = eigenvalues(v), turned_rows_of(cone, cones.turned_work)
+        of_low, of_high = (
+            _towards_target(table, low * low / DEGREE, mu, cap),
+            _towards_target(table, high * high / DEGREE, mu, cap),
+        )
+        respectrum(change, v, (low, high), (of_low * DEGREE, of_high * DEGREE))
+        multiply(square, turned_rows_of(cone, predictor.scaled_t), turned_rows_of(cone, predictor.scaled_z))
+        combine(change, 1.0, change, -second_order, square, 0.0)
+        divide(change, v)
 
 
 @vectorised
-def aim_outliers(table: Table, point: Iterate, direction: Direction, mu: float, change: Floats) -> None:
+def _towards_target(table: Table, product: float, mu: float, cap: float) -> float:
+    return min(mu * _look_up(table.targets, product * (1 / mu)), cap) - product
+
+
+@vectorised
+def aim_outliers(table: Table, system: System, direction: Direction, mu: float, trial: Direction) -> None:
     """Write the direction's changes, amended to pull in the products that a longer step would leave outlying."""
+    point, cones = system.point, system.cones
     primal = min(1.0, STEP_GROWTH * direction.primal_limit + STEP_GAIN)
-    dual, inverse = min(1.0, STEP_GROWTH * direction.dual_limit + STEP_GAIN), 1 / mu
-    for k in range(len(change)):
+    dual = min(1.0, STEP_GROWTH * direction.dual_limit + STEP_GAIN)
+    for k in range(len(point.t)):
         product = (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
-        target = mu * _look_up(table.targets, product * inverse)
-        rise, cut = min(target, mu) - product, max(target - product, -mu * LARGEST_CUT)
-        change[k] = direction.change[k] + (rise if product < mu else 0.0) + (cut if product > mu * OUTLYING else 0.0)
+        trial.change[k] = direction.change[k] + _pull_on_outlier(table, product, mu)
+    for k in range(len(cones.v)):
+        trial.scaled_t[k] = cones.v[k] + primal * direction.scaled_t[k]
+        trial.scaled_z[k] = cones.v[k] + dual * direction.scaled_z[k]
+    for cone in cones.each:
+        change = turned_rows_of(cone, trial.cone_change)
+        multiply(change, turned_rows_of(cone, trial.scaled_t), turned_rows_of(cone, trial.scaled_z))
+        low, high = eigenvalues(change)
+        respectrum(
+            change,
+            change,
+            (low, high),
+            (DEGREE * _pull_on_outlier(table, low / DEGREE, mu), DEGREE * _pull_on_outlier(table, high / DEGREE, mu)),
+        )
+        divide(change, turned_rows_of(cone, cones.v))
+        combine(change, 1.0, change, 1.0, turned_rows_of(cone, direction.cone_change), 0.0)
+
+
+@vectorised
+def _pull_on_outlier(table: Table, product: float, mu: float) -> float:
+    target = mu * _look_up(table.targets, product * (1 / mu))
+    rise, cut = min(target, mu) - product, max(target - product, -mu * LARGEST_CUT)
+    return (rise if product < mu else 0.0) + (cut if product > mu * OUTLYING else 0.0)

@@ -1,6 +1,7 @@
 """How far the default method goes along a direction."""
 
 from kernelqp.arrays import Floats
+from kernelqp.ipm.steering import products_after
 from kernelqp.ipm.system import System
 from kernelqp.runtime.compiler import vectorised
 
@@ -18,10 +19,8 @@ def step_lengths(system: System, equal: bool) -> tuple[float, float]:
     """The primal and the dual step."""
     point, direction, found, curvatures = system.point, system.direction, system.residuals, system.model.curvatures
     primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
-    gap = induced = 0.0
-    for k in range(len(point.t)):
-        gap += (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
-    kept = BLOCKER_SHARE * gap / max(len(point.t), 1)
+    gap, induced = products_after(system, direction, primal, dual), 0.0
+    kept = BLOCKER_SHARE * gap / max(system.pairs.degree, 1)
     primal, dual = (
         _short_of_boundary(point.t, direction.t, direction.primal_limit, point.z, direction.z, dual, kept),
         _short_of_boundary(point.z, direction.z, direction.dual_limit, point.t, direction.t, primal, kept),

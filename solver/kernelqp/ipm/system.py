@@ -1,6 +1,8 @@
 """Everything that a method works on. Its arrays are made once, and serve any number of solves."""
 
 from kernelqp.arrays import Floats
+from kernelqp.ipm.cones.frames import Cones
+from kernelqp.ipm.cones.matrix import Turned
 from kernelqp.ipm.iterate import Direction, Iterate, new_direction, new_iterate
 from kernelqp.ipm.kkt import Kkt, new_kkt
 from kernelqp.ipm.residuals import Gauge, Residuals, measure, new_gauge, new_residuals
@@ -49,6 +51,8 @@ class Best(Struct):
 class System(Struct):
     model: Model
     pairs: Pairs
+    cones: Cones
+    turned: Turned
     gauge: Gauge
     kkt: Kkt
     point: Iterate
@@ -63,7 +67,7 @@ class System(Struct):
     removed_share: float
     may_cancel: bool  # some row's residual dwarfs its slack
     is_finishing: bool  # the tolerances have been met, so the steps aim beyond them
-    # A point on the boundary, and the bound at which it holds each node, or NaN.
+    # A point on the boundary, and the bound at which it holds each node outside the cones, or NaN.
     polished: Iterate
     polished_residuals: Residuals
     held_at: Floats
@@ -71,16 +75,19 @@ class System(Struct):
 
 
 @entry
-def new_system(arena: Arena, model: Model, ldl: Ldl, asked: Tolerances) -> System:
+def new_system(arena: Arena, turned: Turned, ldl: Ldl, asked: Tolerances) -> System:
+    model, size, cones = turned.model, len(turned.graph.starts) - 1, turned.cones
     system, pairs, count = System(arena), Pairs(arena), count_pairs(model)
     pairs.nodes, pairs.signs, pairs.bounds = integers(arena, count), floats(arena, count), floats(arena, count)
     list_pairs(model, pairs)
-    system.model, system.pairs, system.kkt = model, pairs, new_kkt(arena, model.matrix, ldl)
+    system.model, system.pairs, system.kkt = model, pairs, new_kkt(arena, turned.matrix, ldl)
+    system.cones, system.turned = cones, turned
     system.gauge, system.step, system.best = new_gauge(arena, model, pairs, asked), Step(arena), Best(arena)
     system.point, system.residuals = new_iterate(arena, model, count), new_residuals(arena, model, count)
-    system.direction, system.trial = new_direction(arena, model, count), new_direction(arena, model, count)
+    system.direction = new_direction(arena, size, count, len(cones.v))
+    system.trial = new_direction(arena, size, count, len(cones.v))
     system.inverse_t, system.inverse_z = floats(arena, count), floats(arena, count)
-    system.best.point, system.held_at = new_iterate(arena, model, 0), floats(arena, len(model.lower))
+    system.best.point, system.held_at = new_iterate(arena, model, 0), floats(arena, cones.first_node)
     _make_room_for_polish(arena, system)
     return system
 
@@ -91,7 +98,7 @@ def _make_room_for_polish(arena: Arena, system: System) -> None:
     point, found = new_iterate(arena, system.model, 0), Residuals(arena)
     point.t, point.z, found.slacks = system.inverse_t, system.inverse_z, system.direction.change
     found.linear, found.terms = system.kkt.residual, system.kkt.allowed
-    found.values = floats(arena, len(system.held_at))
+    found.values = floats(arena, len(system.model.lower))
     system.polished, system.polished_residuals, system.terms_on_set = point, found, system.direction.solution
 
 

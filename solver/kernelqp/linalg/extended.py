@@ -6,7 +6,7 @@ A number is a pair of doubles whose sum it is, after Dekker (1971). Each row of 
 from typing import TypeAlias
 
 from kernelqp.arrays import Floats, Integers, Longs
-from kernelqp.linalg.graph import Graph
+from kernelqp.linalg.graph import Graph, is_positive
 from kernelqp.linalg.ldl import Ldl
 from kernelqp.linalg.ordering import Tree, elimination_tree
 from kernelqp.runtime.bits import fused_multiply_add
@@ -58,7 +58,7 @@ def factor_extended(ldl: ExtendedLdl, off_diagonal: Floats, diagonal: Floats, up
     work = ldl.work
     for k in range(len(diagonal)):
         node = ldl.tree.order[k]
-        sign, shift = (1.0, up) if node < ldl.positive else (-1.0, -down)
+        sign, shift = (1.0, up) if is_positive(ldl.graph, ldl.positive, node) else (-1.0, -down)
         pivot = _sum((diagonal[node], 0.0), (shift, 0.0))
         terms, ldl.ends[k] = abs(pivot[0]), ldl.starts[k]
         for j in _load_row(ldl, off_diagonal, k):

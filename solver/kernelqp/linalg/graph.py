@@ -1,7 +1,7 @@
 """The pattern of a symmetric matrix."""
 
 from kernelqp.arrays import Addresses, Integers
-from kernelqp.runtime.compiler import entry
+from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.structs import Struct, struct
 
 
@@ -14,13 +14,20 @@ class Graph(Struct):
 
     starts: Addresses
     neighbours: Integers
+    last_positive: int  # how many nodes at its end have positive pivots, as those at its start do
+
+
+@compiled
+def is_positive(graph: Graph, positive: int, node: int) -> bool:
+    """Whether its pivot is, given how many nodes at the start have such a one."""
+    return node < positive or node >= len(graph.starts) - 1 - graph.last_positive
 
 
 @entry
 def is_same_graph(first: Graph, second: Graph) -> bool:
     if len(first.starts) != len(second.starts) or len(first.neighbours) != len(second.neighbours):
         return False
-    differences = 0
+    differences = first.last_positive ^ second.last_positive
     for j in range(len(first.starts)):
         differences |= first.starts[j] ^ second.starts[j]
     for p in range(len(first.neighbours)):

@@ -6,7 +6,7 @@ from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.linalg.dense import DenseWorkspace, new_dense_workspace
 from kernelqp.linalg.elimination import load_entries, load_pivots
-from kernelqp.linalg.graph import Graph
+from kernelqp.linalg.graph import Graph, is_positive
 from kernelqp.linalg.ordering import Tree, choose_order
 from kernelqp.linalg.parallel import (
     ELIMINATING,
@@ -35,7 +35,7 @@ BYTES_PER_NODE = 700
 
 @struct
 class Ldl(Struct):
-    """LDLᵀ of symmetric matrices on one pattern, whose pivots are positive for the first `positive` nodes alone."""
+    """LDLᵀ of symmetric matrices on one pattern, whose pivots have the signs that `is_positive` tells."""
 
     graph: Graph
     positive: int
@@ -82,7 +82,7 @@ def _new_ldl(arena: Arena, graph: Graph, tree: Tree, positive: int) -> Ldl:
         ldl.queue = new_task_queue(arena, ldl.layout, ldl.values, ldl.pivots, tree.flops)
         clear(arena.scratch)
         for k in range(size):
-            ldl.pivots.signs[k] = 1.0 if ldl.layout.order[k] < positive else -1.0
+            ldl.pivots.signs[k] = 1.0 if is_positive(graph, positive, ldl.layout.order[k]) else -1.0
     return ldl
 
 

@@ -12,9 +12,8 @@ import numpy as np
 from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import USUAL, Trials, is_usable
 from kernelqp.matrices import Compressed
-from kernelqp.optima.columns import times, transposed_times
 from kernelqp.optima.weights import random_weights
-from kernelqp.prepare.original import Columns
+from kernelqp.prepare.columns import Columns, times, transposed_times
 from kernelqp.problem import Problem
 from kernelqp.result import Result
 

@@ -12,10 +12,9 @@ import scipy.sparse as sp
 from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import Trials
 from kernelqp.ipm.polish import IMPERCEPTIBLE, MAGNIFIED, ROUNDING
-from kernelqp.optima.columns import negated_transpose, times, transposed_times
 from kernelqp.optima.faces import Face, Limits
+from kernelqp.prepare.columns import as_columns, as_scipy, negated_transpose, times, transposed_times
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.original import as_columns, as_scipy
 from kernelqp.verdicts.optimality import Point
 from kernelqp.verdicts.ties import Moving
 

@@ -8,7 +8,7 @@ from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.vectors import sized
 from kernelqp.options import Options, Start, WarmStart
-from kernelqp.prepare.original import Solution
+from kernelqp.prepare.solution import Solution
 from kernelqp.problem import Problem
 from kernelqp.result import Result
 

@@ -2,16 +2,18 @@
 
 Its n variables and m rows are numbered together as nodes, variables first. A node's *value* is xⱼ or (Ax)ᵢ. Each
 finite bound of a node that is no equality makes one *pair*: a slack t = sign · (value − bound) and a multiplier z.
+The rows of cones come last, in rotated form. Both of their bounds are −h, so a cone's t is its values less its bounds.
 """
 
 import math
 
 from kernelqp.arrays import Addresses, Floats, Integers
-from kernelqp.linalg.graph import Graph
 from kernelqp.prepare.presolve import Reduction
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import Arena, addresses, clear, fill, floats, integers
 from kernelqp.runtime.structs import Struct, struct
+
+DEGREE = 1
 
 
 @struct
@@ -32,6 +34,7 @@ class Pairs(Struct):
     signs: Floats
     bounds: Floats
     of_variables: int  # how many come before those of the rows
+    degree: int  # what the sum of the products is shared among: the pairs and the cones
 
 
 @struct
@@ -40,7 +43,7 @@ class Model(Struct):
 
     reduction: Reduction
     nodes: Integers  # the number of each in the original
-    graph: Graph
+    cones: Integers  # the first node of each, and then the number of nodes
     matrix: Coefficients
     curvatures: Floats  # the diagonal of Q
     c: Floats
@@ -49,6 +52,7 @@ class Model(Struct):
     units: Floats
     cost_scale: float
     constant: float  # what the removed variables add to the objective
+    restored: Floats  # with cones, room for the multipliers of the original
 
 
 @compiled
@@ -66,10 +70,19 @@ def extract(arena: Arena, reduction: Reduction) -> Model:
     fill(model.units, 1.0)
     load_vectors(model)
     _extract_matrix(arena, model, numbers)
-    model.graph = Graph(arena)
-    model.graph.starts, model.graph.neighbours = model.matrix.starts, model.matrix.neighbours
+    _extract_cones(arena, model)
     clear(arena.scratch)
     return model
+
+
+@compiled
+def _extract_cones(arena: Arena, model: Model) -> None:
+    """Presolve keeps all of their rows."""
+    given, size = model.reduction.original.cones, len(model.reduction.kept)
+    model.cones = integers(arena, max(len(given), 1))
+    for k in range(len(model.cones)):
+        model.cones[k] = len(model.nodes) - (size - given[k] if len(given) else 0)
+    model.restored = floats(arena, size if len(given) else 0)
 
 
 @compiled
@@ -149,3 +162,4 @@ def list_pairs(model: Model, pairs: Pairs) -> None:
             count += 1
         if node < len(model.c):
             pairs.of_variables = count
+    pairs.degree = count + DEGREE * (len(model.cones) - 1)

@@ -1,14 +1,15 @@
 """The user's problem as compiled code reads it: always minimising, and otherwise untouched."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import Floats, Integers
-from kernelqp.inputs.matrices import as_matrix
-from kernelqp.matrices import Compressed, Matrix
-from kernelqp.problem import Problem, compressed
+from kernelqp.matrices import Cones, QuadraticRows
+from kernelqp.prepare.columns import Columns, as_columns, as_scipy, columns_of, stacked
+from kernelqp.problem import Problem, compressed, cones_of, quadratic_rows
+from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.structs import Struct, struct
 
 # Of a row, beside the sum of its terms' sizes.
@@ -18,31 +19,33 @@ PAST = 0.1
 
 
 @struct
-class Columns(Struct):
-    """A matrix in CSC form."""
+class Terms(Struct):
+    """The quadratic rows' matrices, entry by entry: each adds ½·value·x[first]·x[second] to the value of its node."""
 
-    starts: Integers
-    rows: Integers
+    nodes: Integers
+    first: Integers
+    second: Integers
     values: Floats
 
 
 @struct
 class Original(Struct):
-    """`lower` and `upper` hold the bounds of the n variables and then those of the m rows."""
+    """`lower` and `upper` hold the bounds of the n variables and then those of the rows.
+
+    The cones' rows follow the m others in A, with both bounds at −h. So their z continues y, in A'y and in the support.
+    """
 
     Q: Columns
     A: Columns
     c: Floats
     lower: Floats
     upper: Floats
-
-
-class Solution(NamedTuple):
-    """A primal and dual point of the original, or the parts of a certificate."""
-
-    x: Floats
-    y: Floats
-    s: Floats
+    cones: Integers  # the first node of each, and then the number of nodes; empty if there are none
+    has_terms: bool
+    terms: Terms
+    # Of a conic form: the problem that it stands for, and the quadratic rows that have become its last cones.
+    stated: "Original"
+    lowered: Integers
 
 
 def minimising(problem: Problem) -> Original:
@@ -52,14 +55,46 @@ def minimising(problem: Problem) -> Original:
         Q = Q._replace(data=-Q.data)
     size = sum(A.shape)
     original = Original(
-        Q=_columns(Q), A=_columns(A), c=np.empty(A.shape[1]), lower=np.empty(size), upper=np.empty(size)
+        Q=columns_of(Q), A=columns_of(A), c=np.empty(A.shape[1]), lower=np.empty(size), upper=np.empty(size)
     )
     load_vectors(original, problem)
+    if (cones := cones_of(problem)) is not None:
+        original = _with_cones(original, cones)
+    if (rows := quadratic_rows(problem)) is not None:
+        original = changed(original, has_terms=True, terms=_terms(rows, problem.n))
     return original
 
 
+def _with_cones(original: Original, cones: Cones) -> Original:
+    G, sides, size = columns_of(cones.matrix), -cones.offset, original.lower_length
+    starts = np.concatenate(([size], np.maximum(cones.sizes, 2))).cumsum(dtype=np.int32)
+    if starts[-1] - size > len(sides):
+        places, sides = cone_places(cones), np.zeros(starts[-1] - size)
+        G, sides[places] = Columns(starts=G.starts, rows=places[G.rows], values=G.values), -cones.offset
+    A = stacked(original.A, size - original.c_length, G)
+    lower, upper = np.concatenate((original.lower, sides)), np.concatenate((original.upper, sides))
+    return Original(Q=original.Q, A=A, c=original.c, lower=lower, upper=upper, cones=starts)
+
+
+def cone_places(cones: Cones) -> Integers:
+    """Where the cones' rows are among the original's, in which a cone of one row has a second, empty one."""
+    is_single = cones.sizes == 1
+    return np.asarray(np.arange(len(cones.offset)) + (is_single.cumsum() - is_single).repeat(cones.sizes), np.int32)
+
+
+def _terms(rows: QuadraticRows, n: int) -> Terms:
+    nodes = (n + rows.rows).repeat(np.diff(rows.starts)).astype(np.int32)
+    return Terms(nodes=nodes, first=rows.first, second=rows.second, values=rows.values)
+
+
+@compiled
+def first_cone_node(original: Original) -> int:
+    """Or the number of nodes, if there is no cone."""
+    return int(original.cones[0]) if len(original.cones) else len(original.lower)
+
+
 def load_vectors(original: Original, problem: Problem) -> None:
-    """Those of a problem with the same matrices."""
+    """Those of a problem with the same matrices, and no cones."""
     c, lower, upper = original.c, original.lower, original.upper
     n = len(c)
     c[:] = -problem.c if problem.sense == "maximize" else problem.c
@@ -72,40 +107,58 @@ def load_Q(original: Original, problem: Problem) -> None:
     original.Q.assign("values", -values if problem.sense == "maximize" else values)
 
 
+def changed(original: Original, **changes: Any) -> Original:
+    """A stated problem that shares the other fields."""
+    names = ("Q", "A", "c", "lower", "upper", "cones", *(("has_terms", "terms") if original.has_terms else ()))
+    return Original(**{name: getattr(original, name) for name in names} | changes)
+
+
 def lifted(original: Original, lift: Floats) -> Original:
     """The problem with this added to Q's diagonal."""
-    Q = as_columns(as_scipy(original.Q, len(lift)) + sp.diags_array(lift))
-    return Original(Q=Q, A=original.A, c=original.c, lower=original.lower, upper=original.upper)
+    return changed(original, Q=as_columns(as_scipy(original.Q, len(lift)) + sp.diags_array(lift)))
+
+
+@np.errstate(all="ignore")
+def tangent(original: Original, x: Floats) -> Original:
+    """The problem with each quadratic row replaced by its tangent at x, which every feasible point meets too."""
+    if not original.has_terms:
+        return original
+    terms, n, size = original.terms, len(x), original.lower_length
+    slopes = terms.values * x[terms.second]
+    A = as_scipy(original.A, size - n) + sp.coo_array((slopes, (terms.nodes - n, terms.first)), shape=(size - n, n))
+    rise = np.bincount(terms.nodes, slopes * x[terms.first] / 2, size)
+    return changed(original, A=as_columns(A), lower=original.lower + rise, upper=original.upper + rise, has_terms=False)
 
 
 @np.errstate(all="ignore")
 def eased(original: Original, values: Floats) -> Original:
-    """The problem with each side that these values miss moved just past them, and each equality onto them."""
+    """The problem with each side and cone that these values miss moved just past them, and each equality onto them."""
     lower, upper = original.lower, original.upper
     past = values + (values - np.clip(values, lower, upper)) * PAST
     sides = [np.where(lower == upper, values, side) for side in (np.minimum(lower, past), np.maximum(upper, past))]
-    return Original(Q=original.Q, A=original.A, c=original.c, lower=sides[0], upper=sides[1])
+    if original.cones_length:
+        firsts, start = original.cones[:-1], original.cones[0]
+        misses = np.maximum(tail_lengths(original, values - lower) - (values - lower)[firsts], 0.0)
+        for side in sides:
+            side[start:] = lower[start:]
+            side[firsts] -= misses * (1 + PAST)
+    return changed(original, lower=sides[0], upper=sides[1])
+
+
+def tail_lengths(original: Original, vector: Floats, skipped: int = 1) -> Floats:
+    """For each cone, the norm of its nodes' entries but for the first so many."""
+    firsts, squares = original.cones[:-1], vector * vector
+    for k in range(skipped):
+        squares[firsts + k] = 0.0
+    return np.sqrt(np.add.reduceat(squares, firsts)) if len(firsts) else np.empty(0)
 
 
 @np.errstate(all="ignore")
 def recentred(original: Original, x: Floats) -> Original:
     """The problem with its origin at x. Its rows are widened by their rounding, which would now look like data."""
-    n = len(x)
-    Q, A = as_scipy(original.Q, n), as_scipy(original.A, len(original.lower) - n)
+    n, linear = len(x), tangent(original, x)
+    Q, A = as_scipy(original.Q, n), as_scipy(linear.A, len(original.lower) - n)
     values, room = np.r_[x, A @ x], np.r_[np.zeros(n), ROUNDING * (abs(A) @ np.abs(x))]
-    lower, upper = original.lower - values - room, original.upper - values + room
-    return Original(Q=original.Q, A=original.A, c=original.c + Q @ x, lower=lower, upper=upper)
-
-
-def as_scipy(columns: Columns, rows: int) -> Matrix:
-    """The same matrix, for SciPy's arithmetic."""
-    return Compressed(columns.values, columns.rows, columns.starts, (rows, len(columns.starts) - 1)).to_scipy()
-
-
-def as_columns(matrix: Any) -> Columns:
-    """From SciPy's."""
-    return _columns(as_matrix("A", matrix))
-
-
-def _columns(matrix: Compressed) -> Columns:
-    return Columns(starts=matrix.indptr, rows=matrix.indices, values=matrix.data)
+    room[first_cone_node(original) :] = 0.0
+    lower, upper = linear.lower - values - room, linear.upper - values + room
+    return changed(original, A=linear.A, c=original.c + Q @ x, lower=lower, upper=upper)

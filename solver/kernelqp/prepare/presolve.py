@@ -6,7 +6,7 @@ Variables and rows are numbered together as *nodes*: variable j is node j, and r
 import math
 
 from kernelqp.arrays import Flags, Floats, Integers, Short
-from kernelqp.prepare.original import Original
+from kernelqp.prepare.original import Original, first_cone_node
 from kernelqp.prepare.tolerances import ROW_ROUNDING, Tolerances, excusable
 from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, copy, flags, floats, integers
@@ -99,7 +99,7 @@ def reduce(reduction: Reduction) -> None:
             value = _settled_value(reduction, node)
             if math.isfinite(value):
                 _fix(reduction, node, value)
-        elif reduction.rows[node - n].count <= most_absorbed:
+        elif reduction.rows[node - n].count <= most_absorbed and node < first_cone_node(reduction.original):
             reduction.conflict_row, reduction.conflict_sign = node - n, _absorb_row(reduction, node - n)
 
 

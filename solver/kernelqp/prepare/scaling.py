@@ -6,6 +6,7 @@ Every factor is a power of two, so scaling and its undo make no rounding error.
 import math
 
 from kernelqp.arrays import Floats
+from kernelqp.prepare.cone_scaling import as_interval, mend_balances, tie_cones
 from kernelqp.prepare.model import Model, extract, load_vectors
 from kernelqp.prepare.presolve import Reduction, reduce
 from kernelqp.runtime.bits import BIAS, MANTISSA_BITS, bits_of, from_bits
@@ -43,6 +44,7 @@ def scaled_model(arena: Arena, reduction: Reduction, other_way: bool) -> Model:
     centred = not wild if other_way else wild
     for _ in range(GEOMETRIC_PASSES if centred else 0):
         _centre(model, factors, len(model.c), len(factors))
+        tie_cones(model, factors)
         _centre(model, factors, 0, len(model.c))
     _rescale_values(model, factors)
     cost_scale = _cost_scale(model, factors)
@@ -52,6 +54,7 @@ def scaled_model(arena: Arena, reduction: Reduction, other_way: bool) -> Model:
     model.cost_scale = _power_of_two(_cost_scale(model, factors))
     for node in range(len(factors)):
         factors[node] = _power_of_two(factors[node])
+    mend_balances(model, factors)
     _apply(model, factors)
     clear(arena.scratch)
     return model
@@ -140,6 +143,7 @@ def _equilibrate(model: Model, factors: Floats, cost_scale: float, largest: Floa
     for node in range(len(factors)):
         if largest[node]:
             factors[node] /= math.sqrt(largest[node])
+    tie_cones(model, factors)
 
 
 @compiled
@@ -148,38 +152,50 @@ def _rescale_values(model: Model, factors: Floats) -> None:
     typical = _typical_value(model, factors)
     for node in range(len(factors)):
         factors[node] *= typical if node < len(model.c) else 1 / typical
+    tie_cones(model, factors)
 
 
 @compiled
 def _typical_value(model: Model, factors: Floats) -> float:
     """The geometric mean of the bounds, without those that are rounding noise or stand for "no bound"."""
-    n, widest, forced = len(model.c), 0.0, 0.0
-    for node in range(len(factors)):
-        for bound in (abs(model.lower[node]), abs(model.upper[node])):
+    limits, widest, forced = model.cones[0] + len(model.cones) - 1, 0.0, 0.0
+    for k in range(limits):
+        lower, upper, _ = _limit(model, factors, k)
+        for bound in (abs(lower), abs(upper)):
             widest = max(widest, bound if bound < math.inf else 0.0)
     noise = NOISE * min(widest, 1.0)
     nearest = math.inf
-    for node in range(len(factors)):
-        distance, factor = max(model.lower[node], -model.upper[node]), 1 / factors[node] if node < n else factors[node]
-        if distance > noise:
-            forced = max(forced, distance * factor)
-        for bound in (abs(model.lower[node]), abs(model.upper[node])):
+    for k in range(limits):
+        lower, upper, factor = _limit(model, factors, k)
+        if max(lower, -upper) > noise:
+            forced = max(forced, max(lower, -upper) * factor)
+        for bound in (abs(lower), abs(upper)):
             nearest = min(nearest, bound * factor if bound > noise else math.inf)
     if not forced:
         # Where x = 0 is feasible, the objective draws x away from it: until it curves up, or as far as some bound.
-        for j in range(n):
+        for j in range(len(model.c)):
             if model.curvatures[j]:
                 forced = max(forced, abs(model.c[j]) / (model.curvatures[j] * factors[j]))
             elif model.c[j] and nearest < math.inf:
                 forced = max(forced, nearest)
     total, count = 0.0, 0
-    for node in range(len(factors)):
-        for bound in (abs(model.lower[node]), abs(model.upper[node])):
-            size = bound * (1 / factors[node] if node < n else factors[node])
+    for k in range(limits):
+        lower, upper, factor = _limit(model, factors, k)
+        for bound in (abs(lower), abs(upper)):
+            size = bound * factor
             stands_for_none = forced > 0 and size > FAR * forced
             if noise < bound < math.inf and not stands_for_none:
                 total, count = total + _log2(size), count + 1
     return float(2.0 ** (total / count)) if count else forced or 1.0
+
+
+@compiled
+def _limit(model: Model, factors: Floats, k: int) -> tuple[float, float, float]:
+    """The bounds of a variable, a row or, after those, a cone; and the factor that scales them."""
+    if k < model.cones[0]:
+        return model.lower[k], model.upper[k], 1 / factors[k] if k < len(model.c) else factors[k]
+    (lower, upper), p = as_interval(model, k - model.cones[0]), model.cones[k - model.cones[0]]
+    return lower, upper, math.sqrt(factors[p]) * math.sqrt(factors[p + 1])
 
 
 @compiled

@@ -12,8 +12,8 @@ from kernelqp.ipm.warm import from_warm
 from kernelqp.options import Options
 from kernelqp.prepare.given_start import Guess, interior_point
 from kernelqp.prepare.original import Original, lifted, recentred
-from kernelqp.prepare.tolerances import LEVEL
-from kernelqp.problem import Problem
+from kernelqp.prepare.tolerances import LEVEL, promised
+from kernelqp.problem import Problem, is_conic
 from kernelqp.result import Status
 from kernelqp.solving.attempt import Attempt
 from kernelqp.solving.diagnosis import NearMiss
@@ -22,7 +22,7 @@ from kernelqp.solving.journal import Journal, LimitReached
 from kernelqp.solving.report import Report
 from kernelqp.solving.workspace import Workspace
 from kernelqp.verdicts.convexity import Curvature
-from kernelqp.verdicts.optimality import Assessment, new_assessment
+from kernelqp.verdicts.optimality import Assessment, is_optimal, new_assessment, point_of, reassess
 
 # Steps without a gain after which an attempt that has another behind it gives way.
 BRIEF_PATIENCE = 6
@@ -40,6 +40,7 @@ class Attempts:
         self._start = interior_point(problem, options.start) if options.start else None
         self._table, self._best = workspace.table, Ending(Status.STALLED)
         self._near_miss: NearMiss | None = None
+        self._is_conic = is_conic(problem)
         # Of the problem that the verdict is about.
         self.assessment = workspace.assessment
 
@@ -61,7 +62,7 @@ class Attempts:
         """Each is made only if those before it have stalled, or have left a rough optimum."""
         original, is_default = self._workspace.original, self._options.method == "predictor_corrector"
         solve = self._cold if is_default else self._algorithm_1
-        if guess and is_default:
+        if guess and is_default and not self._is_conic:
             yield self._warm(self._workspace.refreshed_system(self._journal), self._workspace.minimising(guess))
         if curvature.lift is not None:
             yield self._cold(original, brief=True) if is_default else self._algorithm_1(original)
@@ -89,7 +90,16 @@ class Attempts:
             near = self._cold(moved, brief=True, assessment=new_assessment(moved))
             if isinstance(near, Ending) and near.point:
                 guess = Guess(point.values[:n] + near.point.values[:n], near.point.multipliers)
-                yield self._warm(self._workspace.fresh_system(original, self._journal), guess)
+                if not self._is_conic:
+                    yield self._warm(self._workspace.fresh_system(original, self._journal), guess)
+                elif near.status == Status.OPTIMAL:
+                    yield self._moved_back(near, guess)
+
+    def _moved_back(self, near: Ending, guess: Guess) -> Ending:
+        """Cones have no warm start, so the optimum from the other origin is checked as it is."""
+        found, eps, n = self.assessment, promised(self._workspace.tolerances, loose_rows=True), len(guess.x)
+        reassess(np.clip(guess.x, found.original.lower[:n], found.original.upper[:n]), guess.multipliers, eps, found)
+        return near._replace(point=point_of(found)) if is_optimal(eps, found) else Ending(Status.STALLED)
 
     def _warm(self, system: System | Proof, guess: Guess) -> Ending | Proof:
         if isinstance(system, Proof):

@@ -9,16 +9,19 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
+from kernelqp.ipm.cones.matrix import new_turned
 from kernelqp.ipm.predictor_corrector import from_cold
 from kernelqp.ipm.residuals import Residuals, measure
 from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System, new_system
 from kernelqp.linalg.ldl import analyse
+from kernelqp.prepare.conic import as_stated
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.original import Original, Solution, eased
+from kernelqp.prepare.original import Original, eased
 from kernelqp.prepare.presolve import presolve
 from kernelqp.prepare.restore import restore
 from kernelqp.prepare.scaling import scaled_model
+from kernelqp.prepare.solution import Solution
 from kernelqp.prepare.tolerances import aimed_at, from_any_origin
 from kernelqp.result import Status
 from kernelqp.runtime.memory import OwnedArena
@@ -51,7 +54,7 @@ class Diagnosis:
     def __init__(self, system: System, table: Table, journal: Journal) -> None:
         self._system, self._model, self._table, self._journal = system, system.model, table, journal
         self._n = len(self._model.c)
-        self._prover = Prover(self._model, system.gauge.asked)
+        self._prover = Prover(self._model, system.gauge.asked, journal.checkpoint, journal.memory_limit)
         self._slight: Solution | None = None  # the certificate of a miss that the tolerances may excuse
         self.found_feasible = False
         self.near_miss: NearMiss | None = None
@@ -112,7 +115,8 @@ class Diagnosis:
         gauge, point, found = self._system.gauge, self._system.polished, self._system.polished_residuals
         point.x[:], point.multipliers[:] = np.clip(x, self._model.lower[: self._n], self._model.upper[: self._n]), 0.0
         measure(gauge, point, found)
-        assess(self._model, point, from_any_origin(gauge.asked), seen := new_assessment(self._model.reduction.original))
+        seen = new_assessment(as_stated(self._model.reduction.original))
+        assess(self._model, point, from_any_origin(gauge.asked), seen)
         return max(found.primal_error, seen.primal_error), seen
 
     @cached_property
@@ -134,12 +138,9 @@ class Diagnosis:
             return  # the user's data is so extreme that scaling it overflowed
         arena, journal, n = OwnedArena(), self._journal, len(auxiliary.c)
         model = scaled_model(arena, presolve(arena, auxiliary, AUXILIARY_TOLERANCES, False, True), False)
-        system = new_system(
-            arena,
-            model,
-            analyse(model.graph, len(model.c), journal.checkpoint, journal.memory_limit),
-            AUXILIARY_TOLERANCES,
-        )
+        turned = new_turned(arena, model)
+        ldl = analyse(turned.graph, len(model.c), journal.checkpoint, journal.memory_limit)
+        system = new_system(arena, turned, ldl, AUXILIARY_TOLERANCES)
         found, x, multipliers = system.residuals, np.empty(n), np.empty(len(auxiliary.lower))
         journal.allow_step()
         for _ in from_cold(system, self._table, journal.checkpoint):

@@ -2,14 +2,13 @@
 
 from functools import partial
 
-from kernelqp.errors import InvalidProblem
 from kernelqp.options import Options, RelaxWeights
 from kernelqp.prepare.given_start import Guess
 from kernelqp.problem import Problem, is_conic
 from kernelqp.result import Result, Status
 from kernelqp.runtime import library
 from kernelqp.runtime.supervision import Supervision
-from kernelqp.solving.analysis import Analysis
+from kernelqp.solving.analysis import NOT_FOR_CONES, Analysis
 from kernelqp.solving.attempts import Attempts
 from kernelqp.solving.ending import Ending, Proof
 from kernelqp.solving.explaining import explained
@@ -35,8 +34,6 @@ def run(
 ) -> Result:
     """Raises `InvalidProblem` for options that do not fit the problem, `MemoryError`, and what the hooks raise."""
     options.require_method_for(problem)
-    if is_conic(problem):
-        raise InvalidProblem("Cones and quadratic rows cannot be solved yet.", "problem")
     library.load()  # before the clock starts
     journal, workspace = Journal(problem, options, supervision), workspace or Workspace()
     problem = workspace.without_noise(problem)
@@ -46,20 +43,23 @@ def run(
     report = Report(problem, workspace.original, options, journal, workspace.kernel_warnings)
     attempts = Attempts(problem, options, journal, workspace, report)
     try:
-        curvature = workspace.curvature(journal)
+        curvatures = [workspace.curvature(journal), *workspace.row_curvatures(journal)]
     except LimitReached as limit:
         return report.of(Ending(limit.status))
-    if curvature.nonconvex:
-        return report.of_nonconvex(curvature)
-    report.note_curvature(curvature)
+    for curvature in curvatures:
+        if curvature.nonconvex:
+            return report.of_nonconvex(curvature)
+    report.note_curvatures(curvatures)
 
-    outcome = attempts.run(guess, curvature)
+    outcome = attempts.run(guess, curvatures[0])
     if isinstance(outcome, Proof):
         result = report.of_proof(outcome)
         if weights is not None and result.status == Status.INFEASIBLE:
             return explained(result, problem, weights, journal, Trials(run, options, journal))
         return result
-    if options.needs_exact_optimum and outcome.point and outcome.model:
+    if options.needs_exact_optimum and is_conic(problem):
+        report.note_analysis(False if options.vertex else None, None, [NOT_FOR_CONES])
+    elif options.needs_exact_optimum and outcome.point and outcome.model:
         analysis = Analysis(outcome.point, outcome.model, problem, journal, partial(Trials, run, options, journal))
         check = (workspace.tolerances, attempts.assessment)
         is_vertex = analysis.move_to_vertex(outcome.moving, *check) if options.vertex else None

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from kernelqp.ipm.system import is_better
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.original import Solution
+from kernelqp.prepare.solution import Solution
 from kernelqp.result import Status
 from kernelqp.verdicts.optimality import Point
 from kernelqp.verdicts.ties import Moving

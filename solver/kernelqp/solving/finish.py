@@ -39,6 +39,7 @@ class Finish:
         self._system, self._assessment, self._asked = system, assessment, system.gauge.asked
         self._is_in_a_hurry = max(options.eps_abs, options.eps_rel) > DEFAULT and not options.needs_exact_optimum
         self._wants_vertex, self._checkpoint = options.vertex, checkpoint
+        self._has_cones = system.cones.each_length > 0
         self._least_products, self._poor_steps, self._is_exact = math.inf, 0, False
         self.optimum: Ending | None = None
         # Why it may have no right to be: its residuals pass only for their large terms, or it has run far out.
@@ -79,12 +80,16 @@ class Finish:
                 self._checkpoint()
             self._consider_polished(is_exact := polish_active_set(system))
         may_have_drifted = of_polished.primal_error <= 1 and _is_complementary(found)
-        if may_have_drifted and (self.optimum is None or self.optimum.is_rough):
+        if may_have_drifted and not self._has_cones and (self.optimum is None or self.optimum.is_rough):
             self._consider(polished, of_polished, find_multipliers_afresh(system) and is_exact)
 
     def _consider_polished(self, is_exact: bool) -> None:
         system = self._system
-        if not self._consider(system.polished, system.polished_residuals, is_exact) and is_exact:
+        if (
+            not self._consider(system.polished, system.polished_residuals, is_exact)
+            and is_exact
+            and not self._has_cones
+        ):
             self._consider(system.polished, system.polished_residuals, sharpen(system))
 
     def settle_for_best(self) -> None:
@@ -115,8 +120,9 @@ class Finish:
         of_residuals, in_all = roughness(self._asked, seen, is_exact)
         is_final = is_exact and in_all <= 1
         if self.optimum is None or in_all < self.optimum.roughness or is_final:
-            ties = find_ties(self._system, point, seen, not self._wants_vertex) if is_final else 0
-            moving = find_moving(self._system, point) if is_final and self._wants_vertex else None
+            is_on_face = is_final and not self._has_cones
+            ties = find_ties(self._system, point, seen, not self._wants_vertex) if is_on_face else 0
+            moving = find_moving(self._system, point) if is_on_face and self._wants_vertex else None
             self.optimum = Ending(
                 Status.OPTIMAL, copied, polished=is_polished, roughness=in_all, ties=ties, moving=moving, model=model
             )

@@ -6,7 +6,8 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.options import Options
-from kernelqp.prepare.original import Original, as_scipy
+from kernelqp.prepare.columns import as_scipy
+from kernelqp.prepare.original import Original, cone_places
 from kernelqp.problem import Problem, cones_of
 from kernelqp.result import Certificate, Residuals, Result, Status
 from kernelqp.sensitivity import Sensitivity
@@ -28,9 +29,12 @@ class Report:
         self._warnings, self._is_lifted = problem.warnings + warnings, False
         self._noted: dict[str, Any] = {"is_vertex": False} if options.vertex else {}
 
-    def note_curvature(self, curvature: Curvature) -> None:
-        if curvature.eigenvalue or curvature.excused:
-            self._warnings += messages.mild_curvature(self._problem, curvature)
+    def note_curvatures(self, curvatures: list[Curvature]) -> None:
+        """The objective's, and then those of the quadratic rows that were lifted."""
+        if not curvatures[0].is_plain:
+            self._warnings += messages.mild_curvature(self._problem, curvatures[0])
+        if curvatures[1:]:
+            self._warnings += (messages.lifted_rows(self._problem, curvatures[1:]),)
 
     def note_lift(self, lift: Floats) -> None:
         self._warnings, self._is_lifted = (*self._warnings, messages.lift(self._problem, lift)), True
@@ -60,13 +64,15 @@ class Report:
         if proof.status == Status.UNBOUNDED:
             return self._result(proof.status, messages.ray(self._problem, x), {"certificate": Certificate(x=x)})
         message = messages.conflict(self._problem, self._original, proof.certificate)
-        return self._result(proof.status, message, {"certificate": Certificate(y=y, s=s)})
+        tangent_point = x if self._original.has_terms else None
+        certificate = Certificate(x=tangent_point, y=y[: self._problem.m], s=s, z=self._of_cones(y))
+        return self._result(proof.status, message, {"certificate": certificate})
 
     def of_nonconvex(self, curvature: Curvature) -> Result:
         return self._result(Status.NONCONVEX, messages.nonconvex(self._problem, curvature), {})
 
     def _fields_of(self, point: Point) -> dict[str, Any]:
-        n, values, objective = self._problem.n, point.values, point.objective
+        n, end, values, objective = self._problem.n, self._problem.n + self._problem.m, point.values, point.objective
         multipliers = 0.0 - point.multipliers if self._problem.sense == "maximize" else point.multipliers
         if self._is_lifted:
             with np.errstate(all="ignore"):
@@ -75,11 +81,16 @@ class Report:
         return {
             "objective": self._journal.objective(objective),
             "x": values[:n],
-            "row_values": values[n:],
+            "row_values": values[n:end],
             "s": multipliers[:n],
-            "y": multipliers[n:],
+            "y": multipliers[n:end],
+            "z": self._of_cones(multipliers[n:]),
             "residuals": Residuals(point.primal, point.dual, point.gap),
         }
+
+    def _of_cones(self, of_rows: Floats) -> Floats | None:
+        cones = cones_of(self._problem)
+        return None if cones is None else of_rows[self._problem.m :][cone_places(cones)]
 
     def _result(self, status: Status, message: str, fields: dict[str, Any]) -> Result:
         problem, journal = self._problem, self._journal

@@ -2,22 +2,25 @@
 
 import numpy as np
 
+from kernelqp.ipm.cones.matrix import new_turned
 from kernelqp.ipm.steering import tabulate
 from kernelqp.ipm.system import System, new_system, take_new_numbers
 from kernelqp.ipm.warm import WarmStart
 from kernelqp.linalg.graph import is_same_graph
 from kernelqp.linalg.ldl import Ldl, analyse
-from kernelqp.matrices import Compressed
+from kernelqp.matrices import Compressed, QuadraticRows
 from kernelqp.options import Options
+from kernelqp.prepare.conic import conic_form
 from kernelqp.prepare.given_start import Guess
 from kernelqp.prepare.noise import NoiseFilter
 from kernelqp.prepare.original import Original, load_Q, load_vectors, minimising
 from kernelqp.prepare.presolve import presolve
 from kernelqp.prepare.scaling import scaled_model
 from kernelqp.prepare.tolerances import aimed_at
-from kernelqp.problem import Problem, compressed
+from kernelqp.problem import Problem, compressed, is_conic, quadratic_rows
 from kernelqp.result import Status
 from kernelqp.runtime.memory import OwnedArena
+from kernelqp.solving.convex_rows import ConvexRows, convex_rows, curvature_signs
 from kernelqp.solving.ending import Proof
 from kernelqp.solving.journal import Journal
 from kernelqp.verdicts.certificates import Prover
@@ -37,6 +40,8 @@ class Workspace:
         self._options: Options | None = None
         self._sense, self._has_new_Q = "", False
         self._curvature: Curvature | None = None
+        self._row_Q: QuadraticRows | None = None
+        self._rows: ConvexRows | None = None
         self._system: System | None = None
         self._ldl: Ldl | None = None
         self._start: WarmStart | None = None
@@ -47,7 +52,10 @@ class Workspace:
         (Q, A), earlier = compressed(problem), self._Q
         has_same_Q = Q is earlier and problem.sense == self._sense
         self._curvature = self._curvature if has_same_Q else None
-        if earlier and Q.indices is earlier.indices and A is self._A and problem.sense == self._sense:
+        if (row_Q := quadratic_rows(problem)) is not self._row_Q:
+            self._row_Q, self._rows = row_Q, None
+        has_same_rows = A is self._A and not is_conic(problem)
+        if earlier and Q.indices is earlier.indices and has_same_rows and problem.sense == self._sense:
             load_vectors(self.original, problem)
             if not has_same_Q:
                 load_Q(self.original, problem)
@@ -58,7 +66,7 @@ class Workspace:
             self.assessment = new_assessment(self.original)
         if options is not self._options or not earlier or earlier.shape != Q.shape:
             self._take_options(options, problem.n)
-        self._Q, self._A, self._sense = Q, A, problem.sense
+        self._Q, self._A, self._sense = Q, None if is_conic(problem) else A, problem.sense
 
     def _take_options(self, options: Options, n: int) -> None:
         self.kernel, self.kernel_warnings = options.kernel_for(n)
@@ -81,6 +89,16 @@ class Workspace:
             self._curvature = least_curvature(self.original.Q, journal.checkpoint, journal.memory_limit)
         return self._curvature
 
+    def row_curvatures(self, journal: Journal) -> list[Curvature]:
+        """Of the quadratic rows that are not plainly convex. Those that are nearly so are lifted."""
+        original = self.original
+        if not original.has_terms:
+            return []
+        if self._rows is None or not np.array_equal(self._rows.signs, curvature_signs(original)):
+            self._rows = convex_rows(original, journal)
+        original.assign("terms", self._rows.terms)
+        return self._rows.faults
+
     def refreshed_system(self, journal: Journal) -> System | Proof:
         """The last one with the original's present vectors, or a new one where that would not do."""
         if self._system is not None and take_new_numbers(self._system, self._has_new_Q):
@@ -93,22 +111,24 @@ class Workspace:
     ) -> System | Proof:
         """The same, bit for bit, whatever was solved before."""
         self._system, self._has_new_Q, arena = None, False, OwnedArena()
+        original = conic_form(original, self._rows and self._rows.roots)
         reduction = presolve(arena, original, self.tolerances, minimal, False)
         is_usual = original is self.original and not (minimal or other_scaling or reduction.conflict_sign)
         if reduction.conflict_sign:
             y = np.zeros(len(original.lower) - len(original.c))
             y[reduction.conflict_row] = reduction.conflict_sign
-            prover = Prover(scaled_model(arena, reduction, False), self.tolerances)
+            model = scaled_model(arena, reduction, False)
+            prover = Prover(model, self.tolerances, journal.checkpoint, journal.memory_limit)
             with np.errstate(all="ignore"):
                 certificate = prover.infeasibility_of_original(y)
             if certificate and not prover.is_excusable(certificate, by_itself=True):
                 return Proof(Status.INFEASIBLE, certificate)
             reduction = presolve(arena, original, self.tolerances, minimal, True)
-        model = scaled_model(arena, reduction, other_scaling)
-        graph, n = model.graph, model.c_length
+        turned = new_turned(arena, scaled_model(arena, reduction, other_scaling))
+        graph, n = turned.graph, original.c_length - reduction.removed_count
         if self._ldl is None or self._ldl.positive != n or not is_same_graph(self._ldl.graph, graph):
             self._ldl = None  # freed before the next is made
             self._ldl = analyse(graph, n, journal.checkpoint, journal.memory_limit)
-        system = new_system(OwnedArena(), model, self._ldl, self.tolerances)
+        system = new_system(OwnedArena(), turned, self._ldl, self.tolerances)
         self._system = system if is_usual else None
         return system

@@ -73,7 +73,7 @@ def _dependent_rows(problem: Problem, point: Point | None) -> Iterator[_Cause]:
     """Their multipliers are huge beside the gradient, and cancel."""
     if point is None or not problem.A.nnz:
         return
-    pulls = np.abs(point.multipliers[problem.n :]) * abs(problem.A).max(axis=1).toarray()
+    pulls = np.abs(point.multipliers[problem.n : problem.n + problem.m]) * abs(problem.A).max(axis=1).toarray()
     gradient = np.max(abs(problem.Q) @ np.abs(point.values[: problem.n]) + np.abs(problem.c))
     rows = [i for i in np.argsort(-pulls)[:NAMED] if pulls[i] > 0.01 * pulls.max()]
     if gradient > 0 and len(rows) > 1:

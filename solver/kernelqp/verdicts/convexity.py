@@ -16,7 +16,7 @@ from kernelqp.linalg.dense import factor_whole, new_dense_workspace
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ldl import Ldl, analyse, begin_factor, resume_factor
 from kernelqp.linalg.pivots import count_replaced, new_pivots
-from kernelqp.prepare.original import Columns
+from kernelqp.prepare.columns import Columns
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, OwnedArena, addresses, clear, fill, floats, integers
 from kernelqp.runtime.simd import LANES
@@ -46,6 +46,12 @@ class Curvature(NamedTuple):
     lift: Floats | None = None
     # Q is nonconvex as it stands, and this is its curvature beside what the rounding of its entries explains.
     excused: bool = False
+    row: int | None = None  # whose Q it is, unless it is the objective's
+
+    @property
+    def is_plain(self) -> bool:
+        """Convex, with nothing to tell."""
+        return not (self.eigenvalue or self.excused)
 
     @property
     def nonconvex(self) -> bool:

@@ -6,12 +6,13 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.options import Options
-from kernelqp.prepare.original import Original, Solution, as_scipy
+from kernelqp.prepare.original import Original, tangent
+from kernelqp.prepare.solution import Solution
 from kernelqp.problem import Problem
 from kernelqp.result import Conflict, Relaxation, Status
 from kernelqp.verdicts.certificates import support_terms
 from kernelqp.verdicts.convexity import Curvature
-from kernelqp.verdicts.naming import node_name, variable_name
+from kernelqp.verdicts.naming import cone_name, node_name, row_name, variable_name
 from kernelqp.verdicts.optimality import Point
 from kernelqp.verdicts.ties import OTHER_OPTIMA, OTHER_PRICES
 
@@ -62,13 +63,19 @@ def no_verdict(status: Status, best: Point | None, accuracy: float | None, cause
 @np.errstate(all="ignore")
 def conflict(problem: Problem, original: Original, certificate: Solution) -> str:
     """The rows and bounds that carry the most weight in the proof."""
-    multipliers = np.concatenate((certificate.s, certificate.y))
-    row_sizes = abs(as_scipy(original.A, problem.m)).max(axis=1).toarray()
+    multipliers, end = np.concatenate((certificate.s, certificate.y)), problem.n + problem.m
+    linear, row_sizes = tangent(original, certificate.x), np.zeros(len(certificate.y))
+    np.maximum.at(row_sizes, linear.A.rows, np.abs(linear.A.values))
+    support = support_terms(linear, certificate)
     # A row's multiplier is weighed with the row's size, so that the row's units do not matter.
     weights = np.abs(multipliers) * np.concatenate((np.ones(problem.n), row_sizes))
-    weights = np.where(weights > 0, weights, np.abs(support_terms(original, certificate)))
+    weights = np.where(weights > 0, weights, np.abs(support))
+    if original.cones_length:
+        weights = np.concatenate((weights[:end], np.maximum.reduceat(weights, original.cones[:-1])))
 
     def condition(node: int) -> str:
+        if node >= end:
+            return cone_name(problem, node - end)
         lower, upper = original.lower[node], original.upper[node]
         side = f"= {lower:.6g}" if lower == upper else f">= {lower:.6g}" if multipliers[node] > 0 else f"<= {upper:.6g}"
         return f"{node_name(problem, node)} {side}"
@@ -77,7 +84,7 @@ def conflict(problem: Problem, original: Original, certificate: Solution) -> str
     weights[problem.n :] *= 1 + 1e-6
     heaviest, more = _heaviest(weights)
     # For any x within the bounds, the rows' misses, weighted by y, add up to the support or more.
-    size = support_terms(original, certificate).sum() / np.abs(certificate.y).max()
+    size = support.sum() / np.abs(certificate.y).max()
     members = "; ".join(map(condition, heaviest))
     verdict = f"No point meets all the constraints: the rows miss by at least {size:.3g} in all."
     return f"{verdict} The proof rests most on {members}{more}. {ASK_WHY}"
@@ -106,14 +113,32 @@ def ray(problem: Problem, direction: Floats) -> str:
 
 
 def nonconvex(problem: Problem, curvature: Curvature) -> str:
-    """What is wrong with Q."""
-    maximising = problem.sense == "maximize"
-    need = "negative semidefinite to maximise" if maximising else "positive semidefinite to minimise"
+    """What is wrong with the objective's Q, or with a row's."""
+    sign = "negative" if _must_be_concave(problem, curvature) else "positive"
+    if (row := curvature.row) is None:
+        need = f"Q must be {sign} semidefinite to {'maximise' if sign == 'negative' else 'minimise'}"
+    else:
+        side = "a lower" if sign == "negative" else "an upper"
+        need = f"The Q of {row_name(problem, row)} must be {sign} semidefinite, as it has {side} side"
     if curvature.entry is None:
-        return f"Q must be {need}, but {_eigenvalue(problem, curvature)}."
-    i, j = curvature.entry
-    found = f"Q[{j},{j}], for {variable_name(problem, j)}, is {problem.Q[j, j]:.6g}"
-    return f"Q must be {need}, but {found}" + ("." if i == j else f" while Q[{i},{j}] is {problem.Q[i, j]:.6g}.")
+        return f"{need}, but {_eigenvalue(problem, curvature)}."
+    (i, j), Q = curvature.entry, problem.Q if row is None else problem.row_Q[row]
+    found = f"Q[{j},{j}], for {variable_name(problem, j)}, is {Q[j, j]:.6g}"
+    return f"{need}, but {found}" + ("." if i == j else f" while Q[{i},{j}] is {Q[i, j]:.6g}.")
+
+
+def _must_be_concave(problem: Problem, curvature: Curvature) -> bool:
+    return problem.sense == "maximize" if curvature.row is None else bool(problem.row_upper[curvature.row] == np.inf)
+
+
+def lifted_rows(problem: Problem, curvatures: list[Curvature]) -> str:
+    """The warning for quadratic rows whose Q is indefinite by about the rounding of its data."""
+    rows = _listed([row_name(problem, curvature.row or 0) for curvature in curvatures])
+    most = max(0.0 if curvature.lift is None else curvature.lift.max() for curvature in curvatures)
+    return (
+        f"The Q of {rows} is slightly indefinite. That is taken for rounded data, and its diagonal was moved by up to "
+        f"{most:.2g} to make it convex. The verdict and the row's value hold for that Q."
+    )
 
 
 def mild_curvature(problem: Problem, curvature: Curvature) -> tuple[str, ...]:
@@ -142,7 +167,7 @@ def lift(problem: Problem, amounts: Floats) -> str:
 
 
 def _eigenvalue(problem: Problem, curvature: Curvature) -> str:
-    value = -curvature.eigenvalue if problem.sense == "maximize" else curvature.eigenvalue
+    value = -curvature.eigenvalue if _must_be_concave(problem, curvature) else curvature.eigenvalue
     return f"scaled to a unit diagonal it has an eigenvalue of about {value:.2g}"
 
 

@@ -12,6 +12,10 @@ def row_name(problem: Problem, i: int) -> str:
     return label_of("row", i, problem.row_names[i] if problem.row_names else None)
 
 
+def cone_name(problem: Problem, k: int) -> str:
+    return label_of("cone", k, problem.cone_names[k] if problem.cone_names else None)
+
+
 def node_name(problem: Problem, node: int) -> str:
     """The variables are numbered first, and then the rows."""
     return variable_name(problem, node) if node < problem.n else row_name(problem, node - problem.n)

@@ -8,8 +8,11 @@ import numpy as np
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.products import dense_product
+from kernelqp.linalg.jordan import dot, length
+from kernelqp.prepare.columns import Columns, as_scipy
+from kernelqp.prepare.conic import state_multipliers
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.original import Columns, Original, as_scipy
+from kernelqp.prepare.original import Original, Terms, first_cone_node, tangent
 from kernelqp.prepare.restore import restore
 from kernelqp.prepare.tolerances import Tolerances, from_any_origin, row_tolerance, tolerance, worse
 from kernelqp.runtime.compiler import compiled, entry
@@ -33,6 +36,9 @@ class Assessment(Struct):
     values: Floats  # x and then Ax
     multipliers: Floats  # s and then y
     terms: Floats
+    # With quadratic rows: each variable's entry of Σ yᵢQᵢx, and the sum of its terms' sizes.
+    pulls: Floats
+    pull_terms: Floats
     objective: float
     primal: float
     dual: float
@@ -58,7 +64,11 @@ class Point(NamedTuple):
 
 def new_assessment(original: Original) -> Assessment:
     size = len(original.lower)
-    return Assessment(original=original, values=np.empty(size), multipliers=np.empty(size), terms=np.empty(size))
+    found = Assessment(original=original, values=np.empty(size), multipliers=np.empty(size), terms=np.empty(size))
+    if original.has_terms:
+        found.assign("pulls", np.empty(original.c_length))
+        found.assign("pull_terms", np.empty(original.c_length))
+    return found
 
 
 def point_of(found: Assessment) -> Point:
@@ -127,8 +137,9 @@ def _close_gap(eps: Tolerances, found: Assessment) -> None:
 @np.errstate(all="ignore")
 def _plain_gap(found: Assessment) -> tuple[float, float]:
     """As its definition has it, with the sum of its terms' sizes."""
-    original, n = found.original, len(found.original.c)
+    n = len(found.original.c)
     x, multipliers = found.values[:n], np.roll(found.multipliers, -n)
+    original = tangent(found.original, x)
     bounds = np.where(multipliers > 0, np.roll(original.lower, -n), np.roll(original.upper, -n))
     support, Q = (multipliers * bounds)[np.isfinite(bounds)], as_scipy(original.Q, n)
     terms = np.abs(x) @ (abs(Q) @ np.abs(x) + np.abs(original.c)) + np.abs(support).sum()
@@ -144,7 +155,12 @@ def reassess(x: Floats, multipliers: Floats, eps: Tolerances, found: Assessment)
 @entry
 def assess(model: Model, point: Iterate, eps: Tolerances, found: Assessment) -> None:
     """Restore the point, and recompute everything from its x, y and s."""
-    restore(model, point.x, point.multipliers, found.values[: len(found.original.c)], found.multipliers)
+    x = found.values[: len(found.original.c)]
+    if len(model.restored):
+        restore(model, point.x, point.multipliers, x, model.restored)
+        state_multipliers(model.reduction.original, model.restored, found.multipliers)
+    else:
+        restore(model, point.x, point.multipliers, x, found.multipliers)
     _assess_restored(eps, found)
 
 
@@ -154,8 +170,16 @@ def _assess_restored(eps: Tolerances, found: Assessment) -> None:
 
     That equals x'Qx + c'x − support, and does not lose its digits to the size of the objective.
     """
-    _assess_columns(found.original, eps, found)
-    _assess_values(found.original, eps, found)
+    original = found.original
+    fill(found.values[len(original.c) :], 0.0)
+    fill(found.terms, 0.0)
+    raise_into_cones(original, found.multipliers)
+    if original.has_terms:
+        _sum_terms(original.terms, found)
+    _assess_columns(original, eps, found)
+    _assess_values(original, eps, found)
+    if len(original.cones):
+        _assess_cones(original, eps, found)
     found.signed_gap, found.gap = found.gap, abs(found.gap)
     found.error = worse(max(found.dual_error, found.primal_error), found.gap, tolerance(eps, abs(found.objective)))
     # Where multipliers are huge, the gap may be small only by the rounding of its other part.
@@ -164,17 +188,38 @@ def _assess_restored(eps: Tolerances, found: Assessment) -> None:
         found.error = found.primal_error = math.inf
 
 
+@entry
+def raise_into_cones(original: Original, multipliers: Floats) -> None:
+    """Rounding can leave a z just outside its cone, where it would prove nothing."""
+    for k in range(len(original.cones) - 1):
+        z = multipliers[original.cones[k] : original.cones[k + 1]]
+        z[0] = max(z[0], length(z[1:]))
+
+
+@compiled
+def _sum_terms(terms: Terms, found: Assessment) -> None:
+    """A quadratic row is checked as it was stated, by its value and its gradient."""
+    x = found.values
+    fill(found.pulls, 0.0)
+    fill(found.pull_terms, 0.0)
+    for p, node in enumerate(terms.nodes):
+        j, slope = terms.first[p], terms.values[p] * x[terms.second[p]]
+        found.values[node] += slope * x[j] / 2
+        found.terms[node] += abs(slope * x[j]) / 2
+        found.pulls[j] += slope * found.multipliers[node]
+        found.pull_terms[j] += abs(slope * found.multipliers[node])
+
+
 @compiled
 def _assess_columns(original: Original, eps: Tolerances, found: Assessment) -> None:
     """Also sums the rows."""
     A, c, n = original.A, original.c, len(original.c)
     x, s, y, rows, row_terms = found.values, found.multipliers, found.multipliers[n:], found.values[n:], found.terms[n:]
-    fill(rows, 0.0)
-    fill(row_terms, 0.0)
     dual = largest = excess = objective = gap = error = cancelling = 0.0
     for j in range(n):
         Qx, own = _column_product(original.Q, j, x)
-        Aty, of_A, own, found.terms[j] = 0.0, 0.0, own + abs(c[j]), abs(x[j])
+        Aty, of_A = (found.pulls[j], found.pull_terms[j]) if original.has_terms else (0.0, 0.0)
+        own, found.terms[j] = own + abs(c[j]), abs(x[j])
         for p in range(A.starts[j], A.starts[j + 1]):
             i, entry = A.rows[p], A.values[p]
             Aty, of_A = Aty + entry * y[i], of_A + abs(entry * y[i])
@@ -206,7 +251,7 @@ def _column_product(Q: Columns, j: int, x: Floats) -> tuple[float, float]:
 @compiled
 def _assess_values(original: Original, eps: Tolerances, found: Assessment) -> None:
     primal = error = products = 0.0
-    for node in range(len(found.values)):
+    for node in range(first_cone_node(original)):
         lower, upper, value, multiplier = (
             original.lower[node],
             original.upper[node],
@@ -225,3 +270,33 @@ def _assess_values(original: Original, eps: Tolerances, found: Assessment) -> No
         found.gap += multiplier * (value - bound)
         products += max(multiplier * (value - bound), 0.0)
     found.primal, found.primal_error, found.products = primal, error, products
+
+
+@compiled
+def _assess_cones(original: Original, eps: Tolerances, found: Assessment) -> None:
+    """A cone that is out of balance has huge terms. So its miss must also be slight when it is priced at z."""
+    for k in range(len(original.cones) - 1):
+        first, end = original.cones[k], original.cones[k + 1]
+        z, sides, terms = found.multipliers[first:end], original.lower[first:end], found.terms[first:end]
+        side = abs(sides[0]) + length(sides[1:])
+        size, t = terms[0] + length(terms[1:]) + side, terms
+        for node in range(first, end):
+            t[node - first] = found.values[node] - original.lower[node]
+        miss = max(length(t[1:]) - t[0], 0.0)
+        found.primal, found.primal_error = (
+            max(found.primal, miss),
+            worse(found.primal_error, miss, row_tolerance(eps, side, size)),
+        )
+        found.products += max(max(dot(z, t), z[0] * miss) - GAP_ROUNDING * z[0] * size, 0.0)
+    found.gap = _gap_by_support(original, found)
+
+
+@compiled
+def _gap_by_support(original: Original, found: Assessment) -> float:
+    """As its definition has it. The sum of products would lose it in the terms of a cone that is out of balance."""
+    x = found.values[: len(original.c)]
+    gap = 2 * found.objective - dot(original.c, x) - dot(found.pulls, x) / 2
+    for node, multiplier in enumerate(found.multipliers):
+        bound = original.lower[node] if multiplier > 0 else original.upper[node]
+        gap -= multiplier * bound if abs(bound) < math.inf else 0.0
+    return gap

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.prepare.original import Columns, as_scipy
+from kernelqp.prepare.columns import Columns, as_scipy
 
 # An entry this small beside the largest may be a rounded zero, as a cash asset's variance is.
 ROUNDED_ZERO = 1e-11

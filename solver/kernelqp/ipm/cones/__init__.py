@@ -1,0 +1,1 @@
+"""What second-order cones add to the method."""

@@ -1,0 +1,186 @@
+"""Nesterov and Todd's scaling of each cone, and the axes on which that scaling is diagonal.
+
+A cone pairs two vectors, t and z. The scaling W brings them together in v = Wz = W⁻¹t, and the squares of v's two
+eigenvalues take the place of products tz. For some unit vector u, W stretches the axis (1, u), shrinks (1, −u), and
+scales all that is at right angles to both alike. So each iteration *turns* the cone's rows onto those axes. W² is then
+a diagonal, as a pair's t/z is, and its least entry does not come from a cancellation.
+
+A small cone is turned whole, by a reflection. That would fill a large one in, so it keeps its tail, less the part along
+u, and has one turned row more than it had rows.
+"""
+
+import math
+
+from kernelqp.arrays import Floats
+from kernelqp.linalg.jordan import ROOT_HALF, combine, dot, head, length, mixed_determinant, rotated
+from kernelqp.prepare.model import Model
+from kernelqp.runtime.compiler import compiled, primitive
+from kernelqp.runtime.memory import Arena, floats
+from kernelqp.runtime.structs import Struct, struct
+
+NONE = -1
+# The largest cone that is turned whole.
+SMALL = 6
+# A determinant below this share of the square of its vector's size is only rounding.
+LEAST_DETERMINANT = 1e-16
+
+
+@struct
+class Cone(Struct):
+    """Its rows and its turned rows are counted from the first cone's."""
+
+    first: int
+    end: int
+    turned_first: int
+    turned_end: int
+    extra: int  # a large cone's further variable, which takes the part along u out of its tail; or NONE
+    terms: float  # the size of the terms in its rows
+    # For the polish:
+    held: int  # how many of t's eigenvalues are held at 0
+    flatness: float  # on the rim, t's size over z's
+
+
+@struct
+class Cones(Struct):
+    each: list[Cone]
+    first_node: int
+    extras: int
+    axes: Floats  # u, as the vector (0, u)
+    work: Floats
+    # For the turned rows:
+    scales: Floats  # W
+    v: Floats
+    residuals: Floats
+    turned_work: Floats
+
+
+@primitive("allocator")
+def _new_list(arena: Arena, count: int) -> list[Cone]:
+    raise NotImplementedError
+
+
+@compiled
+def new_cones(arena: Arena, model: Model) -> Cones:
+    cones, starts, turned = Cones(arena), model.cones, 0
+    cones.each, cones.first_node = _new_list(arena, len(starts) - 1), starts[0]
+    for k, cone in enumerate(cones.each):
+        cone.first, cone.end, cone.turned_first = starts[k] - starts[0], starts[k + 1] - starts[0], turned
+        is_large = cone.end - cone.first > SMALL
+        cone.turned_end = turned = turned + cone.end - cone.first + int(is_large)
+        cone.extra = cones.extras if is_large else NONE
+        cones.extras += int(is_large)
+    cones.axes, cones.work = floats(arena, turned - cones.extras), floats(arena, turned - cones.extras)
+    cones.scales, cones.v = floats(arena, turned), floats(arena, turned)
+    cones.residuals, cones.turned_work = floats(arena, turned), floats(arena, turned)
+    return cones
+
+
+@compiled
+def rows_of(cone: Cone, vector: Floats) -> Floats:
+    return vector[cone.first : cone.end]
+
+
+@compiled
+def turned_rows_of(cone: Cone, vector: Floats) -> Floats:
+    return vector[cone.turned_first : cone.turned_end]
+
+
+@compiled
+def extra_node(cones: Cones, cone: Cone) -> int:
+    """These come last in the Newton system, after the turned rows."""
+    return cones.first_node + len(cones.v) + cone.extra
+
+
+@compiled
+def scale_cones(cones: Cones, all_t: Floats, all_z: Floats) -> None:
+    """Write each cone's u, W and v."""
+    for cone in cones.each:
+        t, z, u, v = rows_of(cone, all_t), rows_of(cone, all_z), rows_of(cone, cones.axes), rows_of(cone, cones.work)
+        of_t, of_z = _root_determinant(t), _root_determinant(z)
+        # These are for t and z with determinants of 1.
+        head_t, head_z, head_v = head(t) / of_t, head(z) / of_z, math.sqrt(max(1 + dot(t, z) / (of_t * of_z), 2.0) / 2)
+        combine(u, 1 / of_t, t, -1 / of_z, z, 0.0)
+        radius = _make_axis(u) / (2 * head_v)
+        set_scales(cones, cone, math.sqrt(of_t / of_z), radius + math.sqrt(1 + radius * radius))
+        size = math.sqrt(of_t * of_z)
+        share = size / (head_t + head_z + 2 * head_v)
+        combine(v, share * (head_v + head_z) / of_t, t, share * (head_v + head_t) / of_z, z, 0.0)
+        v[0], v[1] = rotated(size * head_v, rotated(v[0], v[1])[1])
+        turn(u, v, turned_rows_of(cone, cones.v))
+
+
+@compiled
+def set_scales(cones: Cones, cone: Cone, scale: float, stretch: float) -> None:
+    scales = turned_rows_of(cone, cones.scales)
+    scales[0], scales[1] = scale * stretch, scale / stretch
+    for k in range(2, len(scales)):
+        scales[k] = scale
+
+
+@compiled
+def _root_determinant(v: Floats) -> float:
+    return math.sqrt(max(mixed_determinant(v, v), LEAST_DETERMINANT * head(v) ** 2))
+
+
+@compiled
+def _make_axis(u: Floats) -> float:
+    """Drop the vector's head, and give the rest a length of 1. Returns the length that it had."""
+    u[0], u[1] = (u[0] - u[1]) / 2, (u[1] - u[0]) / 2
+    size = length(u)
+    if size > 1e-150:
+        combine(u, 1 / size, u, 0.0, u, 0.0)
+    else:
+        u[0], u[1] = ROOT_HALF, -ROOT_HALF
+    return size
+
+
+@compiled
+def turn(u: Floats, x: Floats, turned: Floats) -> None:
+    """Write x on the axes of u. The turned vector is in rotated form too, and has the same eigenvalues."""
+    (mean, lean), along, lean_of_u = rotated(x[0], x[1]), dot(u, x), u[0] / ROOT_HALF
+    turned[0], turned[1] = rotated(mean, along)
+    if len(turned) > len(x):
+        turned[2] = lean - along * lean_of_u
+        for k in range(2, len(x)):
+            turned[k + 1] = x[k] - along * u[k]
+    else:
+        reflected = (along + math.copysign(1.0, lean_of_u) * lean) / (1 + abs(lean_of_u))
+        for k in range(2, len(x)):
+            turned[k] = x[k] - reflected * u[k]
+
+
+@compiled
+def turn_back(u: Floats, turned: Floats, x: Floats) -> None:
+    (mean, along), lean_of_u, tail = rotated(turned[0], turned[1]), u[0] / ROOT_HALF, turned[len(turned) - len(x) + 2 :]
+    overlap = dot(u[2:], tail)
+    if len(turned) > len(x):
+        lean, share = turned[2] + along * lean_of_u, along
+    else:
+        lean = along * lean_of_u - math.copysign(1.0, lean_of_u) * overlap
+        share = along - overlap / (1 + abs(lean_of_u))
+    x[0], x[1] = rotated(mean, lean)
+    for k in range(len(tail)):
+        x[k + 2] = tail[k] + share * u[k + 2]
+
+
+@compiled
+def turned_solution(cones: Cones, cone: Cone, solution: Floats) -> Floats:
+    """The cone's part of a solution of the Newton system, as turned Δz. It is valid until the next call."""
+    u, change = rows_of(cone, cones.axes), turned_rows_of(cone, cones.turned_work)
+    for k, value in enumerate(turned_rows_of(cone, solution[cones.first_node :])):
+        change[k] = -value
+    if cone.extra != NONE:  # the solve has left a rounding along u
+        along = change[2] * u[0] / ROOT_HALF + dot(u[2:], change[3:])
+        change[2] -= along * u[0] / ROOT_HALF
+        for k in range(2, len(u)):
+            change[k + 1] -= along * u[k]
+    return change
+
+
+@compiled
+def add_turned(cones: Cones, cone: Cone, vector: Floats, step: float, turned: Floats) -> None:
+    """Move the cone's rows of the vector along a turned change."""
+    own, change = rows_of(cone, vector), rows_of(cone, cones.work)
+    turn_back(rows_of(cone, cones.axes), turned, change)
+    for k in range(len(own)):
+        own[k] += step * change[k]

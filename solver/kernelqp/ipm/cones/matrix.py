@@ -1,0 +1,184 @@
+"""The matrix of the Newton system: the model's, with the cones' rows turned. Its pattern never changes."""
+
+from kernelqp.arrays import Addresses, Floats, Short
+from kernelqp.ipm.cones.frames import NONE, Cone, Cones, extra_node, new_cones, rows_of, turn
+from kernelqp.linalg.graph import Graph
+from kernelqp.linalg.jordan import ROOT_HALF, rotated
+from kernelqp.prepare.model import Coefficients, Model
+from kernelqp.runtime.compiler import compiled, entry, primitive
+from kernelqp.runtime.memory import Arena, addresses, clear, copy, fill, floats, integers
+from kernelqp.runtime.structs import Struct, struct
+
+
+@struct
+class _Block(Struct):
+    """One variable's entries in one cone."""
+
+    variable: Short
+    cone: Short
+    first: int  # in the model's matrix
+    end: int
+    place: int  # in the turned one
+
+
+@struct
+class Turned(Struct):
+    """Without cones, it is the model's own matrix."""
+
+    model: Model
+    cones: Cones
+    matrix: Coefficients
+    graph: Graph
+    blocks: list[_Block]
+    mirrors: Addresses  # where the transpose of each variable's entry is
+
+
+@primitive("allocator")
+def _new_blocks(arena: Arena, count: int) -> list[_Block]:
+    raise NotImplementedError
+
+
+@entry
+def new_turned(arena: Arena, model: Model) -> Turned:
+    turned = Turned(arena)
+    turned.model, turned.cones, turned.matrix = model, new_cones(arena, model), model.matrix
+    if len(turned.cones.each):
+        _list_blocks(arena, turned)
+        _lay_out(arena, turned)
+        clear(arena.scratch)
+    turned.graph = Graph(arena)
+    turned.graph.starts, turned.graph.neighbours = turned.matrix.starts, turned.matrix.neighbours
+    turned.graph.last_positive = turned.cones.extras
+    return turned
+
+
+@compiled
+def _list_blocks(arena: Arena, turned: Turned) -> None:
+    model, matrix, count = turned.model, turned.model.matrix, 0
+    cone_of = integers(arena.scratch, len(model.lower))
+    for k in range(len(model.cones) - 1):
+        for node in range(model.cones[k], model.cones[k + 1]):
+            cone_of[node] = k + 1
+    blocks = _new_blocks(arena.scratch, matrix.starts[len(model.lower)] - matrix.starts[model.cones[0]])
+    for j in range(len(model.c)):
+        last = 0
+        for p in range(matrix.splits[j], matrix.starts[j + 1]):
+            if cone_of[matrix.neighbours[p]] != last:
+                last, block, count = cone_of[matrix.neighbours[p]], blocks[count], count + 1
+                block.variable, block.cone, block.first = j, last - 1, p
+            if last:
+                blocks[count - 1].end = p + 1
+    turned.blocks = _new_blocks(arena, count)
+    copy(blocks[:count], turned.blocks)
+
+
+@compiled
+def _lay_out(arena: Arena, turned: Turned) -> None:
+    """The entries are linked twice: first only to count them."""
+    cones, own, matrix = turned.cones, turned.model.matrix, Coefficients(arena)
+    size = cones.first_node + len(cones.v) + cones.extras
+    ends, turned.matrix = addresses(arena.scratch, size), matrix
+    matrix.starts, matrix.splits = addresses(arena, size + 1), addresses(arena, len(own.splits))
+    _link_all(turned, ends)
+    for node in range(size):
+        matrix.starts[node + 1], ends[node] = matrix.starts[node] + ends[node], matrix.starts[node]
+    for j in range(len(own.splits)):
+        matrix.splits[j] = matrix.starts[j] + own.splits[j] - own.starts[j]
+    matrix.neighbours, matrix.values = integers(arena, matrix.starts[size]), floats(arena, matrix.starts[size])
+    turned.mirrors = addresses(arena, matrix.starts[size])
+    _link_all(turned, ends)
+
+
+@compiled
+def _link_all(turned: Turned, ends: Addresses) -> None:
+    """In an order that leaves each node's neighbours ascending."""
+    cones, own = turned.cones, turned.model.matrix
+    for node in range(cones.first_node):
+        for p in range(own.starts[node], own.starts[node + 1]):
+            if own.neighbours[p] < cones.first_node:
+                _append(turned, ends, node, own.neighbours[p], own.values[p])
+    for block in turned.blocks:
+        block.place = ends[block.variable]
+        _link_block(turned, ends, block, cones.each[block.cone])
+    for cone in cones.each:
+        if cone.extra != NONE:
+            for row in range(cone.turned_first + 2, cone.turned_end):
+                _link(turned, ends, extra_node(cones, cone), cones.first_node + row, 0.0)
+
+
+@compiled
+def _link_block(turned: Turned, ends: Addresses, block: _Block, cone: Cone) -> None:
+    """A large cone's tail keeps its entries, once and for all."""
+    own, j, first = turned.model.matrix, block.variable, turned.cones.first_node + cone.turned_first
+    for k in range(cone.end - cone.first if cone.extra == NONE else 2):
+        _link(turned, ends, j, first + k, 0.0)
+    if cone.extra != NONE:
+        (_, lean), tail = _first_entries(turned, block, cone)
+        if lean:
+            _link(turned, ends, j, first + 2, lean)
+        for p in range(tail, block.end):
+            _link(turned, ends, j, own.neighbours[p] + cone.turned_first - cone.first + 1, own.values[p])
+
+
+@compiled
+def _first_entries(turned: Turned, block: _Block, cone: Cone) -> tuple[tuple[float, float], int]:
+    """The block's t₀ and t₁, and where the rest of it starts."""
+    own, node, p = turned.model.matrix, turned.cones.first_node + cone.first, block.first
+    first = second = 0.0
+    if own.neighbours[p] == node:
+        first, p = own.values[p], p + 1
+    if p < block.end and own.neighbours[p] == node + 1:
+        second, p = own.values[p], p + 1
+    return rotated(first, second), p
+
+
+@compiled
+def _link(turned: Turned, ends: Addresses, variable: int, row: int, value: float) -> None:
+    if len(turned.mirrors):
+        turned.mirrors[ends[variable]] = ends[row]
+    _append(turned, ends, variable, row, value)
+    _append(turned, ends, row, variable, value)
+
+
+@compiled
+def _append(turned: Turned, ends: Addresses, node: int, neighbour: int, value: float) -> None:
+    if len(turned.mirrors):
+        turned.matrix.neighbours[ends[node]], turned.matrix.values[ends[node]] = neighbour, value
+    ends[node] += 1
+
+
+@compiled
+def turn_rows(turned: Turned) -> None:
+    """Onto the cones' present axes."""
+    cones, own, values = turned.cones, turned.model.matrix, turned.matrix.values
+    for block in turned.blocks:
+        cone, entries = cones.each[block.cone], values[block.place :]
+        if cone.extra == NONE:
+            column = rows_of(cone, cones.work)
+            fill(column, 0.0)
+            for p in range(block.first, block.end):
+                cones.work[own.neighbours[p] - cones.first_node] = own.values[p]
+            turn(rows_of(cone, cones.axes), column, entries[: len(column)])
+            _mirror(turned, block.place, len(column))
+        else:
+            along = 0.0
+            for p in range(block.first, block.end):
+                along += own.values[p] * cones.axes[own.neighbours[p] - cones.first_node]
+            entries[0], entries[1] = rotated(_first_entries(turned, block, cone)[0][0], along)
+            _mirror(turned, block.place, 2)
+    for cone in cones.each:
+        if cone.extra != NONE:
+            _load_axis(turned, turned.matrix.starts[extra_node(cones, cone)], rows_of(cone, cones.axes))
+
+
+@compiled
+def _load_axis(turned: Turned, place: int, u: Floats) -> None:
+    turned.matrix.values[place] = u[0] / ROOT_HALF
+    copy(u[2:], turned.matrix.values[place + 1 :])
+    _mirror(turned, place, len(u) - 1)
+
+
+@compiled
+def _mirror(turned: Turned, first: int, count: int) -> None:
+    for p in range(first, first + count):
+        turned.matrix.values[turned.mirrors[p]] = turned.matrix.values[p]

@@ -1,0 +1,119 @@
+"""The cones' equations on an active set.
+
+A cone is free, with z = 0; or at its tip, with t = 0; or on its rim, where t and z each have an eigenvalue of 0 and
+face each other. The method's points do so only to the root of their gap, which would show in a quadratic row's price.
+On the turned axes, where t is near (t₊, 0, 0) and z is near (0, z₋, 0), the rim's equations are
+
+    t₋ = ‖w‖²/2t₊,    z₊ = ‖ω‖²/2z₋,    w + (t₊/z₋)ω = 0,
+
+with w and ω the tails of t and z. Their Newton system is the method's own, with another diagonal.
+"""
+
+import math
+
+from kernelqp.arrays import Floats
+from kernelqp.ipm.cones.frames import (
+    NONE,
+    Cone,
+    Cones,
+    add_turned,
+    extra_node,
+    rows_of,
+    scale_cones,
+    turn,
+    turn_back,
+    turned_rows_of,
+    turned_solution,
+)
+from kernelqp.ipm.cones.matrix import Turned, turn_rows
+from kernelqp.ipm.iterate import Iterate
+from kernelqp.ipm.kkt import Kkt
+from kernelqp.ipm.products import product
+from kernelqp.linalg.jordan import dot, eigenvalues, head, length
+from kernelqp.runtime.compiler import compiled
+from kernelqp.runtime.memory import fill
+
+FREE, RIM, TIP = 0, 1, 2
+# Keeps a quotient finite where a rim has shrunk to its tip.
+TINY = 1e-30
+
+
+@compiled
+def hold_cones(turned: Turned, point: Iterate) -> None:
+    """As the point suggests, and on its axes: an eigenvalue of t is held if the one of z that it faces is larger."""
+    scale_cones(turned.cones, point.cone_t, point.cone_z)
+    turn_rows(turned)
+    for cone in turned.cones.each:
+        t, z = eigenvalues(rows_of(cone, point.cone_t)), eigenvalues(rows_of(cone, point.cone_z))
+        cone.held = int(z[1] > t[0]) + int(z[0] > t[1])
+
+
+@compiled
+def write_held_diagonal(cones: Cones, diagonal: Floats, rigid: float) -> None:
+    """After a `miss_cones`. The rows that do not pull get −`rigid`."""
+    for cone in cones.each:
+        own = turned_rows_of(cone, diagonal[cones.first_node :])
+        fill(own, -rigid if cone.held == FREE else 0.0 if cone.held == TIP else -cone.flatness)
+        if cone.held == RIM:
+            own[0], own[1] = -rigid, 0.0
+        if cone.extra != NONE:
+            diagonal[extra_node(cones, cone)] = rigid if cone.held == FREE else 0.0
+
+
+@compiled
+def miss_cones(turned: Turned, point: Iterate, kkt: Kkt, rounding: float) -> float:
+    """Write the point's t, settle its z, and write their equations. Returns the largest residual over its rounding."""
+    cones, model, error = turned.cones, turned.model, 0.0
+    for cone in cones.each:
+        t, squares = rows_of(cone, point.cone_t), 0.0
+        for k in range(len(t)):
+            node = cones.first_node + cone.first + k
+            value, terms = product(
+                model.matrix, node, model.matrix.starts[node], model.matrix.starts[node + 1], point.x
+            )
+            t[k], squares = value - model.lower[node], squares + (terms + abs(model.lower[node])) ** 2
+        cone.terms = math.sqrt(squares)
+        residuals = turned_rows_of(cone, kkt.residual[cones.first_node :])
+        allowed = turned_rows_of(cone, kkt.allowed[cones.first_node :])
+        fill(allowed, math.inf if cone.held == FREE else rounding * (1 + cone.terms))
+        turn(rows_of(cone, cones.axes), t, residuals)
+        if cone.held == FREE:
+            fill(rows_of(cone, point.cone_z), 0.0)
+        elif cone.held == RIM:
+            allowed[0] = math.inf
+            _miss_rim(cones, cone, residuals, rows_of(cone, point.cone_z))
+        for k in range(len(residuals)):
+            residuals[k] /= -allowed[k]
+            error = max(error, abs(residuals[k]))
+        if cone.extra != NONE:
+            size = math.inf if cone.held == FREE else 1 + length(rows_of(cone, point.cone_z))
+            kkt.residual[extra_node(cones, cone)], kkt.allowed[extra_node(cones, cone)] = 0.0, rounding * size
+    return error
+
+
+@compiled
+def _miss_rim(cones: Cones, cone: Cone, t: Floats, own_z: Floats) -> None:
+    """Put z on the rim, and replace the turned t by what it misses."""
+    u, z = rows_of(cone, cones.axes), turned_rows_of(cone, cones.turned_work)
+    turn(u, own_z, z)
+    of_t, of_z = max(t[0], TINY), max(z[1], TINY)
+    z[0], t[1], cone.flatness = dot(z[2:], z[2:]) / (2 * of_z), t[1] - dot(t[2:], t[2:]) / (2 * of_t), of_t / of_z
+    for k in range(2, len(t)):
+        t[k] += cone.flatness * z[k]
+    turn_back(u, z, own_z)
+
+
+@compiled
+def correct_cones(cones: Cones, point: Iterate, solution: Floats) -> None:
+    for cone in cones.each:
+        add_turned(cones, cone, point.cone_z, 1.0, turned_solution(cones, cone, solution))
+
+
+@compiled
+def are_inside(cones: Cones, point: Iterate, rounding: float) -> bool:
+    """Whether each t and z is in its cone, to this share of its terms."""
+    for cone in cones.each:
+        t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
+        if not (eigenvalues(t)[0] >= -rounding * (1 + cone.terms) and eigenvalues(z)[0] >= -rounding * (1 + head(z))):
+            return False
+    return True
