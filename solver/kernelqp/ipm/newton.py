@@ -35,9 +35,10 @@ CANCELLING = 1e3
 @entry
 def factor(system: System) -> bool:
     """Make the point the one that directions start from. False if it has paused; the next call then goes on."""
+    found = system.residuals
     if not system.kkt.is_paused:
         _linearise(system)
-        linearise_cones(system.turned, system.point, system.residuals, system.kkt.diagonal)
+        linearise_cones(system.turned, system.point, found.linear, found.terms, system.kkt.diagonal)
     return factor_kkt(system.kkt)
 
 

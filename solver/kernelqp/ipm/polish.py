@@ -8,7 +8,8 @@ Where many bounds are met with a multiplier of 0, their D is neither, and the ac
 import math
 
 from kernelqp.arrays import Floats
-from kernelqp.ipm.cones.polish import are_inside, correct_cones, hold_cones, miss_cones, write_held_diagonal
+from kernelqp.ipm.cones.frames import move_z
+from kernelqp.ipm.cones.polish import are_inside, hold_cones, miss_cones, write_held_diagonal
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import conjugate_residuals, factor_kkt, solve_kkt
 from kernelqp.ipm.products import precise_residual, product
@@ -185,7 +186,7 @@ def _moved(system: System, targets: Floats, point: Iterate, change: Floats) -> f
         point.x[j] += change[j]
     for node in range(len(point.x), len(targets)):
         point.multipliers[node] -= change[node]
-    correct_cones(system.cones, point, change)
+    move_z(system.cones, point.cone_z, 1.0, change)
     return miss(system, targets, point)
 
 

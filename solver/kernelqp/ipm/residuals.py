@@ -5,7 +5,7 @@ import math
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.products import product
-from kernelqp.linalg.jordan import dot, eigenvalues, length
+from kernelqp.linalg.jordan import balance_of, balanced_length, dot, shortfall
 from kernelqp.prepare.model import Model, Pairs
 from kernelqp.prepare.tolerances import Tolerances, row_tolerance, tolerance, worse
 from kernelqp.runtime.bits import ZERO, from_bits, larger
@@ -218,28 +218,33 @@ def _measure_pairs(pairs: Pairs, point: Iterate, found: Residuals) -> None:
 
 @compiled
 def _measure_cone(gauge: Gauge, first: int, end: int, point: Iterate, found: Residuals) -> None:
-    """Add the cone of these nodes. It is judged as one row, whose violation is Gx + h's lesser eigenvalue."""
+    """Add the cone of these nodes. Once it is balanced, it is judged as one row."""
     model, asked, sums, matrix = gauge.model, gauge.asked, gauge.sums, gauge.model.matrix
     t, z, sides = point.cone_t[first - model.cones[0] :], point.multipliers[first:end], model.lower[first:end]
-    residuals = found.linear[first:end]
-    for node in range(first, end):
-        found.values[node], found.terms[node] = product(
-            matrix, node, matrix.starts[node], matrix.starts[node + 1], point.x
-        )
-        found.linear[node] = found.values[node] - model.lower[node]
-    violation, side, size = max(-eigenvalues(residuals)[0], 0.0), length(sides), length(z)
-    terms, unit = length(found.terms[first:end]) + side, math.sqrt(model.units[first] * model.units[first + 1])
-    sums.gap, sums.support = sums.gap + dot(z, residuals), sums.support + dot(z, sides)
-    sums.hidden_gap += max(violation - ROUNDING * terms, 0.0) * size
-    sums.drift = max(sums.drift, -eigenvalues(found.values[first:end])[0])
-    for k in range(len(residuals)):
-        residuals[k] = t[k] - residuals[k]
-        found.primal_norm = max(found.primal_norm, abs(residuals[k]) - ROUNDING * terms)
-    found.products += dot(z, t)
-    found.primal, found.largest_multiplier = max(found.primal, violation * unit), max(found.largest_multiplier, size)
-    scaled_error = violation / (max(asked.absolute, asked.relative) * (1 + terms))
-    error = violation * unit / (row_tolerance(asked, side * unit, terms * unit) + TINY)
-    found.scaled_error, found.primal_error = (
-        max(found.scaled_error, scaled_error),
-        max(found.primal_error, scaled_error, error),
+    values, slack, balance = found.values[first:end], found.linear[first:end], balance_of(t, z)
+    for k, node in enumerate(range(first, end)):
+        values[k], found.terms[node] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], point.x)
+        slack[k] = values[k] - sides[k]
+    miss, side, size = shortfall(slack, balance), balanced_length(sides, balance), balanced_length(z, 1 / balance)
+    terms, unit = (
+        balanced_length(found.terms[first:end], balance) + side,
+        math.sqrt(model.units[first] * model.units[first + 1]),
     )
+    sums.gap, sums.support, sums.drift = (
+        sums.gap + dot(z, slack),
+        sums.support + dot(z, sides),
+        max(sums.drift, shortfall(values, 1.0)),
+    )
+    sums.hidden_gap, found.products = (
+        sums.hidden_gap + max(miss - ROUNDING * terms, 0.0) * size,
+        found.products + dot(z, t),
+    )
+    for k in range(len(slack)):
+        slack[k] = t[k] - slack[k]
+    residual = balanced_length(slack, balance) / math.sqrt(len(slack))
+    found.primal_norm = max(found.primal_norm, residual - ROUNDING * terms)
+    found.primal, found.largest_multiplier = max(found.primal, miss * unit), max(found.largest_multiplier, size)
+    scaled_error = miss / (max(asked.absolute, asked.relative) * (1 + terms))
+    error = miss * unit / (row_tolerance(asked, side * unit, terms * unit) + TINY)
+    found.scaled_error = max(found.scaled_error, scaled_error)
+    found.primal_error = max(found.primal_error, scaled_error, error)

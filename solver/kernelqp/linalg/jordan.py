@@ -65,6 +65,27 @@ def eigenvalues(v: Floats) -> tuple[float, float]:
 
 
 @compiled
+def balance_of(t: Floats, z: Floats) -> float:
+    """The factor for t's p and z's q, and its inverse for the other two, that leaves none of them needlessly large.
+
+    A p of 1 would otherwise lose its digits beside a q of 1e12. Entries below 1 are of no concern.
+    """
+    return math.sqrt(max(t[1], z[0], 1.0) / max(t[0], z[1], 1.0))
+
+
+@compiled
+def balanced_length(v: Floats, balance: float) -> float:
+    return math.sqrt((v[0] * balance) ** 2 + (v[1] / balance) ** 2 + dot(v[2:], v[2:]))
+
+
+@compiled
+def shortfall(v: Floats, balance: float) -> float:
+    """How far the lesser eigenvalue of the balanced vector is below 0."""
+    mean, lean = rotated(v[0] * balance, v[1] / balance)
+    return max(math.sqrt(lean * lean + dot(v[2:], v[2:])) - mean, 0.0)
+
+
+@compiled
 def combine(out: Floats, a: float, x: Floats, b: float, y: Floats, c: float) -> None:
     """Write ax + by + ce. `out` may be x or y."""
     for k in range(len(out)):

@@ -16,8 +16,8 @@ def least_violation(model: Model) -> Original:
     n, (_, A), cones = len(model.c), _matrices(model), model.cones
     identity = sp.eye_array(A.shape[0], format="csc")
     short, over = (np.flatnonzero(np.isfinite(side[n : cones[0]])) for side in (model.lower, model.upper))
-    heads = identity[:, cones[:-1] - n] + identity[:, cones[:-1] - n + 1]
-    moves = sp.hstack([identity[:, short], -identity[:, over], sp.csc_array(heads)])
+    p, q = (identity[:, np.asarray(cones[:-1] - n + k, np.int32)] for k in (0, 1))
+    moves = sp.hstack([identity[:, short], -identity[:, over], p + q])
     added = moves.shape[1]
     problem = Problem(
         c=np.concatenate((np.zeros(n), np.ones(added))),

@@ -275,20 +275,37 @@ def _assess_values(original: Original, eps: Tolerances, found: Assessment) -> No
 @compiled
 def _assess_cones(original: Original, eps: Tolerances, found: Assessment) -> None:
     """A cone that is out of balance has huge terms. So its miss must also be slight when it is priced at z."""
+    priced = 0.0
     for k in range(len(original.cones) - 1):
         first, end = original.cones[k], original.cones[k + 1]
-        z, sides, terms = found.multipliers[first:end], original.lower[first:end], found.terms[first:end]
-        side = abs(sides[0]) + length(sides[1:])
-        size, t = terms[0] + length(terms[1:]) + side, terms
-        for node in range(first, end):
-            t[node - first] = found.values[node] - original.lower[node]
-        miss = max(length(t[1:]) - t[0], 0.0)
-        found.primal, found.primal_error = (
-            max(found.primal, miss),
-            worse(found.primal_error, miss, row_tolerance(eps, side, size)),
-        )
-        found.products += max(max(dot(z, t), z[0] * miss) - GAP_ROUNDING * z[0] * size, 0.0)
+        values, sides, z = found.values[first:end], original.lower[first:end], found.multipliers[first:end]
+        miss, sure_miss, size = _miss_of_cone(values, sides, found.terms[first:end])
+        allowed = row_tolerance(eps, abs(sides[0]) + length(sides[1:]), size)
+        found.primal, found.primal_error = max(found.primal, miss), worse(found.primal_error, miss, allowed)
+        found.products += max(dot(z, values) - dot(z, sides) - GAP_ROUNDING * z[0] * size, 0.0)
+        priced += z[0] * sure_miss
+    found.primal_error = worse(found.primal_error, priced, max(eps.absolute, eps.relative) * (1 + abs(found.objective)))
     found.gap = _gap_by_support(original, found)
+
+
+@compiled
+def _miss_of_cone(values: Floats, sides: Floats, terms: Floats) -> tuple[float, float, float]:
+    """‖rest‖ − first, if that is positive; the part of it that is not rounding; and the size of the cone's terms.
+
+    Where the first two rows are equal or opposite, as in (1 + t, 1 − t), they cancel with no rounding.
+    """
+    tail = tail_terms = 0.0
+    for k in range(2, len(values)):
+        tail, tail_terms = tail + (values[k] - sides[k]) ** 2, tail_terms + (terms[k] + abs(sides[k])) ** 2
+    p, q = values[0] + values[1] - (sides[0] + sides[1]), values[0] - values[1] - (sides[0] - sides[1])
+    first, rest = (p + q) / 2, math.sqrt((p - q) ** 2 / 4 + tail)
+    of_first, of_second = terms[0] + abs(sides[0]), terms[1] + abs(sides[1])
+    size = of_first + math.sqrt(of_second**2 + tail_terms)
+    if first <= 0:
+        return rest - first, max(rest - first - GAP_ROUNDING * size, 0.0), size
+    of_p, of_q = (abs(p) if values[0] == -values[1] else size), (abs(q) if values[0] == values[1] else size)
+    excess, rounding = tail - p * q, GAP_ROUNDING * (of_p * abs(q) + of_q * abs(p) + math.sqrt(tail * tail_terms))
+    return max(excess, 0.0) / (first + rest), max(excess - rounding, 0.0) / (first + rest), size
 
 
 @compiled

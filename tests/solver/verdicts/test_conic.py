@@ -100,6 +100,23 @@ def test_the_origin_does_not_matter(level):
         np.testing.assert_allclose(result.x - level, [1.2, 1.6], atol=10 * rounding)
 
 
+def test_a_parabola_with_a_slight_cost_is_not_taken_for_a_ray():
+    cone = {"cone_matrix": [[0, 1], [0, -1], [2, 0]], "cone_offset": [1, 1, 0], "cone_sizes": [3]}
+    for problem in (
+        Problem(c=[-1, 1e-6], **cone),
+        Problem(c=[-1, 1e-6], A=[[0, -1]], row_Q={0: [[2, 0], [0, 0]]}, row_upper=0),
+    ):
+        result = solve(problem)
+        assert result.status == "optimal"
+        assert result.x[0] == pytest.approx(5e5)
+
+
+def test_infeasibility_that_has_no_certificate_gets_no_false_verdict():
+    """t ≥ ‖(t, 1)‖ is missed by ever less as t grows."""
+    result = solve(Problem(c=[1], cone_matrix=[[1], [1], [0]], cone_offset=[0, 0, 1], cone_sizes=[3]))
+    assert result.status in ("stalled", "infeasible")
+
+
 def test_cones_of_fixed_variables_are_met_or_not():
     assert solve(Problem(**DISC, lower=[1, 1], upper=[1, 1])).status == "optimal"
     assert solve(Problem(**DISC, lower=[1.2, 1.6], upper=[1.2, 1.6])).status == "optimal"

@@ -12,10 +12,10 @@ u, and has one turned row more than it had rows.
 import math
 
 from kernelqp.arrays import Floats
-from kernelqp.linalg.jordan import ROOT_HALF, combine, dot, head, length, mixed_determinant, rotated
+from kernelqp.linalg.jordan import balance_of, combine, dot, head, length, mixed_determinant, rotated
 from kernelqp.prepare.model import Model
 from kernelqp.runtime.compiler import compiled, primitive
-from kernelqp.runtime.memory import Arena, floats
+from kernelqp.runtime.memory import Arena, copy, floats
 from kernelqp.runtime.structs import Struct, struct
 
 NONE = -1
@@ -34,6 +34,7 @@ class Cone(Struct):
     turned_first: int
     turned_end: int
     extra: int  # a large cone's further variable, which takes the part along u out of its tail; or NONE
+    balance: float  # t and the rows are balanced by this before they are turned, and z by its inverse
     terms: float  # the size of the terms in its rows
     # For the polish:
     held: int  # how many of t's eigenvalues are held at 0
@@ -45,7 +46,7 @@ class Cones(Struct):
     each: list[Cone]
     first_node: int
     extras: int
-    axes: Floats  # u, as the vector (0, u)
+    axes: Floats  # u, after a first entry that is not used
     work: Floats
     # For the turned rows:
     scales: Floats  # W
@@ -93,24 +94,37 @@ def extra_node(cones: Cones, cone: Cone) -> int:
 
 @compiled
 def scale_cones(cones: Cones, all_t: Floats, all_z: Floats) -> None:
-    """Write each cone's u, W and v."""
+    """Write each cone's balance, u, W and v."""
     for cone in cones.each:
-        t, z, u, v = rows_of(cone, all_t), rows_of(cone, all_z), rows_of(cone, cones.axes), rows_of(cone, cones.work)
-        of_t, of_z = _root_determinant(t), _root_determinant(z)
-        # These are for t and z with determinants of 1.
-        head_t, head_z, head_v = head(t) / of_t, head(z) / of_z, math.sqrt(max(1 + dot(t, z) / (of_t * of_z), 2.0) / 2)
-        combine(u, 1 / of_t, t, -1 / of_z, z, 0.0)
+        t, z, u = rows_of(cone, cones.work), rows_of(cone, cones.turned_work), rows_of(cone, cones.axes)
+        cone.balance = balance_of(rows_of(cone, all_t), rows_of(cone, all_z))
+        of_t, of_z = (
+            _normalise(rows_of(cone, all_t), cone.balance, t),
+            _normalise(rows_of(cone, all_z), 1 / cone.balance, z),
+        )
+        head_t, head_z, head_v = head(t), head(z), math.sqrt(max(1 + dot(t, z), 2.0) / 2)
+        combine(u, 1.0, t, -1.0, z, 0.0)
         radius = _make_axis(u) / (2 * head_v)
-        set_scales(cones, cone, math.sqrt(of_t / of_z), radius + math.sqrt(1 + radius * radius))
-        size = math.sqrt(of_t * of_z)
+        _set_scales(cones, cone, math.sqrt(of_t / of_z), radius + math.sqrt(1 + radius * radius))
+        size, v = math.sqrt(of_t * of_z), t
         share = size / (head_t + head_z + 2 * head_v)
-        combine(v, share * (head_v + head_z) / of_t, t, share * (head_v + head_t) / of_z, z, 0.0)
+        combine(v, share * (head_v + head_z), t, share * (head_v + head_t), z, 0.0)
         v[0], v[1] = rotated(size * head_v, rotated(v[0], v[1])[1])
-        turn(u, v, turned_rows_of(cone, cones.v))
+        turn(u, 1.0, v, turned_rows_of(cone, cones.v))
 
 
 @compiled
-def set_scales(cones: Cones, cone: Cone, scale: float, stretch: float) -> None:
+def _normalise(v: Floats, balance: float, out: Floats) -> float:
+    """Write the vector balanced, and with a determinant of 1. Returns the root of the one that it had."""
+    copy(v, out)
+    out[0], out[1] = v[0] * balance, v[1] / balance
+    root = math.sqrt(max(mixed_determinant(out, out), LEAST_DETERMINANT * head(out) ** 2))
+    combine(out, 1 / root, out, 0.0, out, 0.0)
+    return root
+
+
+@compiled
+def _set_scales(cones: Cones, cone: Cone, scale: float, stretch: float) -> None:
     scales = turned_rows_of(cone, cones.scales)
     scales[0], scales[1] = scale * stretch, scale / stretch
     for k in range(2, len(scales)):
@@ -118,47 +132,43 @@ def set_scales(cones: Cones, cone: Cone, scale: float, stretch: float) -> None:
 
 
 @compiled
-def _root_determinant(v: Floats) -> float:
-    return math.sqrt(max(mixed_determinant(v, v), LEAST_DETERMINANT * head(v) ** 2))
-
-
-@compiled
 def _make_axis(u: Floats) -> float:
     """Drop the vector's head, and give the rest a length of 1. Returns the length that it had."""
-    u[0], u[1] = (u[0] - u[1]) / 2, (u[1] - u[0]) / 2
+    u[0], u[1] = 0.0, rotated(u[0], u[1])[1]
     size = length(u)
     if size > 1e-150:
         combine(u, 1 / size, u, 0.0, u, 0.0)
     else:
-        u[0], u[1] = ROOT_HALF, -ROOT_HALF
+        u[1] = 1.0
     return size
 
 
 @compiled
-def turn(u: Floats, x: Floats, turned: Floats) -> None:
-    """Write x on the axes of u. The turned vector is in rotated form too, and has the same eigenvalues."""
-    (mean, lean), along, lean_of_u = rotated(x[0], x[1]), dot(u, x), u[0] / ROOT_HALF
+def turn(u: Floats, balance: float, x: Floats, turned: Floats) -> None:
+    """Write the balanced x on the axes of u. The turned vector is in rotated form too."""
+    mean, lean = rotated(x[0] * balance, x[1] / balance)
+    along = u[1] * lean + dot(u[2:], x[2:])
     turned[0], turned[1] = rotated(mean, along)
     if len(turned) > len(x):
-        turned[2] = lean - along * lean_of_u
+        turned[2] = lean - along * u[1]
         for k in range(2, len(x)):
             turned[k + 1] = x[k] - along * u[k]
     else:
-        reflected = (along + math.copysign(1.0, lean_of_u) * lean) / (1 + abs(lean_of_u))
+        reflected = (along + math.copysign(1.0, u[1]) * lean) / (1 + abs(u[1]))
         for k in range(2, len(x)):
             turned[k] = x[k] - reflected * u[k]
 
 
 @compiled
-def turn_back(u: Floats, turned: Floats, x: Floats) -> None:
-    (mean, along), lean_of_u, tail = rotated(turned[0], turned[1]), u[0] / ROOT_HALF, turned[len(turned) - len(x) + 2 :]
-    overlap = dot(u[2:], tail)
+def turn_back(u: Floats, balance: float, turned: Floats, x: Floats) -> None:
+    (mean, along), tail = rotated(turned[0], turned[1]), turned[len(turned) - len(x) + 2 :]
     if len(turned) > len(x):
-        lean, share = turned[2] + along * lean_of_u, along
+        lean, share = turned[2] + along * u[1], along
     else:
-        lean = along * lean_of_u - math.copysign(1.0, lean_of_u) * overlap
-        share = along - overlap / (1 + abs(lean_of_u))
-    x[0], x[1] = rotated(mean, lean)
+        overlap = dot(u[2:], tail)
+        lean, share = along * u[1] - math.copysign(1.0, u[1]) * overlap, along - overlap / (1 + abs(u[1]))
+    p, q = rotated(mean, lean)
+    x[0], x[1] = p / balance, q * balance
     for k in range(len(tail)):
         x[k + 2] = tail[k] + share * u[k + 2]
 
@@ -166,21 +176,26 @@ def turn_back(u: Floats, turned: Floats, x: Floats) -> None:
 @compiled
 def turned_solution(cones: Cones, cone: Cone, solution: Floats) -> Floats:
     """The cone's part of a solution of the Newton system, as turned Δz. It is valid until the next call."""
-    u, change = rows_of(cone, cones.axes), turned_rows_of(cone, cones.turned_work)
+    change = turned_rows_of(cone, cones.turned_work)
     for k, value in enumerate(turned_rows_of(cone, solution[cones.first_node :])):
         change[k] = -value
     if cone.extra != NONE:  # the solve has left a rounding along u
-        along = change[2] * u[0] / ROOT_HALF + dot(u[2:], change[3:])
-        change[2] -= along * u[0] / ROOT_HALF
-        for k in range(2, len(u)):
-            change[k + 1] -= along * u[k]
+        u, tail = rows_of(cone, cones.axes)[1:], change[2:]
+        combine(tail, 1.0, tail, -dot(u, tail), u, 0.0)
     return change
 
 
 @compiled
-def add_turned(cones: Cones, cone: Cone, vector: Floats, step: float, turned: Floats) -> None:
-    """Move the cone's rows of the vector along a turned change."""
-    own, change = rows_of(cone, vector), rows_of(cone, cones.work)
-    turn_back(rows_of(cone, cones.axes), turned, change)
-    for k in range(len(own)):
-        own[k] += step * change[k]
+def move_t(cones: Cones, cone: Cone, all_t: Floats, step: float, turned: Floats) -> None:
+    t, change = rows_of(cone, all_t), rows_of(cone, cones.work)
+    turn_back(rows_of(cone, cones.axes), cone.balance, turned, change)
+    combine(t, 1.0, t, step, change, 0.0)
+
+
+@compiled
+def move_z(cones: Cones, all_z: Floats, step: float, solution: Floats) -> None:
+    """Of every cone, along a solution of the Newton system."""
+    for cone in cones.each:
+        z, change = rows_of(cone, all_z), rows_of(cone, cones.work)
+        turn_back(rows_of(cone, cones.axes), 1 / cone.balance, turned_solution(cones, cone, solution), change)
+        combine(z, 1.0, z, step, change, 0.0)

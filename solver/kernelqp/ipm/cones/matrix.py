@@ -1,9 +1,9 @@
 """The matrix of the Newton system: the model's, with the cones' rows turned. Its pattern never changes."""
 
-from kernelqp.arrays import Addresses, Floats, Short
+from kernelqp.arrays import Addresses, Short
 from kernelqp.ipm.cones.frames import NONE, Cone, Cones, extra_node, new_cones, rows_of, turn
 from kernelqp.linalg.graph import Graph
-from kernelqp.linalg.jordan import ROOT_HALF, rotated
+from kernelqp.linalg.jordan import rotated
 from kernelqp.prepare.model import Coefficients, Model
 from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, addresses, clear, copy, fill, floats, integers
@@ -113,23 +113,23 @@ def _link_block(turned: Turned, ends: Addresses, block: _Block, cone: Cone) -> N
     for k in range(cone.end - cone.first if cone.extra == NONE else 2):
         _link(turned, ends, j, first + k, 0.0)
     if cone.extra != NONE:
-        (_, lean), tail = _first_entries(turned, block, cone)
-        if lean:
-            _link(turned, ends, j, first + 2, lean)
+        tail = _first_entries(turned, block, cone)[2]
+        if tail > block.first:
+            _link(turned, ends, j, first + 2, 0.0)
         for p in range(tail, block.end):
             _link(turned, ends, j, own.neighbours[p] + cone.turned_first - cone.first + 1, own.values[p])
 
 
 @compiled
-def _first_entries(turned: Turned, block: _Block, cone: Cone) -> tuple[tuple[float, float], int]:
-    """The block's t₀ and t₁, and where the rest of it starts."""
+def _first_entries(turned: Turned, block: _Block, cone: Cone) -> tuple[float, float, int]:
+    """The block's p and q, and where the rest of it starts."""
     own, node, p = turned.model.matrix, turned.cones.first_node + cone.first, block.first
     first = second = 0.0
     if own.neighbours[p] == node:
         first, p = own.values[p], p + 1
     if p < block.end and own.neighbours[p] == node + 1:
         second, p = own.values[p], p + 1
-    return rotated(first, second), p
+    return first, second, p
 
 
 @compiled
@@ -150,32 +150,41 @@ def _append(turned: Turned, ends: Addresses, node: int, neighbour: int, value: f
 @compiled
 def turn_rows(turned: Turned) -> None:
     """Onto the cones' present axes."""
-    cones, own, values = turned.cones, turned.model.matrix, turned.matrix.values
+    cones = turned.cones
     for block in turned.blocks:
-        cone, entries = cones.each[block.cone], values[block.place :]
-        if cone.extra == NONE:
-            column = rows_of(cone, cones.work)
-            fill(column, 0.0)
-            for p in range(block.first, block.end):
-                cones.work[own.neighbours[p] - cones.first_node] = own.values[p]
-            turn(rows_of(cone, cones.axes), column, entries[: len(column)])
-            _mirror(turned, block.place, len(column))
+        if cones.each[block.cone].extra == NONE:
+            _turn_whole(turned, block, cones.each[block.cone])
         else:
-            along = 0.0
-            for p in range(block.first, block.end):
-                along += own.values[p] * cones.axes[own.neighbours[p] - cones.first_node]
-            entries[0], entries[1] = rotated(_first_entries(turned, block, cone)[0][0], along)
-            _mirror(turned, block.place, 2)
+            _turn_first_rows(turned, block, cones.each[block.cone])
     for cone in cones.each:
         if cone.extra != NONE:
-            _load_axis(turned, turned.matrix.starts[extra_node(cones, cone)], rows_of(cone, cones.axes))
+            place, u = turned.matrix.starts[extra_node(cones, cone)], rows_of(cone, cones.axes)[1:]
+            copy(u, turned.matrix.values[place:])
+            _mirror(turned, place, len(u))
 
 
 @compiled
-def _load_axis(turned: Turned, place: int, u: Floats) -> None:
-    turned.matrix.values[place] = u[0] / ROOT_HALF
-    copy(u[2:], turned.matrix.values[place + 1 :])
-    _mirror(turned, place, len(u) - 1)
+def _turn_whole(turned: Turned, block: _Block, cone: Cone) -> None:
+    cones, own, column = turned.cones, turned.model.matrix, rows_of(cone, turned.cones.work)
+    fill(column, 0.0)
+    for p in range(block.first, block.end):
+        cones.work[own.neighbours[p] - cones.first_node] = own.values[p]
+    turn(rows_of(cone, cones.axes), cone.balance, column, turned.matrix.values[block.place : block.place + len(column)])
+    _mirror(turned, block.place, len(column))
+
+
+@compiled
+def _turn_first_rows(turned: Turned, block: _Block, cone: Cone) -> None:
+    cones, own, entries = turned.cones, turned.model.matrix, turned.matrix.values[block.place :]
+    first, second, tail = _first_entries(turned, block, cone)
+    mean, lean = rotated(first * cone.balance, second / cone.balance)
+    along = lean * cones.axes[cone.first + 1]
+    for p in range(tail, block.end):
+        along += own.values[p] * cones.axes[own.neighbours[p] - cones.first_node]
+    entries[0], entries[1] = rotated(mean, along)
+    if tail > block.first:
+        entries[2] = lean
+    _mirror(turned, block.place, 2 + int(tail > block.first))
 
 
 @compiled

@@ -7,8 +7,9 @@ from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.frames import (
     NONE,
     Cones,
-    add_turned,
     extra_node,
+    move_t,
+    move_z,
     rows_of,
     scale_cones,
     turn,
@@ -17,8 +18,7 @@ from kernelqp.ipm.cones.frames import (
 )
 from kernelqp.ipm.cones.matrix import Turned, turn_rows
 from kernelqp.ipm.iterate import Direction, Iterate
-from kernelqp.ipm.residuals import Residuals
-from kernelqp.linalg.jordan import length, speed
+from kernelqp.linalg.jordan import balanced_length, speed
 from kernelqp.runtime.compiler import compiled, vectorised
 
 # A step goes at most this share of the way to a cone's boundary. Any nearer, the next steps jam along its curve.
@@ -26,16 +26,17 @@ CONE_FRACTION = 0.99
 
 
 @compiled
-def linearise_cones(turned: Turned, point: Iterate, found: Residuals, diagonal: Floats) -> None:
+def linearise_cones(turned: Turned, point: Iterate, residuals: Floats, terms: Floats, diagonal: Floats) -> None:
+    """The residuals and their terms are those of all the model's nodes."""
     cones = turned.cones
     scale_cones(cones, point.cone_t, point.cone_z)
     turn_rows(turned)
     for k, scale in enumerate(cones.scales):
         diagonal[cones.first_node + k] = -scale * scale
     for cone in cones.each:
-        residuals = rows_of(cone, found.linear[cones.first_node :])
-        turn(rows_of(cone, cones.axes), residuals, turned_rows_of(cone, cones.residuals))
-        cone.terms = length(rows_of(cone, found.terms[cones.first_node :]))
+        own = rows_of(cone, residuals[cones.first_node :])
+        turn(rows_of(cone, cones.axes), cone.balance, own, turned_rows_of(cone, cones.residuals))
+        cone.terms = balanced_length(rows_of(cone, terms[cones.first_node :]), cone.balance)
 
 
 @vectorised
@@ -75,9 +76,8 @@ def complete_cones(cones: Cones, direction: Direction) -> None:
 
 @compiled
 def move_cones(cones: Cones, point: Iterate, direction: Direction, primal: float, dual: float) -> None:
+    move_z(cones, point.cone_z, dual, direction.solution)
+    for k in range(len(cones.v)):
+        cones.turned_work[k] = cones.scales[k] * direction.scaled_t[k]
     for cone in cones.each:
-        change = turned_solution(cones, cone, direction.solution)
-        add_turned(cones, cone, point.cone_z, dual, change)
-        for k in range(len(change)):
-            change[k] = cones.scales[cone.turned_first + k] * direction.scaled_t[cone.turned_first + k]
-        add_turned(cones, cone, point.cone_t, primal, change)
+        move_t(cones, cone, point.cone_t, primal, turned_rows_of(cone, cones.turned_work))

@@ -16,20 +16,18 @@ from kernelqp.ipm.cones.frames import (
     NONE,
     Cone,
     Cones,
-    add_turned,
     extra_node,
     rows_of,
     scale_cones,
     turn,
     turn_back,
     turned_rows_of,
-    turned_solution,
 )
 from kernelqp.ipm.cones.matrix import Turned, turn_rows
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import Kkt
 from kernelqp.ipm.products import product
-from kernelqp.linalg.jordan import dot, eigenvalues, head, length
+from kernelqp.linalg.jordan import balanced_length, dot, shortfall
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import fill
 
@@ -40,12 +38,12 @@ TINY = 1e-30
 
 @compiled
 def hold_cones(turned: Turned, point: Iterate) -> None:
-    """As the point suggests, and on its axes: an eigenvalue of t is held if the one of z that it faces is larger."""
+    """As the point suggests, and on its axes: t is held at 0 on an axis where z is the larger, so that W is below 1."""
     scale_cones(turned.cones, point.cone_t, point.cone_z)
     turn_rows(turned)
     for cone in turned.cones.each:
-        t, z = eigenvalues(rows_of(cone, point.cone_t)), eigenvalues(rows_of(cone, point.cone_z))
-        cone.held = int(z[1] > t[0]) + int(z[0] > t[1])
+        scales = turned_rows_of(cone, turned.cones.scales)
+        cone.held = int(scales[0] < 1) + int(scales[1] < 1)
 
 
 @compiled
@@ -63,20 +61,18 @@ def write_held_diagonal(cones: Cones, diagonal: Floats, rigid: float) -> None:
 @compiled
 def miss_cones(turned: Turned, point: Iterate, kkt: Kkt, rounding: float) -> float:
     """Write the point's t, settle its z, and write their equations. Returns the largest residual over its rounding."""
-    cones, model, error = turned.cones, turned.model, 0.0
+    cones, matrix, sides, error = turned.cones, turned.model.matrix, turned.model.lower, 0.0
     for cone in cones.each:
-        t, squares = rows_of(cone, point.cone_t), 0.0
+        t, terms = rows_of(cone, point.cone_t), rows_of(cone, cones.work)
         for k in range(len(t)):
             node = cones.first_node + cone.first + k
-            value, terms = product(
-                model.matrix, node, model.matrix.starts[node], model.matrix.starts[node + 1], point.x
-            )
-            t[k], squares = value - model.lower[node], squares + (terms + abs(model.lower[node])) ** 2
-        cone.terms = math.sqrt(squares)
+            value, size = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], point.x)
+            t[k], terms[k] = value - sides[node], size + abs(sides[node])
+        cone.terms = balanced_length(terms, cone.balance)
         residuals = turned_rows_of(cone, kkt.residual[cones.first_node :])
         allowed = turned_rows_of(cone, kkt.allowed[cones.first_node :])
         fill(allowed, math.inf if cone.held == FREE else rounding * (1 + cone.terms))
-        turn(rows_of(cone, cones.axes), t, residuals)
+        turn(rows_of(cone, cones.axes), cone.balance, t, residuals)
         if cone.held == FREE:
             fill(rows_of(cone, point.cone_z), 0.0)
         elif cone.held == RIM:
@@ -86,7 +82,7 @@ def miss_cones(turned: Turned, point: Iterate, kkt: Kkt, rounding: float) -> flo
             residuals[k] /= -allowed[k]
             error = max(error, abs(residuals[k]))
         if cone.extra != NONE:
-            size = math.inf if cone.held == FREE else 1 + length(rows_of(cone, point.cone_z))
+            size = math.inf if cone.held == FREE else 1 + balanced_length(rows_of(cone, point.cone_z), 1 / cone.balance)
             kkt.residual[extra_node(cones, cone)], kkt.allowed[extra_node(cones, cone)] = 0.0, rounding * size
     return error
 
@@ -95,18 +91,12 @@ def miss_cones(turned: Turned, point: Iterate, kkt: Kkt, rounding: float) -> flo
 def _miss_rim(cones: Cones, cone: Cone, t: Floats, own_z: Floats) -> None:
     """Put z on the rim, and replace the turned t by what it misses."""
     u, z = rows_of(cone, cones.axes), turned_rows_of(cone, cones.turned_work)
-    turn(u, own_z, z)
+    turn(u, 1 / cone.balance, own_z, z)
     of_t, of_z = max(t[0], TINY), max(z[1], TINY)
     z[0], t[1], cone.flatness = dot(z[2:], z[2:]) / (2 * of_z), t[1] - dot(t[2:], t[2:]) / (2 * of_t), of_t / of_z
     for k in range(2, len(t)):
         t[k] += cone.flatness * z[k]
-    turn_back(u, z, own_z)
-
-
-@compiled
-def correct_cones(cones: Cones, point: Iterate, solution: Floats) -> None:
-    for cone in cones.each:
-        add_turned(cones, cone, point.cone_z, 1.0, turned_solution(cones, cone, solution))
+    turn_back(u, 1 / cone.balance, z, own_z)
 
 
 @compiled
@@ -114,6 +104,7 @@ def are_inside(cones: Cones, point: Iterate, rounding: float) -> bool:
     """Whether each t and z is in its cone, to this share of its terms."""
     for cone in cones.each:
         t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
-        if not (eigenvalues(t)[0] >= -rounding * (1 + cone.terms) and eigenvalues(z)[0] >= -rounding * (1 + head(z))):
+        of_t, of_z = shortfall(t, cone.balance), shortfall(z, 1 / cone.balance)
+        if not (of_t <= rounding * (1 + cone.terms) and of_z <= rounding * (1 + balanced_length(z, 1 / cone.balance))):
             return False
     return True

@@ -4,13 +4,12 @@ from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.frames import (
     NONE,
     Cones,
-    add_turned,
     extra_node,
+    move_z,
     rows_of,
     scale_cones,
     turn,
     turned_rows_of,
-    turned_solution,
 )
 from kernelqp.ipm.cones.matrix import Turned, turn_rows
 from kernelqp.ipm.iterate import Iterate
@@ -34,7 +33,7 @@ def anchor_cones(turned: Turned, point: Iterate, diagonal: Floats, b: Floats) ->
         combine(t, -1.0, side, 0.0, side, 0.0)
         _raise_eigenvalues(t, 0.0)
         combine(value, 1.0, t, 1.0, side, 0.0)
-        turn(rows_of(cone, cones.axes), value, turned_rows_of(cone, b[cones.first_node :]))
+        turn(rows_of(cone, cones.axes), cone.balance, value, turned_rows_of(cone, b[cones.first_node :]))
         fill(turned_rows_of(cone, diagonal[cones.first_node :]), -1.0)
         if cone.extra != NONE:
             diagonal[extra_node(cones, cone)] = b[extra_node(cones, cone)] = 0.0
@@ -45,8 +44,8 @@ def place_cones(cones: Cones, solution: Floats, point: Iterate) -> tuple[float, 
     """Write the t and z of the least squares. Returns the least eigenvalue of each, if that is below 0."""
     least_t = least_z = 0.0
     fill(point.cone_z, 0.0)
+    move_z(cones, point.cone_z, 1.0, solution)
     for cone in cones.each:
-        add_turned(cones, cone, point.cone_z, 1.0, turned_solution(cones, cone, solution))
         t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
         combine(t, 1.0, t, -1.0, z, 0.0)
         least_t, least_z = min(least_t, eigenvalues(t)[0]), min(least_z, eigenvalues(z)[0])
