@@ -3,13 +3,14 @@
 The method's last factors already have a huge D on the active bounds and a tiny one on the rest. They are nearly those
 of the problem with its active set fixed, so a few rounds of refinement solve that problem with no new factorisation.
 Where many bounds are met with a multiplier of 0, their D is neither, and the active set needs factors of its own.
+So it does with cones, whose axes have moved since.
 """
 
 import math
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.frames import move_z
-from kernelqp.ipm.cones.polish import are_inside, hold_cones, miss_cones, write_held_diagonal
+from kernelqp.ipm.cones.polish import are_inside, count_undecided_axes, hold_cones, miss_cones, write_held_diagonal
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import conjugate_residuals, factor_kkt, solve_kkt
 from kernelqp.ipm.products import precise_residual, product
@@ -22,6 +23,8 @@ from kernelqp.runtime.memory import copy, fill
 # A pair is active if its z/t would exceed 1 after this many more steps like the last. The trend, after El-Bakry, Tapia
 # and Zhang (1994), needs no scale; the level decides where the last step went nowhere.
 STEPS_AHEAD = 4
+# A step that changes z/t by less than this factor has not told which way the pair is going.
+DECISIVE = 3.0
 # An active set that is solved, but crosses a bound or has a multiplier of the wrong sign, is amended this often.
 AMENDMENTS = 2
 # The diagonal that keeps a variable from moving, and a row from pulling; and the shifts beside it.
@@ -42,23 +45,37 @@ NEWTON_STEPS, NEWTON_GAIN = 5, 10.0
 
 
 @entry
-def polish(system: System) -> bool:
-    """Write the solution for the active set that the point suggests, and say whether it is exactly optimal."""
+def count_undecided(system: System) -> int:
+    """The pairs of which the last step did not tell whether they are active."""
+    count = count_undecided_axes(system.cones, system.point, DECISIVE)
+    for k in range(len(system.point.t)):
+        count += int(1 / DECISIVE < _trend(system, k) < DECISIVE)
+    return count
+
+
+@compiled
+def _trend(system: System, k: int) -> float:
+    """The factor by which the last step raised the pair's z/t."""
+    return float(system.point.z[k] * system.inverse_z[k] / (system.point.t[k] * system.inverse_t[k]))
+
+
+@entry
+def hold_active_set(system: System) -> None:
+    """The one that the point suggests."""
     pairs, point = system.pairs, system.point
     hold_equalities(system)
     for k in range(len(point.t)):
-        trend = point.z[k] * system.inverse_z[k] / (point.t[k] * system.inverse_t[k])
-        if point.z[k] * trend**STEPS_AHEAD > point.t[k] and pairs.signs[k] * point.multipliers[pairs.nodes[k]] > 0:
+        is_priced = pairs.signs[k] * point.multipliers[pairs.nodes[k]] > 0
+        if is_priced and point.z[k] * _trend(system, k) ** STEPS_AHEAD > point.t[k]:
             system.held_at[pairs.nodes[k]] = pairs.bounds[k]
     if len(system.cones.each):
         hold_cones(system.turned, point)
         system.kkt.is_factored = False  # the cones have new axes
-    return polish_active_set(system)
 
 
 @entry
-def polish_active_set(system: System) -> bool:
-    """The same for the set that is held."""
+def polish(system: System) -> bool:
+    """Write the solution on the active set that is held, and say whether it is exactly optimal."""
     polished = system.polished
     copy(system.point.x, polished.x)
     copy(system.point.multipliers, polished.multipliers)

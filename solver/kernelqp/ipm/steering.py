@@ -17,7 +17,6 @@ from kernelqp.ipm.system import System
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.split import SplitKernel
 from kernelqp.linalg.jordan import combine, divide, dot, eigenvalues, mixed_determinant, multiply, respectrum
-from kernelqp.prepare.model import DEGREE
 from kernelqp.runtime.bits import BIAS, MANTISSA_BITS, bits_of
 from kernelqp.runtime.compiler import compiled, vectorised
 from kernelqp.runtime.structs import Struct, struct
@@ -98,7 +97,7 @@ def _products_of(t: Floats, z: Floats) -> tuple[float, float]:
     """A cone's two, which are the eigenvalues of v∘v."""
     mean = dot(t, z)
     spread = math.sqrt(max(mean * mean - mixed_determinant(t, t) * mixed_determinant(z, z), 0.0))
-    return (mean - spread) / DEGREE, (mean + spread) / DEGREE
+    return mean - spread, mean + spread
 
 
 @vectorised
@@ -140,12 +139,9 @@ def aim_at_targets(table: Table, system: System, predictor: Direction, mu: float
         direction.change[k] = wanted - second_order * predictor.t[k] * predictor.z[k]
     for cone in cones.each:
         v, change = turned_rows_of(cone, cones.v), turned_rows_of(cone, direction.cone_change)
-        (low, high), square = eigenvalues(v), turned_rows_of(cone, cones.turned_work)
-        of_low, of_high = (
-            _towards_target(table, low * low / DEGREE, mu, cap),
-            _towards_target(table, high * high / DEGREE, mu, cap),
-        )
-        respectrum(change, v, (low, high), (of_low * DEGREE, of_high * DEGREE))
+        (low, high), square = eigenvalues(v, 1.0), turned_rows_of(cone, cones.turned_work)
+        of_both = _towards_target(table, low * low, mu, cap), _towards_target(table, high * high, mu, cap)
+        respectrum(change, v, (low, high), of_both)
         multiply(square, turned_rows_of(cone, predictor.scaled_t), turned_rows_of(cone, predictor.scaled_z))
         combine(change, 1.0, change, -second_order, square, 0.0)
         divide(change, v)
@@ -171,13 +167,8 @@ def aim_outliers(table: Table, system: System, direction: Direction, mu: float, 
     for cone in cones.each:
         change = turned_rows_of(cone, trial.cone_change)
         multiply(change, turned_rows_of(cone, trial.scaled_t), turned_rows_of(cone, trial.scaled_z))
-        low, high = eigenvalues(change)
-        respectrum(
-            change,
-            change,
-            (low, high),
-            (DEGREE * _pull_on_outlier(table, low / DEGREE, mu), DEGREE * _pull_on_outlier(table, high / DEGREE, mu)),
-        )
+        low, high = eigenvalues(change, 1.0)
+        respectrum(change, change, (low, high), (_pull_on_outlier(table, low, mu), _pull_on_outlier(table, high, mu)))
         divide(change, turned_rows_of(cone, cones.v))
         combine(change, 1.0, change, 1.0, turned_rows_of(cone, direction.cone_change), 0.0)
 

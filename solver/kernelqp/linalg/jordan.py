@@ -57,9 +57,9 @@ def mixed_determinant(a: Floats, b: Floats) -> float:
 
 
 @compiled
-def eigenvalues(v: Floats) -> tuple[float, float]:
-    """The lesser first."""
-    mean, lean = rotated(v[0], v[1])
+def eigenvalues(v: Floats, balance: float) -> tuple[float, float]:
+    """The lesser first, after p has been multiplied by the balance and q divided by it."""
+    mean, lean = rotated(v[0] * balance, v[1] / balance)
     radius = math.sqrt(lean * lean + dot(v[2:], v[2:]))
     return mean - radius, mean + radius
 
@@ -80,9 +80,8 @@ def balanced_length(v: Floats, balance: float) -> float:
 
 @compiled
 def shortfall(v: Floats, balance: float) -> float:
-    """How far the lesser eigenvalue of the balanced vector is below 0."""
-    mean, lean = rotated(v[0] * balance, v[1] / balance)
-    return max(math.sqrt(lean * lean + dot(v[2:], v[2:])) - mean, 0.0)
+    """How far the balanced vector is outside the cone."""
+    return max(-eigenvalues(v, balance)[0], 0.0)
 
 
 @compiled

@@ -56,10 +56,10 @@ def mend_balances(model: Model, factors: Floats) -> None:
 
 @compiled
 def as_interval(model: Model, k: int) -> tuple[float, float]:
-    """Cone k's constants as bounds of a like size, whatever its balance: a ball's offset, less and plus its radius."""
+    """Cone k's constants as bounds on one of its rows, whatever its balance: its offset, less and plus its radius."""
     h, squares = model.lower[model.cones[k] : model.cones[k + 1]], 0.0
     for value in h[2:]:
         squares += value * value
     square = 2 * h[0] * h[1]
     offset, radius = math.sqrt(squares - min(square, 0.0)), math.copysign(math.sqrt(max(square, 0.0)), -h[0])
-    return offset - radius, offset + abs(radius)
+    return (offset - radius) / math.sqrt(len(h) - 1), (offset + abs(radius)) / math.sqrt(len(h) - 1)

@@ -13,8 +13,6 @@ from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import Arena, addresses, clear, fill, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
-DEGREE = 1
-
 
 @struct
 class Coefficients(Struct):
@@ -162,4 +160,4 @@ def list_pairs(model: Model, pairs: Pairs) -> None:
             count += 1
         if node < len(model.c):
             pairs.of_variables = count
-    pairs.degree = count + DEGREE * (len(model.cones) - 1)
+    pairs.degree = count + len(model.cones) - 1

@@ -8,21 +8,18 @@ from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System
 from kernelqp.linalg.thread_pool import thread_pool
 from kernelqp.options import Options
-from kernelqp.prepare.tolerances import DEFAULT, aimed_at
 from kernelqp.result import Status
 from kernelqp.solving.diagnosis import Diagnosis, NearMiss
-from kernelqp.solving.ending import Ending, Proof
+from kernelqp.solving.ending import USUAL, Ending, Proof, without_verdict
 from kernelqp.solving.finish import Finish
 from kernelqp.solving.journal import Journal, LimitReached
-from kernelqp.verdicts.optimality import Assessment, assess, point_of
+from kernelqp.verdicts.optimality import Assessment, assess
 
 # An iterate this close to a certificate, in the model's units, is tried as one…
 SUSPICIOUS = 1e4
 # …and after this many such tries, or one that is this close, the auxiliary problems are solved.
 TRIES = 10
 ALARMING = 1e9
-# A point's accuracy is told as a multiple of the default tolerances.
-_USUAL = aimed_at(DEFAULT, DEFAULT)
 _ALONE = nullcontext()
 
 
@@ -90,8 +87,5 @@ class Attempt:
         best, found = self._system.best, self._assessment
         if not best.exists:
             return Ending(status)
-        assess(self._system.model, best.point, _USUAL, found)
-        if found.error == float("inf"):
-            return Ending(status)
-        accuracy = max(found.error * _USUAL.absolute, best.scaled_accuracy)
-        return Ending(status, point_of(found), accuracy, found.primal_error * _USUAL.absolute)
+        assess(self._system.model, best.point, USUAL, found)
+        return without_verdict(status, found, best.scaled_accuracy)

@@ -97,8 +97,8 @@ class Attempts:
 
     def _moved_back(self, near: Ending, guess: Guess) -> Ending:
         """Cones have no warm start, so the optimum from the other origin is checked as it is."""
-        found, eps, n = self.assessment, promised(self._workspace.tolerances, loose_rows=True), len(guess.x)
-        reassess(np.clip(guess.x, found.original.lower[:n], found.original.upper[:n]), guess.multipliers, eps, found)
+        found, eps = self.assessment, promised(self._workspace.tolerances, loose_rows=True)
+        reassess(*guess, eps, found)
         return near._replace(point=point_of(found)) if is_optimal(eps, found) else Ending(Status.STALLED)
 
     def _warm(self, system: System | Proof, guess: Guess) -> Ending | Proof:

@@ -10,12 +10,13 @@ from kernelqp.runtime import library
 from kernelqp.runtime.supervision import Supervision
 from kernelqp.solving.analysis import NOT_FOR_CONES, Analysis
 from kernelqp.solving.attempts import Attempts
-from kernelqp.solving.ending import Ending, Proof
+from kernelqp.solving.ending import USUAL, Ending, Proof, without_verdict
 from kernelqp.solving.explaining import explained
 from kernelqp.solving.journal import Journal, LimitReached
 from kernelqp.solving.report import Report
 from kernelqp.solving.trials import Trials
 from kernelqp.solving.workspace import Workspace
+from kernelqp.verdicts.optimality import reassess
 
 __all__ = ["Workspace", "run", "warm_up"]
 
@@ -45,7 +46,7 @@ def run(
     try:
         curvatures = [workspace.curvature(journal), *workspace.row_curvatures(journal)]
     except LimitReached as limit:
-        return report.of(Ending(limit.status))
+        return report.of(_at_guess(limit.status, workspace, guess))
     for curvature in curvatures:
         if curvature.nonconvex:
             return report.of_nonconvex(curvature)
@@ -57,6 +58,8 @@ def run(
         if weights is not None and result.status == Status.INFEASIBLE:
             return explained(result, problem, weights, journal, Trials(run, options, journal))
         return result
+    if outcome.point is None:
+        outcome = _at_guess(outcome.status, workspace, guess)
     if options.needs_exact_optimum and is_conic(problem):
         report.note_analysis(False if options.vertex else None, None, [NOT_FOR_CONES])
     elif options.needs_exact_optimum and outcome.point and outcome.model:
@@ -67,3 +70,11 @@ def run(
         report.note_analysis(is_vertex, sensitivity, analysis.warnings)
         outcome = outcome._replace(point=analysis.point)
     return report.of(outcome)
+
+
+def _at_guess(status: Status, workspace: Workspace, guess: Guess | None) -> Ending:
+    """A solve that ends before its first point still has the one that it was to start from."""
+    if guess is None:
+        return Ending(status)
+    reassess(*workspace.minimising(guess), USUAL, workspace.assessment)
+    return without_verdict(status, workspace.assessment)

@@ -1,13 +1,18 @@
 """How an attempt ends."""
 
+import math
 from typing import NamedTuple
 
 from kernelqp.ipm.system import is_better
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.solution import Solution
+from kernelqp.prepare.tolerances import DEFAULT, aimed_at
 from kernelqp.result import Status
-from kernelqp.verdicts.optimality import Point
+from kernelqp.verdicts.optimality import Assessment, Point, point_of
 from kernelqp.verdicts.ties import Moving
+
+# A point's accuracy is told as a multiple of the default tolerances.
+USUAL = aimed_at(DEFAULT, DEFAULT)
 
 
 class Proof(NamedTuple):
@@ -53,3 +58,10 @@ class Ending(NamedTuple):
 
     def _merits(self) -> tuple[float, float, float]:
         return self.accuracy or 0.0, self.primal_accuracy, self.point.objective if self.point else 0.0
+
+
+def without_verdict(status: Status, found: Assessment, scaled_accuracy: float = 0.0) -> Ending:
+    """With the point that was last assessed, to the `USUAL` tolerances."""
+    if found.error == math.inf:
+        return Ending(status)
+    return Ending(status, point_of(found), max(found.error * DEFAULT, scaled_accuracy), found.primal_error * DEFAULT)

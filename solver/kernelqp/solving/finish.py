@@ -8,7 +8,14 @@ import math
 from collections.abc import Callable
 
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.ipm.polish import factor_active_set, find_multipliers_afresh, polish, polish_active_set, sharpen
+from kernelqp.ipm.polish import (
+    count_undecided,
+    factor_active_set,
+    find_multipliers_afresh,
+    hold_active_set,
+    polish,
+    sharpen,
+)
 from kernelqp.ipm.residuals import Residuals
 from kernelqp.ipm.system import System
 from kernelqp.options import Options
@@ -22,6 +29,8 @@ from kernelqp.verdicts.ties import find_moving, find_ties
 POLISHABLE = 10.0
 # …and within this many it is near enough there, if the method gets no further. The user's own test is never eased.
 NEAR = 100.0
+# Before that, a point with this error is polished too, this many times at most, if so few pairs are undecided.
+EARLY, EARLY_TRIES, FEW = 3e-5, 2, 2
 # The search for an exact point ends at a step that does not cut the products by this factor…
 GAIN = 3.0
 # …or, while the optimum in hand is rough, after this many that do not cut them by this one.
@@ -40,6 +49,7 @@ class Finish:
         self._is_in_a_hurry = max(options.eps_abs, options.eps_rel) > DEFAULT and not options.needs_exact_optimum
         self._wants_vertex, self._checkpoint = options.vertex, checkpoint
         self._has_cones = system.cones.each_length > 0
+        self._early, self._early_tries = EARLY / max(self._asked.absolute, self._asked.relative), 0
         self._least_products, self._poor_steps, self._is_exact = math.inf, 0, False
         self.optimum: Ending | None = None
         # Why it may have no right to be: its residuals pass only for their large terms, or it has run far out.
@@ -52,9 +62,14 @@ class Finish:
             self._consider(self._system.point, found, step.is_exact)
         elif step.may_stop and (found.scaled_error <= POLISHABLE or _is_complementary(found)):
             self.polish()
+        elif step.may_stop and found.scaled_error <= self._early and self._is_worth_an_early_try():
+            self._polish_early()
         if self.optimum is None:
             return False
         return self._has_enough() or (not step.is_on_boundary and self._has_run_dry(found, self.optimum.is_rough))
+
+    def _is_worth_an_early_try(self) -> bool:
+        return self.optimum is None and self._early_tries < EARLY_TRIES and count_undecided(self._system) <= FEW
 
     def _has_enough(self) -> bool:
         return self._is_exact or (self._is_in_a_hurry and self.optimum is not None and not self.optimum.is_rough)
@@ -70,26 +85,44 @@ class Finish:
     def polish(self) -> None:
         """Consider the solution on the active set of the method's point, and that point."""
         system, found = self._system, self._system.residuals
-        polished, of_polished = system.polished, system.polished_residuals
-        is_exact = polish(system)
-        self._consider_polished(is_exact)
+        if self._has_cones:
+            self._polish_with_cones()
+            return
+        hold_active_set(system)
+        self._consider_polished(is_exact := polish(system))
         if not self._is_exact:
             self._consider(system.point, found, False)
         if self.optimum and not (is_exact or self._has_enough()):
-            while not factor_active_set(system):
-                self._checkpoint()
-            self._consider_polished(is_exact := polish_active_set(system))
+            self._consider_polished(is_exact := self._polish_on_own_factors())
+        polished, of_polished = system.polished, system.polished_residuals
         may_have_drifted = of_polished.primal_error <= 1 and _is_complementary(found)
-        if may_have_drifted and not self._has_cones and (self.optimum is None or self.optimum.is_rough):
+        if may_have_drifted and (self.optimum is None or self.optimum.is_rough):
             self._consider(polished, of_polished, find_multipliers_afresh(system) and is_exact)
+
+    def _polish_with_cones(self) -> None:
+        """Each try costs a factorisation, so only one is made that is not likely to succeed."""
+        system = self._system
+        if count_undecided(system) <= FEW or (system.residuals.scaled_error <= 1 and self.optimum is None):
+            hold_active_set(system)
+            self._consider(system.polished, system.polished_residuals, self._polish_on_own_factors())
+        if not self._is_exact:
+            self._consider(system.point, system.residuals, False)
+
+    def _polish_early(self) -> None:
+        """An exact solution saves the last steps."""
+        system, self._early_tries = self._system, self._early_tries + 1
+        hold_active_set(system)
+        if self._polish_on_own_factors() if self._has_cones else polish(system):
+            self._consider(system.polished, system.polished_residuals, True)
+
+    def _polish_on_own_factors(self) -> bool:
+        while not factor_active_set(self._system):
+            self._checkpoint()
+        return polish(self._system)
 
     def _consider_polished(self, is_exact: bool) -> None:
         system = self._system
-        if (
-            not self._consider(system.polished, system.polished_residuals, is_exact)
-            and is_exact
-            and not self._has_cones
-        ):
+        if not self._consider(system.polished, system.polished_residuals, is_exact) and is_exact:
             self._consider(system.polished, system.polished_residuals, sharpen(system))
 
     def settle_for_best(self) -> None:

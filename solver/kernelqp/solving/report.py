@@ -18,6 +18,9 @@ from kernelqp.verdicts.causes import likely_causes
 from kernelqp.verdicts.convexity import Curvature
 from kernelqp.verdicts.optimality import Point
 
+# Looking for the cause takes as long as a small solve, so a limit that is hit sooner than this is only a deadline.
+MANY_STEPS = 50
+
 
 class Report:
     """Gathers the warnings of one solve, and the fields that only some solves have."""
@@ -55,7 +58,8 @@ class Report:
             return self._result(
                 status, messages.optimal(ending.ties, self._options), fields | {"polished": ending.polished}
             )
-        causes = likely_causes(self._problem, point) if status == Status.STALLED or ending.accuracy else []
+        is_in_trouble = status == Status.STALLED or self._journal.iterations >= MANY_STEPS
+        causes = likely_causes(self._problem, point) if is_in_trouble else []
         message = messages.no_verdict(status, point, ending.accuracy, causes, self._options)
         return self._result(status, message, fields | {"accuracy": ending.accuracy})
 

@@ -147,8 +147,10 @@ def _plain_gap(found: Assessment) -> tuple[float, float]:
 
 
 def reassess(x: Floats, multipliers: Floats, eps: Tolerances, found: Assessment) -> None:
-    """A point in the user's units."""
-    found.values[: len(x)], found.multipliers[:] = x, multipliers
+    """A point in the user's units, moved within its bounds. Multipliers that are left out at the end are 0."""
+    n, original = len(x), found.original
+    found.values[:n] = np.minimum(np.maximum(x, original.lower[:n]), original.upper[:n])
+    found.multipliers[: len(multipliers)], found.multipliers[len(multipliers) :] = multipliers, 0.0
     _assess_restored(eps, found)
 
 

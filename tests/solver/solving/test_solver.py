@@ -203,6 +203,18 @@ def test_a_callback_and_the_limits_act_on_a_warm_solve_and_the_solver_goes_on():
     assert_as_cold(solver)
 
 
+@pytest.mark.parametrize(
+    "changes", [{"upper": [0.2, 1]}, {"Q": [[4, 1], [1, 2]]}, {"A": [[1, 2]]}, {"row_Q": {0: np.eye(2)}}]
+)
+def test_a_warm_solver_that_has_no_time_at_all_returns_its_last_point_within_the_bounds(changes):
+    solver = Solver(Problem(**SMALL))
+    solver.solve()
+    solver.update(**changes)
+    result = solver.solve(time_limit=1e-9)
+    assert (result.status, result.accuracy > 1e-3) == ("time_limit", True)
+    np.testing.assert_allclose(result.x, np.minimum(SMALL_X, solver.problem.upper))
+
+
 def test_algorithm_1_solves_again_from_cold():
     solver = Solver(Problem(**SMALL), method="large_update")
     assert solver.solve().iterations == solver.solve().iterations > 5

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from kernelqp import Problem, solve
+from kernelqp.solving import report
 from tests.support import everyday
 from tests.support.checks import assert_infeasible, assert_optimal
 from tests.support.problems import INFEASIBLE, SMALL
@@ -91,12 +92,16 @@ def test_an_infeasible_message_gives_the_size_of_the_conflict(size):
         ({"A": [[1, 1e9]]}, "column of 'b' ranges"),
     ],
 )
-def test_without_a_verdict_the_likely_cause_is_named(change, words):
-    result = solve(Problem(**SMALL | change, variable_names=["a", "b"]), max_iterations=0)
+def test_without_a_verdict_the_likely_cause_is_named_unless_it_was_only_a_deadline(change, words, monkeypatch):
+    problem = Problem(**SMALL | change, variable_names=["a", "b"])
+    assert words not in solve(problem, max_iterations=0).message
+    monkeypatch.setattr(report, "MANY_STEPS", 0)
+    result = solve(problem, max_iterations=0)
     assert (result.status, words in result.message) == ("iteration_limit", True), result.message
 
 
-def test_well_scaled_data_is_not_blamed_and_tolerances_beyond_reach_are():
+def test_well_scaled_data_is_not_blamed_and_tolerances_beyond_reach_are(monkeypatch):
+    monkeypatch.setattr(report, "MANY_STEPS", 0)
     problem = everyday.generators.with_optimum(4).problem
     assert solve(problem, max_iterations=1).message.count(". ") == 2
     result = solve(problem, eps_abs=0, eps_rel=1e-19)

@@ -27,7 +27,7 @@ from kernelqp.ipm.cones.matrix import Turned, turn_rows
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import Kkt
 from kernelqp.ipm.products import product
-from kernelqp.linalg.jordan import balanced_length, dot, shortfall
+from kernelqp.linalg.jordan import balanced_length, dot, eigenvalues, shortfall
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import fill
 
@@ -37,18 +37,34 @@ TINY = 1e-30
 
 
 @compiled
+def count_undecided_axes(cones: Cones, point: Iterate, decisive: float) -> int:
+    """Those on which the last step changed t/z by less than this factor. W² holds it as it was before."""
+    count = 0
+    for cone in cones.each:
+        t, z = (
+            eigenvalues(rows_of(cone, point.cone_t), cone.balance),
+            eigenvalues(rows_of(cone, point.cone_z), 1 / cone.balance),
+        )
+        for k, scale in enumerate(turned_rows_of(cone, cones.scales)[:2]):
+            count += int(1 / decisive < scale * scale * z[k] / t[1 - k] < decisive)
+    return count
+
+
+@compiled
 def hold_cones(turned: Turned, point: Iterate) -> None:
     """As the point suggests, and on its axes: t is held at 0 on an axis where z is the larger, so that W is below 1."""
     scale_cones(turned.cones, point.cone_t, point.cone_z)
     turn_rows(turned)
     for cone in turned.cones.each:
         scales = turned_rows_of(cone, turned.cones.scales)
+        t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
         cone.held = int(scales[0] < 1) + int(scales[1] < 1)
+        cone.flatness = eigenvalues(t, cone.balance)[1] / eigenvalues(z, 1 / cone.balance)[1]
 
 
 @compiled
 def write_held_diagonal(cones: Cones, diagonal: Floats, rigid: float) -> None:
-    """After a `miss_cones`. The rows that do not pull get −`rigid`."""
+    """The rows that do not pull get −`rigid`."""
     for cone in cones.each:
         own = turned_rows_of(cone, diagonal[cones.first_node :])
         fill(own, -rigid if cone.held == FREE else 0.0 if cone.held == TIP else -cone.flatness)

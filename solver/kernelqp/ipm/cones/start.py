@@ -48,7 +48,7 @@ def place_cones(cones: Cones, solution: Floats, point: Iterate) -> tuple[float, 
     for cone in cones.each:
         t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
         combine(t, 1.0, t, -1.0, z, 0.0)
-        least_t, least_z = min(least_t, eigenvalues(t)[0]), min(least_z, eigenvalues(z)[0])
+        least_t, least_z = min(least_t, eigenvalues(t, 1.0)[0]), min(least_z, eigenvalues(z, 1.0)[0])
     return least_t, least_z
 
 
@@ -65,7 +65,7 @@ def enter_cones(
         t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
         _raise_eigenvalues(t, floor)
         combine(z, 1.0, z, 0.0, z, shift)
-        if eigenvalues(t)[0] < far:
+        if eigenvalues(t, 1.0)[0] < far:
             products, sum_t, sum_z, near = products + dot(t, z), sum_t + head(t), sum_z + head(z), near + 1
     return products, sum_t, sum_z, near
 
@@ -75,7 +75,7 @@ def balance_cones(cones: Cones, point: Iterate, gain_t: float, gain_z: float, fa
     """A far cone keeps its huge t, and gets the usual product."""
     for cone in cones.each:
         t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
-        low, high = eigenvalues(t)
+        low, high = eigenvalues(t, 1.0)
         if low < far:
             combine(t, 1.0, t, 0.0, t, gain_t)
             combine(z, 1.0, z, 0.0, z, gain_z)
@@ -85,6 +85,6 @@ def balance_cones(cones: Cones, point: Iterate, gain_t: float, gain_z: float, fa
 
 @compiled
 def _raise_eigenvalues(v: Floats, floor: float) -> None:
-    low, high = eigenvalues(v)
+    low, high = eigenvalues(v, 1.0)
     if low < floor:
         respectrum(v, v, (low, high), (floor, max(high, floor)))
