@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.errors import InvalidProblem
 from kernelqp.ipm.cones.matrix import new_turned
 from kernelqp.ipm.predictor_corrector import from_cold
 from kernelqp.ipm.residuals import Residuals, measure
@@ -132,10 +131,11 @@ class Diagnosis:
 
     def _solutions(self, build: Callable[[Model], Original]) -> Iterator[tuple[Solution, Residuals]]:
         """Ever better solutions of an auxiliary problem."""
-        try:
-            auxiliary = build(self._model)
-        except InvalidProblem:
+        if not all(
+            np.isfinite(part).all() for part in (self._model.matrix.values, self._model.curvatures, self._model.c)
+        ):
             return  # the user's data is so extreme that scaling it overflowed
+        auxiliary = build(self._model)
         arena, journal, n = OwnedArena(), self._journal, len(auxiliary.c)
         model = scaled_model(arena, presolve(arena, auxiliary, AUXILIARY_TOLERANCES, False, True), False)
         turned = new_turned(arena, model)
