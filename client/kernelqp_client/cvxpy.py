@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from kernelqp import Result, Status
-from kernelqp.arrays import Floats
+from kernelqp.result import Certificate
 from kernelqp_client.changes import is_same
 from kernelqp_client.modelling.outcomes import is_nearly_optimal
 from kernelqp_client.modelling.place import Place
@@ -15,9 +16,11 @@ from kernelqp_client.modelling.versions import require
 require("CVXPY", "1.8")
 
 from cvxpy import settings
+from cvxpy.constraints import SOC, NonNeg, Zero
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines, utilities
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
 __all__ = ["KernelQP"]
@@ -39,9 +42,10 @@ _DATA = {
     "lb": settings.LOWER_BOUNDS,
     "ub": settings.UPPER_BOUNDS,
 }
+_CONES = "cones"
 
 
-class KernelQP(QpSolver):  # type: ignore[misc]
+class KernelQP(QpSolver, ConicSolver):  # type: ignore[misc]
     """With a URL it solves on that service, and otherwise in this process.
 
     Options are those of `kernelqp.solve`. They, `url` and `api_key` are given here or to the model's `solve`. The
@@ -49,6 +53,7 @@ class KernelQP(QpSolver):  # type: ignore[misc]
     """
 
     BOUNDED_VARIABLES = True
+    SUPPORTED_CONSTRAINTS = (Zero, NonNeg, SOC)
 
     def __init__(self, url: str | None = None, api_key: str | None = None, **options: Any) -> None:
         super().__init__()
@@ -78,6 +83,16 @@ class KernelQP(QpSolver):  # type: ignore[misc]
     def cite(self, data: Any) -> str:
         return "@article{kernelqp, doi = {10.22124/jmm.2024.25394.2257}, year = {2024}}"
 
+    def accepts(self, problem: Any) -> Any:
+        return ConicSolver.accepts(self, problem)
+
+    def apply(self, problem: Any) -> Any:
+        """The data is always that of a QP, with any cones beside it."""
+        if problem.P is not None and not problem.cone_dims.soc:
+            return QpSolver.apply(self, problem)
+        data, inverse_data = ConicSolver.apply(self, problem)
+        return data | _as_qp_with_cones(data), inverse_data
+
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: dict[str, Any], solver_cache: Any = None
     ) -> Result:
@@ -86,7 +101,7 @@ class KernelQP(QpSolver):  # type: ignore[misc]
         arguments = {"verbose": verbose} | {name: options.pop(name) for name in _OF_ONE_SOLVE if name in options}
         arguments["warm_start"] = bool(warm_start) and options.get("warm_start") is not False
         sweep = self._sweep(options, {} if solver_cache is None else solver_cache)
-        result = sweep.solve({name: data[key] for name, key in _DATA.items()}, **arguments)
+        result = sweep.solve({name: data[key] for name, key in _DATA.items()} | data.get(_CONES, {}), **arguments)
         if _status(result) == settings.SOLVER_ERROR:
             raise SolverError(f"kernelqp ended as {result.status}. {result.message}")
         return result
@@ -110,17 +125,36 @@ class KernelQP(QpSolver):  # type: ignore[misc]
         if result.y is None:
             failure = failure_solution(_status(result), stats)
             if result.certificate and result.certificate.y is not None:
-                failure.dual_vars = self._dual_values(result.certificate.y, inverse_data)
+                failure.dual_vars = self._dual_values(result.certificate, inverse_data)
             return failure
         objective, point = result.objective + inverse_data[settings.OFFSET], {inverse_data[self.VAR_ID]: result.x}
-        return Solution(_status(result), objective, point, self._dual_values(result.y, inverse_data), stats)
+        return Solution(_status(result), objective, point, self._dual_values(result, inverse_data), stats)
 
-    def _dual_values(self, y: Floats, inverse_data: Any) -> dict[int, Any]:
-        """The inequalities come first, and CVXPY's multipliers have the opposite sign to ours."""
-        parts, duals = np.split(0.0 - y, [inverse_data[self.DIMS].nonneg]), {}
-        for values, kind in zip(parts, (self.NEQ_CONSTR, self.EQ_CONSTR), strict=True):
+    def _dual_values(self, source: Result | Certificate, inverse_data: Any) -> dict[int, Any]:
+        """CVXPY gives a row's multiplier the opposite sign to ours, and lists the cones after the inequalities."""
+        assert source.y is not None
+        inequalities, equalities = np.split(0.0 - source.y, [inverse_data[self.DIMS].nonneg])
+        if source.z is not None:
+            inequalities = np.concatenate((inequalities, source.z))
+        duals = {}
+        for values, kind in ((inequalities, self.NEQ_CONSTR), (equalities, self.EQ_CONSTR)):
             duals.update(utilities.get_dual_values(values, utilities.extract_dual_value, inverse_data[kind]))
         return duals
+
+
+def _as_qp_with_cones(data: dict[str, Any]) -> dict[str, Any]:
+    """In CVXPY's conic data, b − Ax is first zero, then nonnegative, and then in the cones."""
+    dims, A, b, n = data[ConicSolver.DIMS], sp.csc_array(data[settings.A]), data[settings.B], len(data[settings.C])
+    zero, linear = dims.zero, dims.zero + dims.nonneg
+    return {
+        settings.P: sp.csc_array(data.get(settings.P, (n, n))),
+        settings.Q: data[settings.C],
+        settings.A: A[:zero],
+        settings.B: b[:zero],
+        settings.F: A[zero:linear],
+        settings.G: b[zero:linear],
+        _CONES: {"G": -A[linear:], "h": b[linear:], "sizes": dims.soc} if dims.soc else {},
+    }
 
 
 def _status(result: Result) -> Any:
@@ -133,8 +167,13 @@ def _status(result: Result) -> Any:
 
 def _register() -> None:
     """Last in each list, so that CVXPY's own choice of a solver stays as it was."""
-    defines.SOLVER_MAP_QP[_NAME] = KernelQP()
-    for names in (defines.QP_SOLVERS, defines.INSTALLED_SOLVERS):
+    defines.SOLVER_MAP_QP[_NAME] = defines.SOLVER_MAP_CONIC[_NAME] = KernelQP()
+    for names in (
+        defines.QP_SOLVERS,
+        defines.CONIC_SOLVERS,
+        defines.INSTALLED_SOLVERS,
+        defines.INSTALLED_CONIC_SOLVERS,
+    ):
         if _NAME not in names:
             names.append(_NAME)
 

@@ -195,10 +195,8 @@ def test_a_stall_near_the_optimum_is_inaccurate_and_has_its_point(solver):
     assert (model.status, model.solver_stats.extra_stats.status) == (cp.OPTIMAL_INACCURATE, kernelqp.Status.STALLED)
 
 
-def test_what_is_not_a_convex_qp_is_refused():
+def test_what_is_not_convex_is_refused():
     x = cp.Variable(2)
-    with pytest.raises(cp.SolverError, match="cannot solve"):
-        cp.Problem(cp.Minimize(cp.norm2(x))).solve(solver="KERNELQP")
     with pytest.raises(cp.SolverError, match="nonconvex"):
         cp.Problem(cp.Minimize(cp.quad_form(x, np.array([[1, 2], [2, 1]]), assume_PSD=True))).solve(solver="KERNELQP")
 

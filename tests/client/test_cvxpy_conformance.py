@@ -1,10 +1,12 @@
-"""The tests that CVXPY ships for its own LP and QP solvers, run on ours."""
+"""The tests that CVXPY ships for its own LP, QP and second-order cone solvers, run on ours."""
+
+from contextlib import closing
 
 import pytest
 from cvxpy.tests import solver_test_helpers as standard
 from cvxpy.tests import test_qp_solvers
 
-import kernelqp_client.cvxpy  # noqa: F401
+from kernelqp_client.cvxpy import KernelQP
 
 # It needs the arbitrary precision of one other solver, and imports that.
 NOT_FOR_DOUBLES = "test_lp_7"
@@ -14,6 +16,11 @@ CASES = {
     for name in vars(group)
     if name.startswith(("test_lp", "test_qp")) and name != NOT_FOR_DOUBLES
 }
+CONE_CASES = {"test_soc": standard.StandardTestInfeasibleProblems.test_soc} | {
+    name: getattr(standard.StandardTestSOCPs, name)
+    for name in vars(standard.StandardTestSOCPs)
+    if name.startswith("test_socp")
+}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -21,8 +28,16 @@ def test_the_standard_problems(name):
     CASES[name](solver="KERNELQP")
 
 
-def test_the_problems_for_every_qp_solver():
-    suite = test_qp_solvers.TestQp()
+@pytest.mark.parametrize("name", CONE_CASES)
+def test_the_standard_problems_with_cones(name, service):
+    CONE_CASES[name](solver="KERNELQP")
+    with closing(KernelQP(service.url)) as remote:
+        CONE_CASES[name](solver=remote)
+
+
+@pytest.mark.parametrize("kind", ["TestQp", "TestConicQuadObj"])
+def test_the_problems_for_every_solver_of_a_quadratic_objective(kind):
+    suite = getattr(test_qp_solvers, kind)()
     suite.setUp()
     assert "KERNELQP" in suite.solvers
     suite.solvers = ["KERNELQP"]

@@ -27,6 +27,7 @@ def blocks(page, language):
         ("frontier.py", r"8\.0%: risk \d.*12\.0%: infeasible"),
         ("mpc_loop.py", r"12 s: force .0\.00, distance 0\.000"),
         ("cvxpy_model.py", r"optimal with features \[2 7\]"),
+        ("cvxpy_risk_limit.py", r"risk 6%: optimal.*risk 15%: optimal.*return 7\.52%"),
         ("pyomo_model.py", r"optimal at a price of 32\.00.*coal: 300 MW"),
         ("pulp_model.py", r"80 loaves and 40 cakes earn 360.*oven is worth 1\.00"),
         ("pypsa_network.py", r"optimal at a cost of 8050.*prices: \[20\.0, 20\.0, 50\.0, 50\.0\]"),
