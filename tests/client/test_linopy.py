@@ -118,6 +118,13 @@ def test_an_ordered_set_and_what_is_no_model_are_refused():
         solve({})
 
 
+def test_a_quadratic_constraint_that_linopy_lets_in_is_refused_by_name():
+    model = single()
+    model.add_constraints(model["x"] >= model["x"] * model["x"], name="parabola")
+    with pytest.raises(InvalidProblem, match="'parabola' is quadratic"):
+        solve(model)
+
+
 def ring(efficiency=0.95, wind=400, subsidy=0, quadratic=0, extendable=False):
     """Three towns on a ring of lines, for a day. Two have a storage unit, and the third a store behind two links."""
     rng, hour, network = np.random.default_rng(0), np.arange(24)[:, None], pypsa.Network(snapshots=HOURS)

@@ -15,6 +15,7 @@ class Reading:
 
     def __init__(self, model: Any) -> None:
         _require_continuous(model)
+        _require_linear_constraints(model)
         matrices = model.matrices
         self._model, self._variables, self._rows = model, matrices.vlabels, matrices.clabels
         self.fields: dict[str, Any] = {
@@ -78,3 +79,10 @@ def _require_continuous(model: Any) -> None:
     ):
         for name in found:
             raise InvalidProblem(f"{name!r} is {kind}, but kernelqp solves continuous problems only.")
+
+
+def _require_linear_constraints(model: Any) -> None:
+    """linopy has no quadratic constraints, but lets a product onto the right-hand side, with a dimension of factors."""
+    for name, constraint in model.constraints.items():
+        if "_factor" in constraint.dims:
+            raise InvalidProblem(f"The constraint {name!r} is quadratic, which linopy cannot hold. Use CVXPY or Pyomo.")
