@@ -67,7 +67,7 @@ def _solve_network(network: Any, rebuild: bool | None, place: Place, options: di
 
 def _solve_model(model: Any, place: Place, options: dict[str, Any]) -> Result:
     reading = Reading(model)
-    result = solve_fields(reading.fields, place, options)
+    result = solve_fields(reading.fields, place, options).result
     if options.get("vertex") is not False:
         result = without_round_trips(reading.fields, result, place, options)
     condition = "suboptimal" if is_nearly_optimal(result) else _CONDITIONS[result.status]

@@ -77,7 +77,7 @@ class KernelQP(pulp.LpSolver):  # type: ignore[misc]
         self._require_continuous(lp, variables)
         limit = {} if self.timeLimit is None else {"time_limit": self.timeLimit}
         chosen = {"verbose": self.msg} | limit | self.optionsDict | options
-        lp.solverModel = result = _assembled(lp, variables, constraints).solve(self._place, chosen)
+        lp.solverModel = result = _assembled(lp, variables, constraints).solve(self._place, chosen).result
         _load(result, variables, constraints)
         name, is_optimal = _STATUS_NAMES[result.status], result.status == Status.OPTIMAL
         if _HAS_STATISTICS:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from kernelqp import Result, Status
+from kernelqp_client.modelling.assembly import Answer
 from kernelqp_client.modelling.place import Place
 from kernelqp_client.modelling.pyomo_common import CommonSolver
 from kernelqp_client.modelling.versions import require
@@ -11,12 +12,11 @@ require("Pyomo", "6.11")
 
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core import SymbolMap
-from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Condition
 
-from kernelqp_client.modelling.pyomo_model import Reading
+from kernelqp_client.modelling.pyomo_model import Reading, import_suffixes
 from kernelqp_client.modelling.pyomo_newer import NewerKernelQP
 
 __all__ = ["KernelQP"]
@@ -43,7 +43,7 @@ class KernelQP(CommonSolver, OptSolver):  # type: ignore[misc]
     def __init__(self, url: str | None = None, api_key: str | None = None, *, options: Any = None, **more: Any) -> None:
         super().__init__(type="kernelqp")
         self.options.update(dict(options or {}) | _own(more))
-        self._capabilities.linear = self._capabilities.quadratic_objective = True
+        self._capabilities.update(dict.fromkeys(("linear", "quadratic_objective", "quadratic_constraint"), True))
         self._place = Place(url, api_key)
 
     def solve(
@@ -61,12 +61,13 @@ class KernelQP(CommonSolver, OptSolver):  # type: ignore[misc]
         reading, limit = Reading(model), {} if timelimit is None else {"time_limit": timelimit}
         given = dict(options or {}) | self._options_string_to_dict(options_string) | _own(more)
         chosen = {"verbose": tee} | dict(self.options) | limit | given
-        self.result = result = reading.assembly.solve(self._place, chosen)
+        answer = reading.assembly.solve(self._place, chosen)
+        self.result = result = answer.result
         results = _results(model, reading, result)
         if load_solutions:
-            _load(model, reading, result)
+            _load(model, reading, answer)
         elif result.x is not None:
-            _attach_solution(results, reading, result)
+            _attach_solution(results, reading, answer)
         return results
 
 
@@ -89,33 +90,35 @@ def _results(model: Any, reading: Reading, result: Result) -> Any:
     return results
 
 
-def _load(model: Any, reading: Reading, result: Result) -> None:
+def _load(model: Any, reading: Reading, answer: Answer) -> None:
     StaleFlagManager.mark_all_as_stale()
-    for variable, value in reading.values(result):
+    for variable, value in reading.values(answer):
         variable.set_value(value, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
-    suffixes = reading.suffixes(result)
-    for name, suffix in active_import_suffix_generator(model):
+    suffixes = reading.suffixes(answer)
+    for name, suffix in import_suffixes(model).items():
         if name in suffixes:
             suffix.clear()
             suffix.update(suffixes[name])
 
 
-def _attach_solution(results: Any, reading: Reading, result: Result) -> None:
-    """As `model.solutions.load_from` reads it."""
-    solution, symbols = Solution(), SymbolMap(lambda component: component.name)
+def _attach_solution(results: Any, reading: Reading, answer: Answer) -> None:
+    """As `model.solutions.load_from` reads it, or `load_solution` in `pyomo.kernel`."""
+    result, solution, symbols = answer.result, Solution(), SymbolMap(lambda component: component.name)
     solution.status = SolutionStatus.optimal if result.status == Status.OPTIMAL else SolutionStatus.stoppedByLimit
-    for name, pairs in ({"value": reading.values(result)} | reading.suffixes(result)).items():
+    for name, pairs in ({"value": reading.values(answer)} | reading.suffixes(answer)).items():
+        table = solution.variable if name in ("value", "rc") else solution.constraint
         for component, value in pairs:
-            table = solution.variable if component.is_variable_type() else solution.constraint
             table.setdefault(symbols.getSymbol(component), {})[name.capitalize()] = value
     if reading.objective is not None:
         solution.objective[symbols.getSymbol(reading.objective)] = {"Value": result.objective}
-    solution._cuid = False
+    solution._cuid, solution.symbol_map = False, symbols
     results.solution.insert(solution)
     results._smap = symbols
 
 
 # The newer factory registers the second class with the older one, which `pyomo.environ` exports.
-_register = SolverFactory.register("kernelqp", doc="Convex QP and LP by kernelqp, in this process or on a service")
+_register = SolverFactory.register(
+    "kernelqp", doc="Convex LP, QP and SOCP by kernelqp, in this process or on a service"
+)
 _register(NewerKernelQP, KernelQP)

@@ -2,7 +2,6 @@ import io
 
 import numpy as np
 import pyomo.environ as pyo
-import pyomo.kernel
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as NewerFactory
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
@@ -132,7 +131,6 @@ def test_options_hold_for_the_solver_or_for_one_solve(solver, capsys):
 @pytest.mark.parametrize(
     ("name", "part", "words"),
     [
-        ("disc", lambda m: pyo.Constraint(expr=m.x[0] ** 2 <= 1), "constraint 'disc' is not linear"),
         ("cost", lambda m: pyo.Objective(expr=m.x[0] ** 3), "objective 'cost' is neither"),
         ("risk", lambda m: pyo.Objective(expr=m.x[0]), "'cost' and 'risk' are both active"),
         ("one", lambda m: pyo.SOSConstraint(var=m.x, sos=1), "'one' is a SOSConstraint"),
@@ -157,9 +155,7 @@ def test_an_integer_variable_is_refused_until_it_is_relaxed():
     assert model.x[1].value == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize(
-    ("kind", "words"), [(pyomo.kernel.block, "not a pyomo.core.kernel"), (pyo.AbstractModel, "abstract")]
-)
+@pytest.mark.parametrize(("kind", "words"), [(dict, "not a builtins.dict"), (pyo.AbstractModel, "abstract")])
 def test_what_is_not_a_concrete_model_is_refused(kind, words):
     with pytest.raises(InvalidProblem, match=words):
         pyo.SolverFactory("kernelqp").solve(kind())

@@ -8,10 +8,24 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp import Problem, Result
+from kernelqp.arrays import Floats
+from kernelqp.formats.conic_parts import summed_terms
+from kernelqp.formats.hidden_cones import reveal_cones
+from kernelqp.problem import is_conic, quadratic_rows
 from kernelqp_client.modelling.outcomes import crossed_bounds
 from kernelqp_client.modelling.place import Place
 
 Terms = Iterable[tuple[int, float]]
+# Each (i, j, value) stands for value·xᵢ·xⱼ.
+Products = Iterable[tuple[int, int, float]]
+
+
+class Answer(NamedTuple):
+    """The vectors have an entry for each of the model's rows. The result's own lack the rows that became cones."""
+
+    result: Result
+    row_values: Floats | None = None
+    row_duals: Floats | None = None
 
 
 class _Bounded(NamedTuple):
@@ -27,6 +41,7 @@ class Assembly:
         self._variables: list[_Bounded] = []
         self._rows: list[_Bounded] = []
         self._entries: list[tuple[int, int, float]] = []
+        self._row_products: list[tuple[int, int, int, float]] = []
         self._costs: list[tuple[int, float]] = []
         self._products: list[tuple[int, int, float]] = []
         self._constant, self._sense = 0.0, "minimize"
@@ -35,18 +50,18 @@ class Assembly:
         self._variables.append(_bounded(name, lower, upper))
         return len(self._variables) - 1
 
-    def add_row(self, name: str, terms: Terms, lower: float | None, upper: float | None) -> None:
+    def add_row(
+        self, name: str, terms: Terms, lower: float | None, upper: float | None, products: Products = ()
+    ) -> None:
         self._entries += [(len(self._rows), column, value) for column, value in terms]
+        self._row_products += [(len(self._rows), *product) for product in products]
         self._rows.append(_bounded(name, lower, upper))
 
-    def set_objective(
-        self, constant: float, terms: Terms, products: Iterable[tuple[int, int, float]] = (), *, maximise: bool
-    ) -> None:
-        """A product (i, j, value) stands for value·xᵢ·xⱼ."""
+    def set_objective(self, constant: float, terms: Terms, products: Products = (), *, maximise: bool) -> None:
         self._constant, self._costs, self._products = float(constant), list(terms), list(products)
         self._sense = "maximize" if maximise else "minimize"
 
-    def solve(self, place: Place, options: dict[str, Any]) -> Result:
+    def solve(self, place: Place, options: dict[str, Any]) -> Answer:
         return solve_fields(self._fields(), place, options)
 
     def _fields(self) -> dict[str, Any]:
@@ -61,17 +76,39 @@ class Assembly:
         if m:
             fields["A"] = _matrix(self._entries, m, n)
             fields |= zip(("row_names", "row_lower", "row_upper"), _names_and_bounds(self._rows), strict=True)
+        if self._row_products:
+            fields["row_Q"] = summed_terms(*map(np.array, zip(*self._row_products, strict=True)))
         return fields
 
 
-def solve_fields(fields: dict[str, Any], place: Place, options: dict[str, Any]) -> Result:
-    """A linear program gets a vertex, as its user would from the simplex method, unless the options say not."""
-    is_linear = fields["Q"] is None or not fields["Q"].count_nonzero()
-    options = {"vertex": True} | options if is_linear else options
-    result = crossed_bounds(fields) or place.solve(Problem(**fields), **options)
+def solve_fields(fields: dict[str, Any], place: Place, options: dict[str, Any]) -> Answer:
+    infeasible = crossed_bounds(fields)
+    answer = Answer(infeasible) if infeasible else _solved(Problem(**fields), place, options)
     if options.get("verbose"):
-        print(*result.warnings, f"{result.status}: {result.message}", sep="\n")
-    return result
+        print(*answer.result.warnings, f"{answer.result.status}: {answer.result.message}", sep="\n")
+    return answer
+
+
+def _solved(problem: Problem, place: Place, options: dict[str, Any]) -> Answer:
+    """A linear program gets a vertex, as its user would from the simplex method, unless the options say not."""
+    if not (problem.Q.count_nonzero() or is_conic(problem)):
+        options = {"vertex": True} | options
+    revealed = reveal_cones(problem)
+    result = place.solve(revealed.problem, **options)
+    if result.x is None or result.y is None:
+        return Answer(result)
+    values = _quadratic_parts(problem, result.x)
+    values[~revealed.is_cone] = result.row_values
+    return Answer(result, values, revealed.row_duals(result.x, result.y, result.z))
+
+
+def _quadratic_parts(problem: Problem, x: Floats) -> Floats:
+    """Each row's ½ x'Qx. A row that became a cone has no other part."""
+    parts = np.zeros(problem.m)
+    if quadratic := quadratic_rows(problem):
+        terms = quadratic.values * x[quadratic.first] * x[quadratic.second] / 2
+        parts[quadratic.rows] = np.add.reduceat(terms, quadratic.starts[:-1])
+    return parts
 
 
 def distinct(names: Sequence[str]) -> Sequence[str] | None:

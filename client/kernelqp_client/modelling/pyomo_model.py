@@ -1,4 +1,4 @@
-"""Reads a Pyomo model, or says what in it is not a QP."""
+"""Reads a Pyomo model, of `pyomo.environ` or `pyomo.kernel`, or says what in it cannot be solved."""
 
 import math
 from typing import Any
@@ -7,11 +7,15 @@ from pyomo.core import Block, Constraint, Objective, Suffix, is_fixed, maximize,
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression, identify_variables
+from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.sos import ISOS
+from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.repn import generate_standard_repn
 
-from kernelqp import InvalidProblem, Result
-from kernelqp_client.modelling.assembly import Assembly
+from kernelqp import InvalidProblem
+from kernelqp_client.modelling.assembly import Answer, Assembly
 
 # The rounding of a sum, beside its terms; and the share of a side that the solver excuses by itself.
 ROUNDING, EXCUSED = 1e-15, 1e-10
@@ -37,48 +41,50 @@ class Reading:
         for constraint in self.constraints:
             self._read_constraint(constraint)
 
-    def values(self, result: Result) -> list[tuple[Any, float]]:
+    def values(self, answer: Answer) -> list[tuple[Any, float]]:
         """Each variable with its value. There are none if the result has no point."""
-        return _paired(self.variables, result.x)
+        return _paired(self.variables, answer.result.x)
 
-    def suffixes(self, result: Result) -> dict[str, list[tuple[Any, float]]]:
+    def suffixes(self, answer: Answer) -> dict[str, list[tuple[Any, float]]]:
         """The same for each suffix that a model can import."""
-        rows = zip(_paired(self.constraints, result.row_values), self._sides, strict=False)
+        rows = zip(_paired(self.constraints, answer.row_values), self._sides, strict=False)
         return {
-            "dual": _paired(self.constraints, result.y),
-            "rc": _paired(self.variables, result.s),
+            "dual": _paired(self.constraints, answer.row_duals),
+            "rc": _paired(self.variables, answer.result.s),
             "slack": [(constraint, _slack(body, sides)) for (constraint, body), sides in rows],
         }
 
     def _read_objective(self, objective: Any) -> None:
-        form = self._form(objective.expr, quadratic=True)
-        if form.nonlinear_expr is not None:
-            raise InvalidProblem(f"The objective {objective.name!r} is neither linear nor quadratic.")
-        pairs = zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
-        products = [(self._column(one), self._column(other), factor) for (one, other), factor in pairs]
-        self.assembly.set_objective(form.constant, self._terms(form), products, maximise=objective.sense == maximize)
+        form, maximise = self._form(objective.expr, "objective", objective), objective.sense == maximize
+        self.assembly.set_objective(form.constant, self._terms(form), self._products(form), maximise=maximise)
 
     def _read_constraint(self, constraint: Any) -> None:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        form = self._form(body, quadratic=False)
-        if form.nonlinear_expr is not None:
-            raise InvalidProblem(
-                f"The constraint {constraint.name!r} is not linear. Only the objective may be quadratic."
-            )
+        form = self._form(body, "constraint", constraint)
+        if (products := self._products(form)) and lower is not None and upper is not None:
+            kind = "is a quadratic equality" if lower == upper else "is quadratic and has two sides"
+            raise InvalidProblem(f"The constraint {constraint.name!r} {kind}, which is not convex. Keep only <= or >=.")
         rounding = ROUNDING * _constant_terms(body) if form.constant else 0.0
-        sides = [_folded(side, form.constant, sign * rounding) for side, sign in ((lower, -1), (upper, 1))]
-        self._sides.append(sides)
-        self.assembly.add_row(constraint.name, self._terms(form), *sides)
+        lower, upper = _folded(lower, form.constant, -rounding), _folded(upper, form.constant, rounding)
+        self._sides.append([lower, upper])
+        self.assembly.add_row(constraint.name, self._terms(form), lower, upper, products)
 
-    def _form(self, expression: Any, *, quadratic: bool) -> Any:
+    def _form(self, expression: Any, kind: str, owner: Any) -> Any:
         """The form drops a variable whose coefficient is 0 for now, but the model needs a value for it too."""
         for variable in identify_variables(expression, include_fixed=False):
             if id(variable) not in self._columns:
                 self._add_variable(variable)
-        return generate_standard_repn(expression, quadratic=quadratic)
+        form = generate_standard_repn(expression, quadratic=True)
+        if form.nonlinear_expr is not None:
+            raise InvalidProblem(f"The {kind} {owner.name!r} is neither linear nor quadratic.")
+        return form
 
     def _terms(self, form: Any) -> list[tuple[int, float]]:
         return list(zip(map(self._column, form.linear_vars), form.linear_coefs, strict=True))
+
+    def _products(self, form: Any) -> list[tuple[int, int, float]]:
+        pairs = zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
+        return [(self._column(one), self._column(other), float(factor)) for (one, other), factor in pairs if factor]
 
     def _column(self, variable: Any) -> int:
         return self._columns[id(variable)]
@@ -89,6 +95,13 @@ class Reading:
             raise InvalidProblem(f"The variable {variable.name!r} is integer, not continuous. {advice}")
         self._columns[id(variable)] = self.assembly.add_variable(variable.name, *variable.bounds)
         self.variables.append(variable)
+
+
+def import_suffixes(model: Any) -> dict[str, Any]:
+    """Those of the block itself that take values from a solver, by name."""
+    if isinstance(model, IBlock):
+        return {suffix.storage_key: suffix for suffix in import_suffix_generator(model, descend_into=False)}
+    return dict(active_import_suffix_generator(model))
 
 
 def _paired(components: list[Any], vector: Any) -> list[tuple[Any, float]]:
@@ -118,12 +131,13 @@ def _folded(side: float | None, constant: float, rounding: float) -> float | Non
 
 
 def _require_readable(model: Any) -> None:
-    if not isinstance(model, BlockData):
+    if not isinstance(model, BlockData | IBlock):
         given = f"{type(model).__module__}.{type(model).__name__}"
-        raise InvalidProblem(f"solve takes a model or a block of pyomo.environ, not a {given}.")
-    if not model.is_constructed():
+        raise InvalidProblem(f"solve takes a Pyomo model or block, not a {given}.")
+    if isinstance(model, BlockData) and not model.is_constructed():
         raise InvalidProblem("The model is abstract. Solve what its create_instance gives.")
     for kind in model.collect_ctypes(active=True) - {Block, Constraint, Objective, Suffix}:
-        if issubclass(kind, ActiveComponent):
+        if issubclass(kind, ActiveComponent | ISOS):
             for component in model.component_data_objects(kind, active=True):
-                raise InvalidProblem(f"{component.name!r} is a {kind.__name__}, which a continuous QP cannot hold.")
+                name = "special ordered set" if kind is ISOS else kind.__name__
+                raise InvalidProblem(f"{component.name!r} is a {name}, but kernelqp solves continuous problems only.")

@@ -13,12 +13,14 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus
 from pyomo.contrib.solver.common.results import TerminationCondition as Condition
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.core.kernel.block import IBlock
 from pyomo.core.staleflag import StaleFlagManager
 
-from kernelqp import Result, Status
+from kernelqp import Status
+from kernelqp_client.modelling.assembly import Answer
 from kernelqp_client.modelling.place import Place
 from kernelqp_client.modelling.pyomo_common import CommonSolver
-from kernelqp_client.modelling.pyomo_model import Reading
+from kernelqp_client.modelling.pyomo_model import Reading, import_suffixes
 
 _CONDITIONS = {
     Status.OPTIMAL: Condition.convergenceCriteriaSatisfied,
@@ -50,8 +52,9 @@ class NewerKernelQP(CommonSolver, SolverBase):  # type: ignore[misc]
         config, reading = self.config(value=changes, preserve_implicit=True), Reading(model)
         StaleFlagManager.mark_all_as_stale()
         with _printing_to(config.tee):
-            self.result = result = reading.assembly.solve(self._place, _options(config))
-        results = _results(model, reading, result)
+            answer = reading.assembly.solve(self._place, _options(config))
+        self.result = result = answer.result
+        results = _results(model, reading, answer)
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         results.timing_info.start_timestamp, results.timing_info.wall_time = started_at, time.perf_counter() - start
         if config.raise_exception_on_nonoptimal_result and result.status != Status.OPTIMAL:
@@ -78,15 +81,15 @@ def _printing_to(streams: Sequence[Any]) -> Iterator[None]:
         yield
 
 
-def _results(model: Any, reading: Reading, result: Result) -> Any:
-    results = Results()
+def _results(model: Any, reading: Reading, answer: Answer) -> Any:
+    result, results = answer.result, Results()
     results.termination_condition = _CONDITIONS[result.status]
     results.extra_info.iterations = result.iterations
     if result.x is None:
         results.solution_loader = NoSolutionSolutionLoader(model, result.message)
         return results
     is_optimal = result.status == Status.OPTIMAL
-    results.solution_loader = _Loader(model, reading, result)
+    results.solution_loader = _Loader(model, reading, answer)
     results.solution_status = SolutionStatus.optimal if is_optimal else SolutionStatus.unknown
     if is_optimal and reading.objective is not None:
         results.incumbent_objective = results.objective_bound = result.objective
@@ -96,8 +99,8 @@ def _results(model: Any, reading: Reading, result: Result) -> Any:
 class _Loader(SolutionLoader):  # type: ignore[misc]
     """It holds its own point, so it stays valid after later solves."""
 
-    def __init__(self, model: Any, reading: Reading, result: Result) -> None:
-        self._pyomo_model, self._values, self._suffixes = model, reading.values(result), reading.suffixes(result)
+    def __init__(self, model: Any, reading: Reading, answer: Answer) -> None:
+        self._pyomo_model, self._values, self._suffixes = model, reading.values(answer), reading.suffixes(answer)
 
     def get_number_of_solutions(self) -> int:
         return 1
@@ -112,7 +115,10 @@ class _Loader(SolutionLoader):  # type: ignore[misc]
         return _some(self._suffixes["rc"], vars_to_load)
 
     def load_import_suffixes(self) -> None:
-        for name, suffix in self._collect_and_clear_import_suffixes().items():
+        is_kernel = isinstance(self._pyomo_model, IBlock)  # Pyomo's own search fails on those
+        suffixes = import_suffixes(self._pyomo_model) if is_kernel else self._collect_and_clear_import_suffixes()
+        for name, suffix in suffixes.items():
+            suffix.clear()
             suffix.update(self._suffixes.get(name, ()))
 
 
