@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import kernelqp
 from kernelqp import Problem
 from kernelqp.formats.hidden_cones import reveal_cones
 
@@ -92,3 +93,13 @@ def test_a_rows_dual_value_times_its_gradient_is_what_the_cone_adds():
     assert duals[[1, 3]].tolist() == [6, 7]
     assert duals[0] * MIXED.row_Q[0] @ x + duals[2] * MIXED.row_Q[2] @ x == pytest.approx(G.T @ z)
     assert np.isnan(revealed.row_duals(np.zeros(5), np.zeros(2), z)[[0, 2]]).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["at most", "at least"])
+@pytest.mark.parametrize(("sense", "gain"), [("minimize", 1), ("maximize", -1)])
+def test_a_rows_dual_value_is_the_objectives_rate_of_change_with_its_side(sense, gain, sign):
+    """With 4uv ≥ 9 + d, the least u + 4v is 2√(9 + d), which grows at a rate of 1/3."""
+    revealed = reveal_cones(one_row({(U, V): -4}, -9, sign, c=gain * np.array([0, 0, 0, 1, 4]), sense=sense, lower=0))
+    result = kernelqp.solve(revealed.problem)
+    assert result.objective == pytest.approx(6 * gain)
+    assert revealed.row_duals(result.x, result.y, result.z) == pytest.approx([-sign * gain / 3])
