@@ -16,20 +16,24 @@ from kernelqp.matrices import QuadraticRows
 @np.errstate(over="ignore", invalid="ignore")
 def summed_terms(rows: Integers, first: Integers, second: Integers, coefficients: Floats) -> QuadraticRows | None:
     """A `row_Q` from terms in any order. Each adds coefficient · x[first] · x[second] to its row, with no ½."""
-    # Mirrored entries add the same numbers in the same order, so they are equal to the last bit.
-    low, high = np.minimum(first, second), np.maximum(first, second)
-    places = np.array([np.append(low, high), np.append(high, low), np.tile(rows, 2)], np.int32)
-    order = np.lexsort(places)
-    places = places[:, order]
-    distinct = np.flatnonzero(np.diff(places, prepend=np.int32(-1)).any(axis=0))
-    values = np.add.reduceat(np.tile(coefficients, 2)[order], distinct)
+    places = np.array([np.minimum(first, second), np.maximum(first, second), rows], np.int32)
+    places, values = _summed(places, np.asarray(coefficients, float))
+    # Q is this half plus its transpose.
+    places, values = _summed(np.hstack([places, places[[1, 0, 2]]]), np.tile(values, 2))
     if not np.isfinite(values).all():
         raise InvalidProblem("A coefficient in a quadratic constraint is too large. Change its units.", "row_Q")
-    if not values.any():
+    if not len(values):
         return None
-    first, second, rows = np.ascontiguousarray(places[:, distinct[values != 0]])
-    quadratic, starts = np.unique(rows, return_index=True)
-    return QuadraticRows(quadratic, np.append(starts, len(rows)).astype(np.int32), first, second, values[values != 0])
+    quadratic, starts = np.unique(places[2], return_index=True)
+    return QuadraticRows(quadratic, np.append(starts, len(values)).astype(np.int32), places[0], places[1], values)
+
+
+def _summed(places: Integers, values: Floats) -> tuple[Integers, Floats]:
+    """The distinct columns of `places`, sorted from the last row up, with the sum of each one's values, unless 0."""
+    order = np.lexsort(places)
+    starts = np.flatnonzero(np.diff(places[:, order], prepend=np.int32(-1)).any(axis=0))
+    sums = np.add.reduceat(values[order], starts)
+    return places.take(order[starts[sums != 0]], axis=1), sums[sums != 0]
 
 
 def entries_by_row(quadratic: QuadraticRows | None) -> Iterator[tuple[int, Iterator[tuple[int, int, float]]]]:

@@ -51,8 +51,7 @@ def reveal_cones(problem: Problem) -> Revealed:
     constants = np.where(signs > 0, -problem.row_upper, problem.row_lower)
     if not (quadratic := quadratic_rows(problem)):
         return Revealed(problem, is_cone, signs[is_cone])
-    A, may_be_cone = compressed(problem)[1], constants >= 0
-    may_be_cone[A.indices[A.data != 0]] = False
+    may_be_cone = (constants >= 0) & _have_few_terms(problem, quadratic)
     for row, entries in entries_by_row(_only(quadratic, may_be_cone)):
         terms = [(i, j, signs[row] * weight) for i, j, weight in terms_of(entries)]
         squares = [(i, weight) for i, j, weight in terms if i == j and weight > 0]
@@ -63,6 +62,14 @@ def reveal_cones(problem: Problem) -> Revealed:
     if is_cone.any():
         problem = _with_rows_as_cones(problem, quadratic, is_cone, cones)
     return Revealed(problem, is_cone, signs[is_cone])
+
+
+def _have_few_terms(problem: Problem, quadratic: QuadraticRows) -> Flags:
+    """The rows with no linear term, and no more than one product of two variables."""
+    A, are_few = compressed(problem)[1], np.zeros(problem.m, bool)
+    are_few[quadratic.rows] = np.add.reduceat(quadratic.first < quadratic.second, quadratic.starts[:-1]) <= 1
+    are_few[A.indices[A.data != 0]] = False
+    return are_few
 
 
 def _with_rows_as_cones(problem: Problem, quadratic: QuadraticRows, is_cone: Flags, cones: ListedCones) -> Problem:

@@ -5,6 +5,7 @@ import pytest
 
 import kernelqp
 from kernelqp import Problem
+from kernelqp.formats.conic_parts import summed_terms
 from kernelqp.formats.hidden_cones import reveal_cones
 
 X, Y, T, U, V = range(5)
@@ -61,6 +62,11 @@ def test_any_other_row_stays_as_it_is(problem):
     revealed = reveal_cones(problem)
     assert (revealed.problem, revealed.is_cone.tolist()) == (problem, [False])
     assert revealed.row_duals(np.ones(5), [3], None).tolist() == [3]
+
+
+def test_terms_in_whole_numbers_give_rows_that_can_be_solved():
+    row_Q = summed_terms(*np.array([(0, 1, 1, 1), (0, 0, 1, 5), (0, 0, 0, 1), (0, 1, 0, -5)]).T)
+    assert kernelqp.solve(Problem(c=[3, 4], row_Q=row_Q, row_upper=[1])).objective == pytest.approx(-5)
 
 
 MIXED = Problem(
