@@ -16,7 +16,7 @@ from kernelqp.matrices import QuadraticRows
 @np.errstate(over="ignore", invalid="ignore")
 def summed_terms(rows: Integers, first: Integers, second: Integers, coefficients: Floats) -> QuadraticRows | None:
     """A `row_Q` from terms in any order. Each adds coefficient · x[first] · x[second] to its row, with no ½."""
-    places = np.array([np.minimum(first, second), np.maximum(first, second), rows], np.int32)
+    places: Integers = np.array([np.minimum(first, second), np.maximum(first, second), rows], np.int32)
     places, values = _summed(places, np.asarray(coefficients, float))
     # Q is this half plus its transpose.
     places, values = _summed(np.hstack([places, places[[1, 0, 2]]]), np.tile(values, 2))
