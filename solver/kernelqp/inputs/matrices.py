@@ -14,6 +14,8 @@ from kernelqp.matrices import Compressed
 
 # Indices are held in 32 bits.
 _MAX_INDEX = 2**31 - 1
+_CSC = (sp.csc_array, sp.csc_matrix)
+_DOUBLE, _INDEX = np.dtype(np.float64), np.dtype(np.int32)
 _INDEX_ARRAYS = {"csc": ("indptr", "indices"), "csr": ("indptr", "indices"), "coo": ("row", "col")}
 
 
@@ -21,10 +23,14 @@ def as_matrix(field: str, value: Any) -> Compressed:
     """A copy of the matrix. An empty list gives shape (0, 0), and a flat list one row."""
     if isinstance(value, Compressed):
         return value  # it came from a problem
+    if type(value) in _CSC and (matrix := _if_canonical(value.data, value.indices, value.indptr, value.shape)):
+        return matrix
     if hasattr(value, "tocsc") and value.ndim == 2:
         return _from_scipy(field, value)
     if isinstance(value, Mapping):
-        return _if_canonical(value) or _from_scipy(field, _from_parts(field, value))
+        is_csc = len(value) == 5 and isinstance(layout := value.get("format"), str) and layout == "csc"
+        matrix = _if_canonical(*map(value.get, Compressed._fields)) if is_csc else None
+        return matrix or _from_scipy(field, _from_parts(field, value))
     return _from_dense(field, as_floats(field, value))
 
 
@@ -80,21 +86,21 @@ def _csc(data: Floats, indices: Integers, indptr: Integers, shape: tuple[int, ..
     return Compressed(data, indices.astype(np.int32), indptr.astype(np.int32), (int(shape[0]), int(shape[1])))
 
 
-def _if_canonical(parts: Mapping[str, Any]) -> Compressed | None:
-    """The short way for what the SDK sends. Anything else, a fault included, is left to the long way."""
+def _if_canonical(data: Any, indices: Any, indptr: Any, shape: Any) -> Compressed | None:
+    """The short way for what SciPy holds and the SDK sends. Anything else, a fault too, is left to the long way."""
     try:
-        data, indices, indptr, (rows, columns) = (parts[key] for key in Compressed._fields)
-        usual = len(parts) == 5 and parts["format"] == "csc" and type(rows) is type(columns) is int
-        usual = usual and type(data) is type(indices) is type(indptr) is np.ndarray
-        usual = usual and data.dtype == np.float64 and indices.dtype == indptr.dtype == np.int32
+        (rows, columns), count = shape, len(data)
+        usual = type(rows) is type(columns) is int and type(data) is type(indices) is type(indptr) is np.ndarray
+        usual = usual and data.dtype == _DOUBLE and indices.dtype == indptr.dtype == _INDEX and 0 <= rows < _MAX_INDEX
         usual = usual and data.shape == indices.shape == (indptr[-1],) and indptr.shape == (columns + 1,)
-        if not usual or indptr[0] or not 0 < rows < _MAX_INDEX or np.count_nonzero(indptr[1:] < indptr[:-1]):
-            return None
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+    except (IndexError, TypeError, ValueError):
         return None
-    sound = (indices.view(np.uint32) < rows) & np.isfinite(data) & (data != 0)
-    matrix = _csc(data.copy(), indices, indptr, (rows, columns))
-    return matrix if np.count_nonzero(sound) == len(data) and _is_ascending(matrix) else None
+    if not usual or indptr[0] or np.count_nonzero(indptr[1:] < indptr[:-1]):
+        return None
+    matrix = Compressed(data.copy(), indices.copy(), indptr.copy(), (rows, columns))
+    if count and (np.count_nonzero(indices.view(np.uint32) >= rows) or not _are_finite_nonzeros(data)):
+        return None
+    return matrix if count < 2 or _is_ascending(matrix) else None
 
 
 def _is_ascending(matrix: Compressed) -> bool:

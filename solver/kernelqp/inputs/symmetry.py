@@ -30,8 +30,8 @@ def symmetric(given: Compressed, triangle: str | None, field: str = "Q", used: I
     """The whole of Q: mirrored from the given triangle, or checked and averaged. It may be a part, on `used`."""
     if triangle is not None:
         return _mirrored(given.to_scipy(), triangle)
-    mirror = _mirror_values(given)
-    if mirror is not None and not np.count_nonzero(mirror != given.data):
+    mirror = _mirror_values(given) if len(given.data) else given.data
+    if mirror is not None and mirror.tobytes() == given.data.tobytes():
         return given
     Q = given.to_scipy()
     average: Any = Q / 2 + Q.T / 2 if mirror is None else given._replace(data=given.data / 2 + mirror / 2).to_scipy()

@@ -10,7 +10,15 @@ import math
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.frames import move_z
-from kernelqp.ipm.cones.polish import are_inside, count_undecided_axes, hold_cones, miss_cones, write_held_diagonal
+from kernelqp.ipm.cones.polish import (
+    are_inside,
+    are_met,
+    count_undecided_axes,
+    hold_cones,
+    miss_cones,
+    write_held_diagonal,
+)
+from kernelqp.ipm.exactness import aim, leeway
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import conjugate_residuals, factor_kkt, solve_kkt
 from kernelqp.ipm.products import precise_residual, product
@@ -32,13 +40,7 @@ RIGID = 1e20
 SHIFT = 1e-9
 # A solution this many times as large as the point has run out along a ray, until its residual is lost in its terms.
 ASTRAY = 10.0
-# Each equation is refined to this share of its terms, which is their rounding. Where those vanish, they count as 1 in
-# the model's units, or as this much in the user's if that is less.
-ROUNDING, LARGEST_UNIT = 2e-15, 100.0
-# A degenerate solution magnifies that. So this share is exact too, while it is no more than this in the user's units.
-MAGNIFIED = 1e-12
-IMPERCEPTIBLE = 1e-9
-# Sums in twice the precision are refined to this share of that rounding.
+# Sums in twice the precision are refined to this share of what other sums are.
 SHARPER = 1e-4
 # The equations of a cone's rim are not linear, so Newton's steps come first: at most this many, while each gains this.
 NEWTON_STEPS, NEWTON_GAIN = 5, 10.0
@@ -123,7 +125,7 @@ def _conclude(system: System, is_solved: bool) -> bool:
     """Measure the polished point, and say whether it is exactly optimal."""
     found = system.polished_residuals
     is_exact = is_solved and not amend_active_set(system, system.polished, 0.0)
-    is_exact = is_exact and are_inside(system.cones, system.polished, MAGNIFIED)
+    is_exact = is_exact and are_inside(system.cones, system.polished)
     settle_pairs(system, system.polished)
     measure(system.gauge, system.polished, found)
     return is_exact and found.largest_x < ASTRAY * (1 + system.residuals.largest_x)
@@ -221,7 +223,7 @@ def miss(system: System, targets: Floats, point: Iterate) -> float:
         values[node], terms[node] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
         multipliers[node] = 0.0 if math.isnan(targets[node]) else multipliers[node]
         residuals[node] = targets[node] - values[node]
-    of_cones = miss_cones(system.turned, point, system.kkt, ROUNDING)
+    of_cones = miss_cones(system.turned, point, system.kkt)
     for j in range(n):
         reduced_cost, terms[j] = _reduced_cost(system, point, j)
         multipliers[j], residuals[j] = 0.0 if math.isnan(targets[j]) else reduced_cost, -reduced_cost
@@ -232,8 +234,7 @@ def miss(system: System, targets: Floats, point: Iterate) -> float:
 def _weigh(system: System, targets: Floats) -> float:
     kkt, units, n, scale, error = system.kkt, system.model.units, len(system.model.c), system.model.cost_scale, ZERO
     for node in range(len(targets)):
-        per_unit = units[node] * scale if node < n else 1 / units[node]
-        allowed = ROUNDING * (system.terms_on_set[node] + min(1.0, LARGEST_UNIT * per_unit))
+        allowed = aim(system.terms_on_set[node], 1 / (units[node] * scale) if node < n else units[node])
         is_equation = math.isnan(targets[node]) == (node < n)
         kkt.allowed[node] = allowed if is_equation else math.inf
         kkt.residual[node] = residual = kkt.residual[node] / allowed if is_equation else 0.0
@@ -245,14 +246,11 @@ def _weigh(system: System, targets: Floats) -> float:
 def _is_exact(system: System) -> bool:
     """After a `miss`."""
     kkt, n = system.kkt, len(system.model.c)
-    for residual in kkt.residual[len(system.held_at) :]:
-        if not abs(residual) <= MAGNIFIED / ROUNDING:
-            return False
     for node in range(len(system.held_at)):
         residual = abs(kkt.residual[node])
         if not (residual <= 1 or residual * kkt.allowed[node] <= _rounding_of(system, node, node < n, 0.0)):
             return False
-    return True
+    return are_met(system.cones, kkt)
 
 
 @compiled
@@ -263,12 +261,6 @@ def _reduced_cost(system: System, point: Iterate, j: int) -> tuple[float, float]
     Qx, of_Q = product(matrix, j, matrix.starts[j], matrix.splits[j], point.x)
     Aty, of_A = product(matrix, j, matrix.splits[j], matrix.starts[j + 1], point.multipliers)
     return model.c[j] + own + Qx - Aty, abs(model.c[j]) + abs(own) + of_Q + of_A
-
-
-@compiled
-def _leeway(terms: float, unit: float) -> float:
-    """What an exact sum may be off by, where 1 is this much in the user's units."""
-    return 2 * ROUNDING * terms + min(MAGNIFIED * (1 + terms), IMPERCEPTIBLE / unit)
 
 
 @compiled
@@ -293,7 +285,7 @@ def _rounding_of(system: System, node: int, of_multiplier: bool, bound: float) -
     model, is_variable = system.model, node < len(system.model.c)
     unit = 1 / (model.units[node] * model.cost_scale) if of_multiplier else model.units[node]
     size = 0.0 if of_multiplier else abs(bound)
-    return _leeway(system.terms_on_set[node] if is_variable == of_multiplier else size, unit)
+    return leeway(system.terms_on_set[node] if is_variable == of_multiplier else size, unit)
 
 
 @compiled

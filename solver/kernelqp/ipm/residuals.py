@@ -5,9 +5,9 @@ import math
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.products import product
-from kernelqp.linalg.jordan import balance_of, balanced_length, dot, shortfall
-from kernelqp.prepare.model import Model, Pairs
-from kernelqp.prepare.tolerances import Tolerances, row_tolerance, tolerance, worse
+from kernelqp.linalg.jordan import balance_of, balanced_length, breadth, dot, shortfall
+from kernelqp.prepare.model import Model, Pairs, cone_unit
+from kernelqp.prepare.tolerances import LEVEL, Tolerances, row_tolerance, tolerance, worse
 from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import Arena, floats
@@ -17,6 +17,8 @@ from kernelqp.runtime.structs import Struct, struct
 ROUNDING = 1e-15
 # Terms this many times their row's side, in the model's units, come from a point that has run far out.
 FAR_OUT = 1e3
+# A cone that is between these shares of its terms is what their cancellation has left. Below, it is at its tip.
+AT_TIP, CANCELLED = 1e-13, 1e-6
 # Half a unit in the last place, for each of two sums.
 LAST_PLACE = 2e-16
 # Added to a tolerance, so that 0 passes where nothing is allowed.
@@ -51,6 +53,7 @@ class Residuals(Struct):
     primal_error: float
     worst_error: float
     may_hide_conflict: bool  # some row is met only by the grace of its huge terms
+    has_cone_on_level: bool  # some cone is small beside its large terms
 
 
 @struct
@@ -102,6 +105,7 @@ def measure(gauge: Gauge, point: Iterate, found: Residuals) -> None:
     _measure_rows(model, eps, point.x, found)
     _measure_values(model, asked, point, found, sums)
     _measure_pairs(gauge.pairs, point, found)
+    found.has_cone_on_level = False
     for k in range(len(model.cones) - 1):
         _measure_cone(gauge, model.cones[k], model.cones[k + 1], point, found)
     found.mu = found.products / max(gauge.pairs.degree, 1)
@@ -225,26 +229,22 @@ def _measure_cone(gauge: Gauge, first: int, end: int, point: Iterate, found: Res
     for k, node in enumerate(range(first, end)):
         values[k], found.terms[node] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], point.x)
         slack[k] = values[k] - sides[k]
-    miss, side, size = shortfall(slack, balance), balanced_length(sides, balance), balanced_length(z, 1 / balance)
-    terms, unit = (
-        balanced_length(found.terms[first:end], balance) + side,
-        math.sqrt(model.units[first] * model.units[first + 1]),
-    )
-    sums.gap, sums.support, sums.drift = (
-        sums.gap + dot(z, slack),
-        sums.support + dot(z, sides),
-        max(sums.drift, shortfall(values, 1.0)),
-    )
-    sums.hidden_gap, found.products = (
-        sums.hidden_gap + max(miss - ROUNDING * terms, 0.0) * size,
-        found.products + dot(z, t),
-    )
-    for k in range(len(slack)):
-        slack[k] = t[k] - slack[k]
-    residual = balanced_length(slack, balance) / math.sqrt(len(slack))
-    found.primal_norm = max(found.primal_norm, residual - ROUNDING * terms)
+    miss, side, unit = shortfall(slack, balance), balanced_length(sides, balance), cone_unit(model, first)
+    terms, size = balanced_length(found.terms[first:end], balance) + side, balanced_length(z, 1 / balance)
+
+    sums.gap, sums.support = sums.gap + dot(z, slack), sums.support + dot(z, sides)
+    sums.hidden_gap += max(miss - ROUNDING * terms, 0.0) * size
+    sums.drift, found.products = max(sums.drift, shortfall(values, 1.0)), found.products + dot(z, t)
     found.primal, found.largest_multiplier = max(found.primal, miss * unit), max(found.largest_multiplier, size)
+    gross = breadth(found.terms[first:end])
+    if gross * unit > LEVEL and AT_TIP < breadth(slack) / gross < CANCELLED:
+        found.has_cone_on_level = True
+
     scaled_error = miss / (max(asked.absolute, asked.relative) * (1 + terms))
     error = miss * unit / (row_tolerance(asked, side * unit, terms * unit) + TINY)
     found.scaled_error = max(found.scaled_error, scaled_error)
     found.primal_error = max(found.primal_error, scaled_error, error)
+    for k in range(len(slack)):
+        slack[k] = t[k] - slack[k]
+    residual = balanced_length(slack, balance) / math.sqrt(len(slack))
+    found.primal_norm = max(found.primal_norm, residual - ROUNDING * terms)

@@ -79,6 +79,12 @@ def balanced_length(v: Floats, balance: float) -> float:
 
 
 @compiled
+def breadth(v: Floats) -> float:
+    """Its length under the balance that makes that least."""
+    return math.sqrt(2 * abs(v[0] * v[1]) + dot(v[2:], v[2:]))
+
+
+@compiled
 def shortfall(v: Floats, balance: float) -> float:
     """How far the balanced vector is outside the cone."""
     return max(-eigenvalues(v, balance)[0], 0.0)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import Trials
-from kernelqp.ipm.polish import IMPERCEPTIBLE, MAGNIFIED, ROUNDING
+from kernelqp.ipm.exactness import IMPERCEPTIBLE, MAGNIFIED, ROUNDING
 from kernelqp.optima.faces import Face, Limits
 from kernelqp.prepare.columns import as_columns, as_scipy, negated_transpose, times, transposed_times
 from kernelqp.prepare.model import Model

@@ -15,21 +15,37 @@ from kernelqp.runtime.compiler import compiled
 def tie_cones(model: Model, factors: Floats) -> None:
     """From the factors that each row would like for itself."""
     for k in range(len(model.cones) - 1):
-        p, end, of_tail = model.cones[k], model.cones[k + 1], math.inf
+        p, end = model.cones[k], model.cones[k + 1]
+        of_p, of_q, of_tail = _wish(model, factors, p), _wish(model, factors, p + 1), math.inf
         for node in range(p + 2, end):
             of_tail = min(of_tail, math.inf if _is_constant(model, node) else factors[node])
-        of_p, of_q = _wish(model, factors, p), _wish(model, factors, p + 1)
         of_p, of_q = of_p or of_q or 1.0, of_q or of_p or 1.0
         common = math.sqrt(of_p) * math.sqrt(of_q)
-        has_constant = _is_constant(model, p) or _is_constant(model, p + 1)
-        factor = of_tail if has_constant and of_tail < math.inf else min(of_tail, common)
-        if _is_constant(model, p) == _is_constant(model, p + 1) or factor > common:
+        can_follow = _can_follow(model, p, p + 1, end) or _can_follow(model, p + 1, p, end)
+        factor = of_tail if can_follow and of_tail < math.inf else min(of_tail, common)
+        if _is_constant(model, p) == _is_constant(model, p + 1):
             balance = of_p / common
         else:
             balance = of_p / factor if _is_constant(model, p) else factor / of_q
         factors[p], factors[p + 1] = factor * balance, factor / balance
         for node in range(p + 2, end):
             factors[node] = factor
+
+
+@compiled
+def _can_follow(model: Model, constant: int, other: int, end: int) -> bool:
+    """Whether the other row is a constant too, or one variable that is not in the tail and so stands for its square.
+
+    Then the tail decides the cone's factor. Any other row would be made too large, and drag its variables' units along.
+    """
+    matrix, count = model.matrix, model.matrix.starts[other + 1] - model.matrix.starts[other]
+    if not _is_constant(model, constant) or count != 1:
+        return _is_constant(model, constant) and not count
+    j = matrix.neighbours[matrix.starts[other]]
+    for p in range(matrix.splits[j], matrix.starts[j + 1]):
+        if max(constant, other) < matrix.neighbours[p] < end:
+            return False
+    return True
 
 
 @compiled

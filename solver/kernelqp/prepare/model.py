@@ -161,3 +161,9 @@ def list_pairs(model: Model, pairs: Pairs) -> None:
         if node < len(model.c):
             pairs.of_variables = count
     pairs.degree = count + len(model.cones) - 1
+
+
+@compiled
+def cone_unit(model: Model, first: int) -> float:
+    """That of the tail of the cone that starts at this node, whatever its balance."""
+    return math.sqrt(model.units[first]) * math.sqrt(model.units[first + 1])

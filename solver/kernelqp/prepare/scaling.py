@@ -42,6 +42,8 @@ def scaled_model(arena: Arena, reduction: Reduction, other_way: bool) -> Model:
     fill(factors, 1.0)
     wild = _scatter(model) > WILD
     centred = not wild if other_way else wild
+    if centred and len(model.cones) > 1:
+        _rescale_values(model, factors)  # a cone's balance depends on the size of x
     for _ in range(GEOMETRIC_PASSES if centred else 0):
         _centre(model, factors, len(model.c), len(factors))
         tie_cones(model, factors)

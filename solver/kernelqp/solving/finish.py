@@ -132,7 +132,7 @@ class Finish:
             eps = promised(asked, loose_rows=not best.may_hide_conflict)
             assess(self._system.model, best.point, eps, self._assessment)
             if is_optimal(eps, self._assessment):
-                self._keep(best.point, best.may_hide_conflict, False)
+                self._keep(best.point, best.may_hide_conflict, False, False)
 
     def _consider(self, point: Iterate, found: Residuals, is_exact: bool) -> bool:
         """Says whether it is optimal."""
@@ -143,14 +143,15 @@ class Finish:
         is_within = found.scaled_error <= 1 and is_optimal(eps, seen)
         passes = is_within or (is_exact and is_optimal_if_exact(eps, seen, model.cost_scale))
         if passes:
-            self._keep(point, found.may_hide_conflict, is_exact)
+            self._keep(point, found.may_hide_conflict, is_exact, found.has_cone_on_level)
         return passes
 
-    def _keep(self, point: Iterate, may_hide_conflict: bool, is_exact: bool) -> None:
+    def _keep(self, point: Iterate, may_hide_conflict: bool, is_exact: bool, is_on_level: bool) -> None:
         """The point that was last assessed, if it is the best so far."""
         model, seen = self._system.model, self._assessment
         copied, is_polished = point_of(seen), is_exact and not model.reduction.has_missed
         of_residuals, in_all = roughness(self._asked, seen, is_exact)
+        in_all += 2 * is_on_level  # turning a cone mixes that level's rounding into its small entries, so it is rough
         is_final = is_exact and in_all <= 1
         if self.optimum is None or in_all < self.optimum.roughness or is_final:
             is_on_face = is_final and not self._has_cones

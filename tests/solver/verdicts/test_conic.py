@@ -71,7 +71,7 @@ def as_cvxpy_writes_it(wealth):
     return Problem(c=np.r_[-mean, 0], A=[1 - t, t], lower=np.where(t, -np.inf, 0), cone_offset=offset, **cone, **sides)
 
 
-@pytest.mark.parametrize("wealth", [1e-3, 1e4, 1e6, 1e8, 1e10])
+@pytest.mark.parametrize("wealth", [1e-6, 1e-3, 1e4, 1e6, 1e8, 1e10])
 @pytest.mark.parametrize("build", [as_quadratic_row, as_cvxpy_writes_it])
 def test_a_variance_limit_in_money_gives_the_weights_and_the_price_of_one_in_shares(build, wealth):
     shares, money = solve(as_quadratic_row(1)), solve(problem := build(wealth))
@@ -98,6 +98,39 @@ def test_the_origin_does_not_matter(level):
         result = solve(problem)
         assert result.status == "optimal"
         np.testing.assert_allclose(result.x - level, [1.2, 1.6], atol=10 * rounding)
+
+
+def test_a_risk_limit_that_is_small_beside_the_origin_gives_the_same_weights():
+    (mean, F, risk), shares = market(), solve(as_quadratic_row(1)).x
+    origin = np.random.default_rng(1).uniform(5e5, 1e6, len(mean))
+    cone = {
+        "cone_matrix": np.vstack([0 * mean, F]),
+        "cone_offset": np.r_[risk, -F @ origin],
+        "cone_sizes": [len(F) + 1],
+    }
+    result = solve(Problem(c=-mean, A=[np.ones(len(mean))], b=1 + origin.sum(), lower=origin, **cone))
+    np.testing.assert_allclose(result.x - origin, shares, atol=1e-6)
+
+
+def test_a_tracking_error_in_money_that_is_multiplied_out_takes_no_more_steps():
+    def solved(wealth):
+        (mean, F, risk), index = market(), np.full(25, wealth / 25)
+        Q = 2 * (F.T @ F) * np.outer(sizes := np.logspace(-2, 0, 25), sizes)
+        sides = {"row_lower": [wealth, None], "row_upper": [wealth, (wealth * risk / 200) ** 2 - index @ Q @ index / 2]}
+        return solve(Problem(c=-mean, A=[np.ones(25), -Q @ index], row_Q={1: Q}, lower=0, **sides))
+
+    shares, money = solved(1), solved(1e8)
+    np.testing.assert_allclose(money.x / 1e8, shares.x, atol=1e-10)
+    assert shares.y[1] < 0
+    assert money.iterations <= shares.iterations + 5
+
+
+def test_cones_at_their_tips_are_exact_in_money():
+    """A group lasso, in which the second group is not worth its cost."""
+    cones = {"cone_matrix": np.eye(6)[[4, 0, 1, 5, 2, 3]], "cone_sizes": [3, 3]}
+    result = solve(Problem(Q=np.diag([1, 1, 1, 1, 0, 0]), c=1e10 * np.array([-3, -4, 0.3, 0.1, 1, 1]), **cones))
+    assert result.polished
+    np.testing.assert_allclose(result.x, [2.4e10, 3.2e10, 0, 0, 4e10, 0], rtol=1e-13, atol=1e-8)
 
 
 def test_a_parabola_with_a_slight_cost_is_not_taken_for_a_ray():

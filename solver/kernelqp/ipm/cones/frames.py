@@ -13,7 +13,7 @@ import math
 
 from kernelqp.arrays import Floats
 from kernelqp.linalg.jordan import balance_of, combine, dot, head, length, mixed_determinant, rotated
-from kernelqp.prepare.model import Model
+from kernelqp.prepare.model import Model, cone_unit
 from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.memory import Arena, copy, floats
 from kernelqp.runtime.structs import Struct, struct
@@ -34,6 +34,7 @@ class Cone(Struct):
     turned_first: int
     turned_end: int
     extra: int  # a large cone's further variable, which takes the part along u out of its tail; or NONE
+    unit: float  # of its tail
     balance: float  # t and the rows are balanced by this before they are turned, and z by its inverse
     terms: float  # the size of the terms in its rows
     # For the polish:
@@ -69,7 +70,7 @@ def new_cones(arena: Arena, model: Model) -> Cones:
         is_large = cone.end - cone.first > SMALL
         cone.turned_end = turned = turned + cone.end - cone.first + int(is_large)
         cone.extra = cones.extras if is_large else NONE
-        cones.extras += int(is_large)
+        cone.unit, cones.extras = cone_unit(model, starts[k]), cones.extras + int(is_large)
     cones.axes, cones.work = floats(arena, turned - cones.extras), floats(arena, turned - cones.extras)
     cones.scales, cones.v = floats(arena, turned), floats(arena, turned)
     cones.residuals, cones.turned_work = floats(arena, turned), floats(arena, turned)

@@ -24,6 +24,7 @@ from kernelqp.ipm.cones.frames import (
     turned_rows_of,
 )
 from kernelqp.ipm.cones.matrix import Turned, turn_rows
+from kernelqp.ipm.exactness import aim, leeway
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import Kkt
 from kernelqp.ipm.products import product
@@ -75,7 +76,7 @@ def write_held_diagonal(cones: Cones, diagonal: Floats, rigid: float) -> None:
 
 
 @compiled
-def miss_cones(turned: Turned, point: Iterate, kkt: Kkt, rounding: float) -> float:
+def miss_cones(turned: Turned, point: Iterate, kkt: Kkt) -> float:
     """Write the point's t, settle its z, and write their equations. Returns the largest residual over its rounding."""
     cones, matrix, sides, error = turned.cones, turned.model.matrix, turned.model.lower, 0.0
     for cone in cones.each:
@@ -87,7 +88,7 @@ def miss_cones(turned: Turned, point: Iterate, kkt: Kkt, rounding: float) -> flo
         cone.terms = balanced_length(terms, cone.balance)
         residuals = turned_rows_of(cone, kkt.residual[cones.first_node :])
         allowed = turned_rows_of(cone, kkt.allowed[cones.first_node :])
-        fill(allowed, math.inf if cone.held == FREE else rounding * (1 + cone.terms))
+        fill(allowed, math.inf if cone.held == FREE else aim(cone.terms, cone.unit))
         turn(rows_of(cone, cones.axes), cone.balance, t, residuals)
         if cone.held == FREE:
             fill(rows_of(cone, point.cone_z), 0.0)
@@ -98,8 +99,8 @@ def miss_cones(turned: Turned, point: Iterate, kkt: Kkt, rounding: float) -> flo
             residuals[k] /= -allowed[k]
             error = max(error, abs(residuals[k]))
         if cone.extra != NONE:
-            size = math.inf if cone.held == FREE else 1 + balanced_length(rows_of(cone, point.cone_z), 1 / cone.balance)
-            kkt.residual[extra_node(cones, cone)], kkt.allowed[extra_node(cones, cone)] = 0.0, rounding * size
+            size = math.inf if cone.held == FREE else balanced_length(rows_of(cone, point.cone_z), 1 / cone.balance)
+            kkt.residual[extra_node(cones, cone)], kkt.allowed[extra_node(cones, cone)] = 0.0, aim(size, 1.0)
     return error
 
 
@@ -116,11 +117,21 @@ def _miss_rim(cones: Cones, cone: Cone, t: Floats, own_z: Floats) -> None:
 
 
 @compiled
-def are_inside(cones: Cones, point: Iterate, rounding: float) -> bool:
-    """Whether each t and z is in its cone, to this share of its terms."""
+def are_met(cones: Cones, kkt: Kkt) -> bool:
+    """Whether the equations that `miss_cones` wrote hold exactly."""
+    for cone in cones.each:
+        for row in range(cones.first_node + cone.turned_first, cones.first_node + cone.turned_end):
+            if kkt.residual[row] and not abs(kkt.residual[row]) * kkt.allowed[row] <= leeway(cone.terms, cone.unit):
+                return False
+    return True
+
+
+@compiled
+def are_inside(cones: Cones, point: Iterate) -> bool:
+    """Whether each t and z is in its cone, to rounding."""
     for cone in cones.each:
         t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
-        of_t, of_z = shortfall(t, cone.balance), shortfall(z, 1 / cone.balance)
-        if not (of_t <= rounding * (1 + cone.terms) and of_z <= rounding * (1 + balanced_length(z, 1 / cone.balance))):
+        has_t = shortfall(t, cone.balance) <= leeway(cone.terms, cone.unit)
+        if not (has_t and shortfall(z, 1 / cone.balance) <= leeway(balanced_length(z, 1 / cone.balance), 1.0)):
             return False
     return True
