@@ -1,5 +1,6 @@
 """kernelqp as a solver for CVXPY: `model.solve(solver="KERNELQP")`, or `solver=KernelQP()`."""
 
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+from cvxpy.utilities.solver_context import SolverInfo
 
 __all__ = ["KernelQP"]
 
@@ -178,4 +180,22 @@ def _register() -> None:
             names.append(_NAME)
 
 
+def _decline_derived_bounds() -> None:
+    """CVXPY works out bounds for its auxiliary variables if a solver takes any, and has no setting against that.
+
+    They add nothing, and in 1.9 some are wrong: it holds 2 * (A @ x) at 0 if x is unbounded, and so changes the optimum.
+    The model's own bounds still come as bounds, and other solvers get what they did.
+    """
+    describe = SolverInfo.__init__
+
+    @wraps(describe)
+    def describe_without_bounds(info: Any, *arguments: Any, **keywords: Any) -> None:
+        describe(info, *arguments, **keywords)
+        if info.solver_name == _NAME:
+            info.solver_supports_bounds = False
+
+    SolverInfo.__init__ = describe_without_bounds
+
+
 _register()
+_decline_derived_bounds()

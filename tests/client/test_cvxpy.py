@@ -1,5 +1,6 @@
 import inspect
 import runpy
+import warnings
 from contextlib import closing
 from importlib.metadata import PackageNotFoundError
 from unittest.mock import Mock
@@ -63,6 +64,18 @@ def test_values_and_duals_are_clarabels(build, solver):
     theirs.solve(solver=cp.CLARABEL, **PRECISE)
     assert outcome(ours) == pytest.approx(outcome(theirs), abs=1e-6)
     assert ours.solution.opt_val == pytest.approx(theirs.value)
+
+
+@pytest.mark.parametrize("atom", [cp.abs, cp.pos, cp.max, cp.norm_inf, lambda misses: cp.power(misses, 4)])
+@pytest.mark.parametrize("nonneg", [False, True])
+def test_a_multiple_of_a_matrix_product_is_not_held_at_zero(atom, nonneg):
+    rng, x = np.random.default_rng(0), cp.Variable(3, nonneg=nonneg)
+    misses = cp.multiply(rng.random(9), rng.standard_normal((9, 3)) @ x) - rng.standard_normal(9)
+    model = cp.Problem(cp.Minimize(cp.sum(atom(misses)) + cp.sum_squares(x) / 100))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Power atom")  # advice to Clarabel's users
+        optimum = model.solve(solver=cp.CLARABEL)
+    assert model.solve(solver="KERNELQP") == pytest.approx(optimum)
 
 
 def test_parameters_and_options_reach_the_solver(solver):
