@@ -207,7 +207,7 @@ class ResultDocument(Reply):
     sensitivity: SensitivityDocument | None = None
     """For an optimum, with the option `sensitivity`."""
     z: list[float] | None = None
-    """The cones' dual values, which lie in the same cones: Qx + c = A'y + s + G'z, where G is `cone_matrix`."""
+    """The cones' dual values: Qx + c = A'y + s + G'z, where G is `cone_matrix`."""
     cone_sizes: list[int] | None = None
     cone_names: list[str] | None = None
 

@@ -1,4 +1,5 @@
 // The proof of an infeasible or unbounded verdict, heaviest entries first.
+import { coneDuals } from "./cones.js";
 import { el } from "./dom.js";
 import { ROUNDING } from "./noise.js";
 import { largestFirst, namedTable } from "./table.js";
@@ -12,10 +13,11 @@ function heaviest(all) {
 }
 
 export function certificateTable(result) {
-  const { x, y, s } = result.certificate;
+  const { x, y, s, z } = result.certificate;
   const name = ({ kind, index }) => nameOf(result, kind, index);
-  if (x) return namedTable("Ray", heaviest(entries("bound", x)), { Variable: name, Direction: ({ weight }) => weight }).section;
+  if (result.status === "unbounded") return namedTable("Ray", heaviest(entries("bound", x)), { Variable: name, Direction: ({ weight }) => weight }).section;
   const columns = { Name: name, Limit: sideName, "Weight in the proof": ({ weight }) => Math.abs(weight) };
-  const { section } = namedTable("Certificate", heaviest([...entries("row", y), ...entries("bound", s)]), columns);
+  const limits = [...entries("row", y), ...entries("cone", coneDuals(result, z)), ...entries("bound", s)];
+  const { section } = namedTable("Certificate", heaviest(limits), columns);
   return el("details", {}, el("summary", {}, "The proof that it is infeasible"), section);
 }

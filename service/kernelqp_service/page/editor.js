@@ -1,5 +1,6 @@
 // Solving a kept problem again, with the edits made to it.
 import { optionsOf, submitFrom } from "./api.js";
+import { asSent } from "./cones.js";
 import { withDefaults } from "./defaults.js";
 import { button, counted, el, refusal } from "./dom.js";
 import { explainOptions, recalled, remember } from "./freedom.js";
@@ -25,7 +26,7 @@ export function editorOf(job, signal, redrawTables) {
     if (isSending) return;
     [isSending, place.textContent] = [true, "Sending…"];
     try {
-      const changes = draft.count ? draft.changes(await problem()) : {};
+      const changes = draft.count ? asSent(await problem(), draft.changes(loaded)) : {};
       const options = { ...optionsOf(job), ...asked, ...(freedom && explainOptions(freedom, job.sizes)) };
       const { id } = await submitFrom(job, changes, withDefaults(options, { sizes: job.sizes, isLinear: loaded && !loaded.Q }));
       if (freedom) remember(id, freedom);

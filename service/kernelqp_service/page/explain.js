@@ -31,8 +31,8 @@ function likelyChoice({ relaxation }) {
 }
 
 function conflict(result, problem) {
-  const { rows, bounds, irreducible } = result.conflict;
-  const { section } = namedTable("Conflict", [...rows, ...bounds], {
+  const { rows, cones = [], bounds, irreducible } = result.conflict;
+  const { section } = namedTable("Conflict", [...rows, ...cones, ...bounds], {
     Name: ({ kind, index }) => nameOf(result, kind, index),
     Limit: { saved: sideName },
     Value: { saved: ({ value }) => value },
@@ -49,7 +49,8 @@ function fix(result, editor, hold) {
   if (!result.relaxation) {
     return el("section", { ariaLabel: "Suggested fix" }, el("h2", {}, "Suggested fix"), quiet("None was found, for the reason above."));
   }
-  const { changes, total, objective } = result.relaxation;
+  const { cone_changes = [], total, objective } = result.relaxation;
+  const changes = [...result.relaxation.changes, ...cone_changes];
   const name = ({ kind, index }) => nameOf(result, kind, index);
   function holdButton(change) {
     const title = `Hold ${name(change)} where it is, and find another fix`;

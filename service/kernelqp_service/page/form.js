@@ -1,6 +1,6 @@
 // The form that submits a problem, once or under several kernels.
 import { get, remove, submit } from "./api.js";
-import { isSmall, withDefaults } from "./defaults.js";
+import { withDefaults } from "./defaults.js";
 import { byId, el } from "./dom.js";
 import { chosenOptions, comparisonOptions, ownRequest, showOptions, showParameters } from "./options.js";
 import { progressBar, showingUpload } from "./progress.js";
@@ -49,24 +49,34 @@ function showRefusal(error) {
 }
 
 // A job for each kernel. They get no defaults, which would add rows to their traces.
-async function submitRivals(submitWith) {
-  const [chosen, jobs] = [comparisonOptions(), []];
+async function submitRivals(submitWith, chosen) {
+  const jobs = [];
   const rivals = [...byId("rivals").querySelectorAll(":checked")].map(({ value }) => ({ ...chosen, kernel: value }));
   for (const options of [chosen, ...rivals]) jobs.push(await submitWith(options));
   return `#/compare/${jobs.map(({ id }) => id).join(",")}`;
 }
 
-// Only the service can tell a problem's size. So a job that turns out to be small is replaced by one with prices,
-// or stands if that fails. A file that cannot be read here is taken for linear, as a QP can have a vertex too.
+// The paper's method refuses cones and quadratic constraints, so those are compared under the options as they stand.
+const submitComparison = (submitWith) =>
+  submitRivals(submitWith, comparisonOptions()).catch((error) => {
+    if (error.errors?.[0]?.field !== "options.method") throw error;
+    return submitRivals(submitWith, chosenOptions());
+  });
+
+// Only the service can tell a problem's size, and what a file holds. So a job that turns out to need other defaults is
+// replaced, or stands if that fails. A file that cannot be read here is taken for linear, as a QP can have a vertex too.
 async function submitOne(submitWith, file, own) {
   const isLinear = (own?.isLinear ?? !/\.qps\b/i.test(file.name ?? "")) && own?.options.vertex === undefined;
-  const options = withDefaults(chosenOptions(), { isLinear });
-  const first = await submitWith(options);
-  if ("sensitivity" in first.options || !isSmall(first.sizes)) return `#/jobs/${first.id}`;
+  const chosen = chosenOptions();
+  const guessed = withDefaults(chosen, { isLinear });
+  const first = await submitWith(guessed);
+  const fitting = withDefaults(chosen, { isLinear, sizes: first.sizes });
+  const lacksPrices = fitting.sensitivity && !("sensitivity" in first.options);
+  if (!lacksPrices && fitting.vertex === guessed.vertex) return `#/jobs/${first.id}`;
   try {
-    const priced = await submitWith(withDefaults(options, first));
+    const second = await submitWith(fitting);
     await remove("jobs", first.id);
-    return `#/jobs/${priced.id}`;
+    return `#/jobs/${second.id}`;
   } catch {
     return `#/jobs/${first.id}`;
   }
@@ -99,7 +109,7 @@ async function send(event) {
     const [file, own] = [source(), await readOptions()];
     const keep_problem = own?.keep_problem ?? byId("keep").checked;
     const submitWith = (options) => submit(file, { options, keep_problem }, watchedUpload());
-    location.hash = await (event.submitter === byId("compare") ? submitRivals(submitWith) : submitOne(submitWith, file, own));
+    location.hash = await (event.submitter === byId("compare") ? submitComparison(submitWith) : submitOne(submitWith, file, own));
   } catch (error) {
     showRefusal(error);
   } finally {

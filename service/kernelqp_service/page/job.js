@@ -58,6 +58,7 @@ export async function showJob(view, id, signal) {
 function facts(job) {
   const { sizes, options, batch } = job;
   const size = sizes ? [counted(sizes.variables, "variable"), counted(sizes.rows, "constraint")] : [];
+  if (sizes?.cones) size.push(counted(sizes.cones, "cone"));
   const words = [...size, methodName(options), kernelName(options.kernel), ...labelsOf(job)].join(" · ");
   return batch ? quiet(`${words} · `, el("a", { href: `#/batches/${batch}` }, "its batch")) : quiet(words);
 }

@@ -1,7 +1,8 @@
-// The tables of variables and of constraints: what the result says of each, beside its numbers, which can be edited.
+// The tables of variables, constraints and cones: what the result says of each, beside its numbers, which can be edited.
+import { coneAt, coneDuals } from "./cones.js";
 import { el, indices, signed } from "./dom.js";
 import { difference } from "./earlier.js";
-import { equation } from "./equation.js";
+import { coneEquation, equation } from "./equation.js";
 import { significant } from "./noise.js";
 import { FIELDS, entryName, fieldOf, parsed } from "./problem.js";
 import { largestFirst, namedTable } from "./table.js";
@@ -16,7 +17,7 @@ const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 // `model` has `result`, the result `before` it, and `problem`, any of which may be missing; and the `editor`.
 export function modelTables(model) {
-  return TABLES.map((table) => modelTable(table, model)).filter(Boolean);
+  return [...TABLES.map((table) => modelTable(table, model)), coneTable(model)].filter(Boolean);
 }
 
 function modelTable({ title, kind, vector, duals }, { result, before, problem, editor }) {
@@ -47,6 +48,25 @@ function modelTable({ title, kind, vector, duals }, { result, before, problem, e
     if (kind === "row") columns.Slack = (k) => at(k).slack;
   }
   return namedTable(title, indices(count), columns, { views });
+}
+
+function coneTable({ result, problem, editor }) {
+  if (!problem?.cones.length) return null;
+  const duals = result ? coneDuals(result, result.z) : [];
+  function at(k) {
+    const { norm, slack, size } = coneAt(problem.cones[k], result.x);
+    const noise = result.noise.share * size;
+    return { norm: significant(norm, noise), slack: result.polished && duals[k] ? 0 : significant(slack, noise) };
+  }
+  const columns = {
+    Name: (k) => nameOf(problem, "cone", k),
+    Equation: { cell: (k) => coneEquation(problem, k) },
+    Norm: result?.x && ((k) => at(k).norm),
+    Limit: editableColumn(problem, "cone_limits", editor),
+    Slack: result?.x && ((k) => at(k).slack),
+  };
+  const views = { Edited: (all) => all.filter((k) => editor.draft.text("cone_limits", k) !== undefined) };
+  return namedTable("Cones", indices(problem.cones.length), columns, { views });
 }
 
 // The nearer limit's `side`, and the `slack` to it, which is null if there is no limit.

@@ -21,8 +21,8 @@ export function objectiveOf({ status, objective, residuals, x, s, row_values, y 
   return significant(objective, Math.max(Math.min(residuals.gap, TOLERANCE), ROUNDING * size));
 }
 
-// The result with its noise put at 0, and with that `noise`, as a function of the index for `x` and `row_values`.
-// Where the `problem` is known, each constraint is judged by its own terms.
+// The result with its noise put at 0, and with that `noise`, as a function of the index for `x` and `row_values`, and as the
+// `share` of its terms by which a cone may be off. Where the `problem` is known, each constraint is judged by its own terms.
 export function withoutNoise(result, problem) {
   if (!result?.x) return result;
   const { x, y, s, residuals } = result;
@@ -32,8 +32,9 @@ export function withoutNoise(result, problem) {
   const [ofX, ofAnyRow] = [beside(x), beside(x, row_values)];
   const ofDuals = Math.max(beside(y, s, problem?.c ?? []), Math.min(residuals.dual, TOLERANCE));
   const ofVariable = (j) => ROUNDING * Math.abs(x[j]) + (isRough ? ofX : Math.abs(x[j]) <= ofX ? Math.abs(x[j]) : 0);
-  const ofRows = problem?.rows.map((row) => row.reduce((sum, [j, entry]) => sum + Math.abs(entry) * ofVariable(j), 0));
-  const noise = { x: ofVariable, row_values: (i) => ofRows?.[i] ?? ofAnyRow, y: () => ofDuals, s: () => ofDuals };
+  const ofTerm = (j, other) => (other === undefined ? ofVariable(j) : ofVariable(j) * Math.abs(x[other]) + ofVariable(other) * Math.abs(x[j]));
+  const ofRows = problem?.rows.map((row) => row.reduce((sum, [j, entry, other]) => sum + Math.abs(entry) * ofTerm(j, other), 0));
+  const noise = { x: ofVariable, row_values: (i) => ofRows?.[i] ?? ofAnyRow, y: () => ofDuals, s: () => ofDuals, z: () => ofDuals };
   const cleaned = Object.entries(noise).map(([field, of]) => [field, result[field]?.map((value, k) => (Math.abs(value) <= of(k) ? 0 : value))]);
-  return { ...result, ...Object.fromEntries(cleaned), objective: objectiveOf(result), noise };
+  return { ...result, ...Object.fromEntries(cleaned), objective: objectiveOf(result), noise: { ...noise, share: isRough ? TOLERANCE : ROUNDING } };
 }

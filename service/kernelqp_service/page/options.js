@@ -30,8 +30,9 @@ export const comparisonOptions = () => ({ ...(!chosenMethod() && PAPERS_METHOD),
 export async function ownRequest(source) {
   if (source.size > READ_BYTES) return null;
   try {
-    const { options, keep_problem, problem, Q } = JSON.parse(await source.text());
-    return { options: { ...options }, keep_problem, isLinear: !(problem?.Q ?? Q) };
+    const { options, keep_problem, problem, ...bare } = JSON.parse(await source.text());
+    const { Q, row_Q, cone_matrix } = problem ?? bare;
+    return { options: { ...options }, keep_problem, isLinear: !(Q || row_Q || cone_matrix) };
   } catch {
     return null;
   }

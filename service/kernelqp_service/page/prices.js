@@ -1,4 +1,5 @@
 // What an optimum's limits cost. Only the sensitivity report gives prices: a dual value may be just one of many.
+import { coneDuals, isConic } from "./cones.js";
 import { isSmall } from "./defaults.js";
 import { button, el, indices, quiet, shown, shownBeside } from "./dom.js";
 import { limitEquation } from "./equation.js";
@@ -77,7 +78,11 @@ function dualTable(job, result, reported, editor) {
   const known = selection(reported);
   const others = (kind, duals, done) =>
     indices(duals.length).filter((index) => !done.has(index)).map((index) => ({ kind, index, dual: duals[index] }));
-  const groups = [others("row", result.y, new Set(known.rows)), others("bound", result.s, new Set(known.variables))];
+  const groups = [
+    others("row", result.y, new Set(known.rows)),
+    others("cone", coneDuals(result, result.z).map((first) => -first), new Set()),
+    others("bound", result.s, new Set(known.variables)),
+  ];
   const entries = largestFirst(groups.flatMap((group) => largestFirst(group, ({ dual }) => dual)), ({ dual }) => dual !== 0);
   if (!entries.length) return null;
   const { section, inView } = namedTable("Dual values", entries, {
@@ -85,6 +90,7 @@ function dualTable(job, result, reported, editor) {
     "Dual value": ({ dual }) => dual,
     "Belongs to": ({ kind }) => NOUNS[kind],
   });
+  if (result.z) section.append(quiet("A cone's dual value is that of its limit, which is minus the first entry of its z."));
   const caution =
     "A dual value may not be the price. Raising a limit and lowering it can have different prices, with the dual value anywhere between them.";
   const find = (text, sensitivity, className) => button(text, () => editor.solveAgain({ sensitivity: sensitivity() }), { className });
@@ -94,6 +100,6 @@ function dualTable(job, result, reported, editor) {
         find("Find the prices of the lines shown", () => selection([...reported, ...inView()]), "primary"),
         find("Find all, which may take long", () => true, ""),
       ];
-  section.firstChild.after(el("p", { className: "notice" }, caution), el("p", { className: "actions", hidden: !editor }, ...buttons));
+  section.firstChild.after(el("p", { className: "notice" }, caution), el("p", { className: "actions", hidden: !editor || isConic(job.sizes) }, ...buttons));
   return section;
 }

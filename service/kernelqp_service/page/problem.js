@@ -1,5 +1,6 @@
 // The numbers of a kept problem that can be edited, and the edits made so far.
 import { get, jobPath } from "./api.js";
+import { byCone } from "./cones.js";
 import { nameOf } from "./words.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
@@ -12,9 +13,10 @@ export const FIELDS = {
   c: { kind: "bound", title: "cost", absent: 0 },
   row_lower: { kind: "row", title: "lower limit", none: NO_LOWER, opposite: "row_upper" },
   row_upper: { kind: "row", title: "upper limit", none: NO_UPPER, opposite: "row_lower" },
+  cone_limits: { kind: "cone", title: "limit" },
 };
 
-export const fieldOf = ({ kind, side }) => (kind === "row" ? `row_${side}` : side);
+export const fieldOf = ({ kind, side }) => ({ row: `row_${side}`, bound: side, cone: "cone_limits" })[kind];
 
 export const entryName = (problem, field, index) => `${FIELDS[field].title} of ${nameOf(problem, FIELDS[field].kind, index)}`;
 
@@ -27,13 +29,21 @@ function rowsOf({ shape, indptr, indices, data }) {
   return rows;
 }
 
-// The problem's document, with its `rows`, and with every one of FIELDS as a full list, where null is no limit.
+// The terms of ½ x'Qx, each with its second variable's index last. The service lists both halves of Q.
+const productsOf = ({ row, col, data }) => data.flatMap((entry, k) => (row[k] < col[k] ? [] : [[col[k], row[k] === col[k] ? entry / 2 : entry, row[k]]]));
+
+// The problem's document, with its `rows` and `cones`, and with every one of FIELDS as a full list, where null is no limit.
 export async function loadProblem({ id, sizes }, signal) {
   const problem = await get(`${jobPath(id)}/problem`, signal);
+  const rows = problem.A ? rowsOf(problem.A) : [];
+  for (const { row, Q } of problem.row_Q ?? []) rows[row] = [...productsOf(Q), ...rows[row]];
+  const coneRows = problem.cone_matrix ? rowsOf(problem.cone_matrix) : [];
+  const cones = byCone(coneRows.map((terms, k) => ({ terms, offset: problem.cone_offset[k] })), problem.cone_sizes);
+  problem.cone_limits = cones.map(([{ offset }]) => offset);
   for (const [field, { kind, absent = null }] of Object.entries(FIELDS)) {
     problem[field] ??= Array(kind === "row" ? sizes.rows : sizes.variables).fill(absent);
   }
-  return { ...problem, rows: problem.A ? rowsOf(problem.A) : [] };
+  return { ...problem, rows, cones };
 }
 
 const plain = (text) => text.trim().replaceAll("−", "-");

@@ -1,5 +1,6 @@
 // One number of a problem over a range of values, solved as a batch.
 import { optionsOf, post } from "./api.js";
+import { asSent } from "./cones.js";
 import { el, indices, refusal, shown } from "./dom.js";
 import { ROUNDING, significant } from "./noise.js";
 import { FIELDS, entryName, numberIn } from "./problem.js";
@@ -35,12 +36,12 @@ function batchOf(job, problem, field, index, values) {
   const title = fields.length > 1 ? `value of ${nameOf(problem, FIELDS[field].kind, index)}` : entryName(problem, field, index);
   const sweep = title.slice(0, LONGEST_TITLE);
   const vectors = (value) => Object.fromEntries(fields.map((moved) => [moved, problem[moved].with(index, value)]));
-  const variation = (value) => ({ name: `${sweep} = ${value}`, ...vectors(value) });
+  const variation = (value) => ({ name: `${sweep} = ${value}`, ...asSent(problem, vectors(value)) });
   // An item needs no more than its solution.
   const { sensitivity, explain, relax_weights, ...options } = optionsOf(job);
-  const { rows, ...document } = problem;
+  const { rows, cones, ...document } = problem;
   const labels = { ...job.labels, sweep, sweep_from: String(values[0]), sweep_to: String(values.at(-1)) };
-  return { problem: document, variations: values.map(variation), options, priority: job.priority, labels };
+  return { problem: asSent(problem, document), variations: values.map(variation), options, priority: job.priority, labels };
 }
 
 // The batch starts from the problem with the edits in `draft`.
@@ -56,7 +57,10 @@ export function sweepForm(job, problem, draft, signal) {
   function suggestNames() {
     const names = namesOf(field.value);
     suggestions.replaceChildren(...names.slice(0, MOST_SUGGESTIONS).map((value) => el("option", { value })));
-    if (!names.includes(name.value)) name.value = names[problem[field.value].findIndex((value) => value !== null)] ?? names[0];
+    // A quadratic constraint's limit, such as that on risk, is the likeliest one to be varied.
+    const likely = field.value.startsWith("row_") ? (problem.row_Q ?? []).map(({ row }) => row) : [];
+    const first = [...likely, ...names.keys()].find((k) => problem[field.value][k] !== null);
+    if (!names.includes(name.value)) name.value = names[first ?? 0];
     suggestRange();
   }
 
@@ -73,7 +77,8 @@ export function sweepForm(job, problem, draft, signal) {
     const ends = [from, to].map(({ value }) => numberIn(value));
     if (index < 0) throw new Error(`No ${NOUNS[FIELDS[field.value].kind]} is called "${name.value}". Check its spelling.`);
     if (ends.some(Number.isNaN) || ends[0] === ends[1]) throw new Error("From and To must be two different numbers, such as 2.5 and 1e3.");
-    const most = Math.min(Math.floor(MOST_NUMBERS / problem[field.value].length), MOST_POINTS);
+    const [sent] = Object.values(asSent(problem, { [field.value]: problem[field.value] }));
+    const most = Math.min(Math.floor(MOST_NUMBERS / sent.length), MOST_POINTS);
     if (!Number.isInteger(count) || count < 2 || count > most) throw new Error(`Points must be a whole number from 2 to ${most}.`);
     return [field.value, index, evenlySpaced(Math.min(...ends), Math.max(...ends), count)];
   }
@@ -93,7 +98,7 @@ export function sweepForm(job, problem, draft, signal) {
     bar.hide();
   }
 
-  field.value = ["row_upper", "row_lower"].find((limits) => problem[limits].some((value) => value !== null)) ?? "c";
+  field.value = ["cone_limits", "row_upper", "row_lower"].find((limits) => problem[limits].some((value) => value !== null)) ?? "c";
   suggestNames();
   const inputs = Object.entries({ Vary: field, Of: name, From: from, To: to, Points: points }).map(([text, input]) => el("label", {}, text, input));
   const fields = el("div", { className: "fields" }, ...inputs, suggestions, el("div", { className: "actions" }, start));

@@ -13,7 +13,7 @@ export const VERDICTS = {
   running: "Solving…",
 };
 
-export const NOUNS = { row: "constraint", bound: "variable" };
+export const NOUNS = { row: "constraint", bound: "variable", cone: "cone" };
 
 export function kernelName({ name, ...parameters }) {
   const values = Object.entries(parameters).map(([key, value]) => `${key} = ${value}`);
@@ -28,7 +28,8 @@ export const labelsOf = ({ labels }) => Object.entries(labels).map((label) => la
 
 // `named` is a result or a problem. As in the API, a "bound" belongs to a variable.
 export function nameOf(named, kind, index) {
+  if (kind === "cone") return named.cone_names?.[index] ?? `cone ${index}`;
   return kind === "row" ? (named.row_names?.[index] ?? `row ${index}`) : (named.variable_names?.[index] ?? `x[${index}]`);
 }
 
-export const sideName = ({ kind, side }) => `${side} ${kind === "row" ? "limit" : "bound"}`;
+export const sideName = ({ kind, side }) => ({ row: `${side} limit`, bound: `${side} bound`, cone: "limit of the cone" })[kind];

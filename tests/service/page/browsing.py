@@ -50,6 +50,17 @@ def cells(page, table, name):
     return row.locator("td:not(:first-child)")
 
 
+def sweep(page, **fields):
+    form = page.get_by_role("form", name="Sweep")
+    for label, text in fields.items():
+        form.get_by_label(label, exact=True).fill(text)
+    press(page, "Run the sweep")
+
+
+def column(page, heading):
+    return lines(page, "Items").locator(f"[data-heading={heading}]")
+
+
 def keep_picture(page, name, whole=True):
     if folder := os.environ.get("SCREENSHOTS"):
         page.wait_for_timeout(300)

@@ -7,19 +7,18 @@ import numpy as np
 from playwright.sync_api import expect
 
 from kernelqp import Problem
-from tests.service.page.browsing import cells, keep_picture, lines, open_form, open_kept, press, solve_example
+from tests.service.page.browsing import (
+    cells,
+    column,
+    keep_picture,
+    lines,
+    open_form,
+    open_kept,
+    press,
+    solve_example,
+    sweep,
+)
 from tests.support.problems import ENDLESS, INFEASIBLE, SMALL
-
-
-def sweep(page, **fields):
-    form = page.get_by_role("form", name="Sweep")
-    for label, text in fields.items():
-        form.get_by_label(label, exact=True).fill(text)
-    press(page, "Run the sweep")
-
-
-def column(page, heading):
-    return lines(page, "Items").locator(f"[data-heading={heading}]")
 
 
 def test_an_upload_shows_how_far_it_is_and_can_be_stopped(page, service):

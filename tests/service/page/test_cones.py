@@ -1,0 +1,69 @@
+"""The web page: quadratic constraints and cones."""
+
+import json
+
+import numpy as np
+from playwright.sync_api import expect
+
+from kernelqp import Problem
+from tests.service.page.browsing import (
+    cells,
+    column,
+    keep_picture,
+    open_form,
+    open_kept,
+    press,
+    shown_job,
+    solve_example,
+    sweep,
+)
+from tests.support.conic_inputs import DISC_AS_CONE
+
+
+def test_the_example_with_a_limit_on_risk_is_written_out_solved_and_swept(page, service):
+    open_form(page, service)
+    solve_example(page, "risk", "variance")
+    expect(page.locator(".verdict")).to_contain_text("Solved")
+    equation = cells(page, "Constraints", "variance").first
+    expect(equation).to_contain_text("0.004 bonds² + 0.004 bonds·property + 0.002 bonds·stocks + 0.03 property²")
+    press(page, "3 more terms")
+    expect(equation).to_contain_text("− 0.008 stocks·gold + 0.05 gold² ≤ 0.01")
+    expect(cells(page, "Constraints", "variance").nth(1)).to_have_text("0.01")
+    expect(cells(page, "Dual values", "variance").last).to_have_text("constraint")
+    expect(page.get_by_role("button", name="Find the prices")).to_have_count(0)
+    assert shown_job(page, service)["options"].keys().isdisjoint({"vertex", "sensitivity"})
+    keep_picture(page, "risk")
+
+    expect(page.get_by_label("Of", exact=True)).to_have_value("variance")
+    sweep(page, From="0.001", To="0.021", Points="3")
+    expect(page.locator(".verdict")).to_have_text("1 infeasible, 2 optimal")
+
+
+def test_a_cones_limit_is_edited_and_swept(page, service):
+    open_kept(page, service, Problem(**DISC_AS_CONE))
+    page.get_by_role("textbox", name="Limit of disc").fill("3")
+    page.keyboard.press("Enter")
+    expect(cells(page, "Cones", "disc")).to_have_text(["‖(x[0], x[1])‖ ≤ 3", "3", "", "0"])
+    expect(cells(page, "Dual values", "disc")).to_have_text(["-1.4142136", "cone"])
+    keep_picture(page, "cone")
+    sweep(page, From=str(2**0.5), To=str(8**0.5), Points="2")
+    expect(column(page, "Objective")).to_have_text(["-2", "-4"])
+
+
+def test_a_file_that_turns_out_to_have_a_quadratic_constraint_gets_no_vertex(page, service):
+    open_form(page, service)
+    page.locator("#problem").fill("max\n x + y\nst\n disc: [ x^2 + y^2 ] <= 2\nend")
+    press(page, "Solve")
+    expect(page.locator(".verdict")).to_contain_text("The objective is 2.")
+    assert "vertex" not in shown_job(page, service)["options"]
+
+
+def test_kernels_are_compared_on_a_long_cone_under_the_default_method(page, service):
+    open_form(page, service)
+    ball = {"c": [1] * 9, "cone_matrix": np.eye(10, 9, -1).tolist(), "cone_offset": [1] + [0] * 9, "cone_sizes": [10]}
+    page.locator("#problem").fill(json.dumps(ball))
+    press(page, "Compare kernels")
+    expect(page.locator("[data-heading=Status]")).to_have_text(["optimal"] * 3)
+    page.locator("[data-heading=Kernel] a").first.click()
+    press(page, "3 more rows")
+    expect(cells(page, "Cones", "cone 0").first).to_contain_text("x[7], x[8])‖ ≤ 1")
