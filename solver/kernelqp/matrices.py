@@ -1,11 +1,13 @@
 """The form in which a problem holds its matrices. A pickled `Problem` names this module, so it cannot move."""
 
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import Floats, Integers
+from kernelqp.errors import shortened
 
 Matrix: TypeAlias = "sp.csc_array[np.float64]"
 
@@ -58,3 +60,39 @@ class QuadraticRows(NamedTuple):
         """`first`, `second` and `values` of row `rows[k]`."""
         part = slice(self.starts[k], self.starts[k + 1])
         return self.first[part], self.second[part], self.values[part]
+
+
+class RowMatrices(Mapping[int, Matrix]):
+    """Each quadratic row's matrix by the row's index. One is made when it is first asked for, as it has n columns."""
+
+    def __init__(self, held: QuadraticRows | None, n: int) -> None:
+        self._held, self._n = held, n
+        self._places = {row: k for k, row in enumerate(held.rows.tolist())} if held else {}
+        self._lent: dict[int, Matrix] = {}
+
+    def __getitem__(self, row: int) -> Matrix:
+        return self._lent[row] if row in self._lent else self._lent.setdefault(row, self._made(row).to_scipy().copy())
+
+    def __contains__(self, row: object) -> bool:
+        return row in self._places
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __repr__(self) -> str:
+        return f"<the matrices of rows {shortened(str(list(self)))}>"
+
+    def _made(self, row: int) -> Compressed:
+        if not self._held:
+            raise KeyError(row)
+        first, second, values = self._held.entries(self._places[row])
+        starts = np.searchsorted(second, np.arange(self._n + 1)).astype(np.int32)
+        return Compressed(values, first, starts, (self._n, self._n))
+
+    def edited(self) -> dict[int, Matrix]:
+        """Those that a caller has changed in place."""
+        lent = self._lent.copy()  # another thread may add to it
+        return {row: matrix for row, matrix in lent.items() if not self._made(row).is_held_by(matrix)}

@@ -14,7 +14,7 @@ from kernelqp.inputs.cones import CONE_FIELDS, as_cones, have_same_sizes, with_p
 from kernelqp.inputs.labels import aligned, order_warnings
 from kernelqp.inputs.matrices import as_matrix, empty_matrix, on_same_pattern
 from kernelqp.inputs.names import as_names
-from kernelqp.inputs.quadratic_rows import Earlier, RowMatrices, RowTerms, require_one_side
+from kernelqp.inputs.quadratic_rows import Earlier, RowTerms, require_one_side
 from kernelqp.inputs.sides import require_ordered, row_sides, unmeetable
 from kernelqp.inputs.sizes import count_rows, count_variables, with_columns
 from kernelqp.inputs.symmetry import symmetric
@@ -25,7 +25,7 @@ from kernelqp.inputs.vectors import (
     require_finite,
     sized,
 )
-from kernelqp.matrices import Compressed, Cones, Matrix, QuadraticRows
+from kernelqp.matrices import Compressed, Cones, Matrix, QuadraticRows, RowMatrices
 
 _STORED = ("c", "c0", "row_lower", "row_upper", "lower", "upper", "sense")
 _VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
@@ -248,10 +248,9 @@ def with_changes(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
     changes = in_full(fields, changes)
     sides = dict.fromkeys(_SIDES) if changes.get("b") is not None else {}
     cones = dict.fromkeys(CONE_FIELDS) if changes.get("cone_matrix", ()) is None else {}
-    if isinstance(earlier := fields.get("row_Q"), Earlier) and not isinstance(
-        changes.get("row_Q"), QuadraticRows | None
-    ):
-        changes["row_Q"] = earlier._replace(changes=changes["row_Q"])
+    earlier, rows = fields.get("row_Q"), changes.get("row_Q")
+    if isinstance(earlier, Earlier) and not isinstance(rows, QuadraticRows | None):
+        changes["row_Q"] = earlier._replace(changes=rows)
     return fields | sides | cones | changes
 
 
@@ -293,7 +292,8 @@ def _is_copy_of(held: Any, lent: Any) -> bool:
 
 def compressed(problem: Problem) -> tuple[Compressed, Compressed]:
     """The arrays of Q and of A, which nobody may change."""
-    if problem._lent and _edits(problem):
+    lent = problem._lent
+    if lent and not all(problem._held(field).is_held_by(lent[field]) for field in ("Q", "A") if field in lent):
         problem = problem.replace()
     return problem._Q, problem._A
 

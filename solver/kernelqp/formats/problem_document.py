@@ -151,7 +151,7 @@ def changed_problem(kept: dict[str, Any], changes: dict[str, Any], limits: Limit
     """What `problem_fields` described, under a user's changes, as `Problem.replace` would make them."""
     fields = _checked_fields(with_changes(kept | {"row_Q": None}, changes), limits)
     if (held := _restored_rows(kept)) and changes.get("row_Q", ()) is not None:
-        fields["row_Q"] = Earlier(held, len(kept["row_lower"]), len(kept["c"]), {}, fields["row_Q"])
+        fields["row_Q"] = Earlier(held, len(kept["row_lower"]), len(kept["c"]), {}, fields.get("row_Q"))
     return _within(limits, Problem(**fields))
 
 

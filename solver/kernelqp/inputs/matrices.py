@@ -39,7 +39,7 @@ def as_square_part(field: str, value: Any) -> tuple[int, Integers, Compressed]:
 
     A list of entries takes time and memory in proportion to them, whatever its shape.
     """
-    if isinstance(value, Mapping) and not sp.issparse(value) and value.get("format") == "coo":
+    if isinstance(value, Mapping) and not sp.issparse(value) and str(value.get("format")) == "coo":
         value = _from_parts(field, value)
     is_listed = getattr(value, "format", None) == "coo" and value.ndim == 2 and value.dtype.kind in "fiub"
     matrix = value if is_listed else as_matrix(field, value)

@@ -1,6 +1,6 @@
-"""Reads `row_Q`, the matrices of a problem's quadratic rows, and shows them again as SciPy's."""
+"""Reads `row_Q`, the matrices of a problem's quadratic rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,47 +15,6 @@ from kernelqp.inputs.symmetry import symmetric
 from kernelqp.matrices import Matrix, QuadraticRows
 
 Entries = tuple[Integers, Integers, Floats]
-
-
-class RowMatrices(Mapping[int, Matrix]):
-    """Each quadratic row's matrix by the row's index. One is made when it is first asked for, as it has n columns."""
-
-    def __init__(self, held: QuadraticRows | None, n: int) -> None:
-        self._held, self._n = held, n
-        self._places = {row: k for k, row in enumerate(held.rows.tolist())} if held else {}
-        self._lent: dict[int, Matrix] = {}
-
-    def __getitem__(self, row: int) -> Matrix:
-        return self._lent[row] if row in self._lent else self._lent.setdefault(row, self._made(row))
-
-    def __contains__(self, row: object) -> bool:
-        return row in self._places
-
-    def __iter__(self) -> Iterator[int]:
-        return iter(self._places)
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-    def __repr__(self) -> str:
-        return f"<the matrices of rows {shortened(str(list(self)))}>"
-
-    def _made(self, row: int) -> Matrix:
-        if not self._held:
-            raise KeyError(row)
-        first, second, values = self._held.entries(self._places[row])
-        starts = np.searchsorted(second, np.arange(self._n + 1)).astype(np.int32)
-        return sp.csc_array((values.copy(), first.copy(), starts), shape=(self._n, self._n))
-
-    def edited(self) -> dict[int, Matrix]:
-        """Those that a caller has changed in place."""
-        lent = self._lent.copy()  # another thread may add to it
-        return {row: matrix for row, matrix in lent.items() if not _is_alike(matrix, self._made(row))}
-
-
-def _is_alike(one: Matrix, other: Matrix) -> bool:
-    arrays = ("data", "indices", "indptr")
-    return one.shape == other.shape and all(np.array_equal(getattr(one, a), getattr(other, a)) for a in arrays)
 
 
 class Earlier(NamedTuple):

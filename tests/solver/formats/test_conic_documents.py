@@ -91,7 +91,7 @@ def test_they_count_towards_the_limits(given, limits, words):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"c": [3, 2, 1]},
+        {"c": [3, 2, 1], "row_Q": []},
         {"row_Q": [{"row": "budget", "Q": RISK}, {"row": 2, "Q": None}]},
         {"row_Q": None, "cone_matrix": None},
         {"cone_offset": {"floor": 4}},

@@ -203,6 +203,7 @@ def test_edits_in_place_are_taken_in_and_checked_and_never_reach_what_a_solve_ho
         assert dense(edited) == {1: (2 * RISK).tolist(), 2: np.eye(3).tolist()}
         matrix, offset, sizes = cones_of(edited)
         assert (matrix.data.tolist(), offset.tolist(), sizes.tolist()) == ([5, 5, 5], [3, 1, 1, 2], [2, 2])
+    assert b"kernelqp.inputs" not in pickle.dumps(problem)
     problem.row_Q[2].indices[0] = 10**9
     with pytest.raises(InvalidProblem, match=r"row_Q\[2\].indices\[0\] is 1000000000"):
         solve(problem)
