@@ -1,1 +1,1 @@
-"""Why a problem is infeasible, and what to change. Both are found by solving linear programs with our own solver."""
+"""Why a problem is infeasible, and what to change. Both are found by further solves with our own solver."""

@@ -6,12 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
-from kernelqp.explain.sides import Sides, limits_of, node_matrix, sides_of, with_limits
+from kernelqp.explain.curved import with_more_variables
+from kernelqp.explain.sides import Sides, count_nodes, limits_of, node_matrix, sides_of, with_limits
 from kernelqp.explain.trials import PRECISE, Trials, is_usable
-from kernelqp.problem import Problem
-from kernelqp.result import Change, Relaxation, Result, Status
+from kernelqp.problem import Problem, is_conic
+from kernelqp.result import Relaxation, Result, Status
 
-# A total below this is too near the linear program's absolute tolerance to have six digits, so it is magnified…
+# A total below this is too near a linear program's absolute tolerance to have six digits, so it is magnified…
 SMALL_TOTAL = 1e-2
 # …but not so far that the rounding of the point is magnified too: the unit is at least this share of its size.
 LEAST_UNIT = 1e-12
@@ -49,21 +50,25 @@ def least_relaxation(problem: Problem, weights: Floats, trials: Trials) -> tuple
 
 
 def _least_moves(sides: Sides, costs: Floats, trials: Trials) -> Floats:
-    """An interior point would spread a move over all the sides that would do. A vertex gathers it on a few."""
-    result = trials.solve(_elastic(sides, costs), PRECISE, vertex=True)
+    result = _solve_elastic(sides, costs, trials)
     if result.status == Status.INFEASIBLE:
         raise NoRelaxation("No change of the sides that may move makes it feasible. Let more move, with relax_weights.")
     if not is_usable(result):
         raise NoRelaxation(NOT_FOUND)
     point, unit = np.asarray(result.x), 1.0
     x = point[: sides.problem.n]
-    terms = abs(sides.matrix()) @ np.abs(x) + np.abs(sides.bounds)
-    if 0 < (total := result.objective or 0.0) < SMALL_TOTAL:
+    _, terms = sides.room(x)
+    if 0 < (total := result.objective or 0.0) < SMALL_TOTAL and not is_conic(sides.problem):
         finer = max(total, LEAST_UNIT * np.abs(point).max())
         magnified = _magnified(sides, x, finer)
-        if is_usable(closer := trials.solve(_elastic(magnified, costs), PRECISE, vertex=True)):
+        if is_usable(closer := _solve_elastic(magnified, costs, trials)):
             sides, result, unit = magnified, closer, finer
     return unit * _moves(sides, result, costs, terms / unit)
+
+
+def _solve_elastic(sides: Sides, costs: Floats, trials: Trials) -> Result:
+    """An interior point spreads a move over all the sides that would do. A vertex, if there are any, gathers it."""
+    return trials.solve(_elastic(sides, costs), PRECISE, vertex=not is_conic(sides.problem))
 
 
 def _elastic(sides: Sides, costs: Floats) -> Problem:
@@ -71,7 +76,7 @@ def _elastic(sides: Sides, costs: Floats) -> Problem:
     problem, count = sides.problem, len(costs)
     n, is_movable = problem.n, np.isin(np.arange(problem.n), sides.nodes)
     nodes = np.r_[n + np.arange(problem.m), np.flatnonzero(is_movable)]
-    moves = sp.csr_array((sides.signs, (sides.nodes, np.arange(count))), shape=(n + problem.m, count))
+    moves = sp.csr_array((sides.signs, (sides.nodes, np.arange(count))), shape=(count_nodes(problem), count))
     return Problem(
         c=np.r_[np.zeros(n), costs],
         A=sp.hstack([node_matrix(problem), moves], format="csr")[nodes],
@@ -79,6 +84,7 @@ def _elastic(sides: Sides, costs: Floats) -> Problem:
         row_upper=np.r_[problem.row_upper, problem.upper[is_movable]],
         lower=np.r_[np.where(is_movable, -np.inf, problem.lower), np.zeros(count)],
         upper=np.r_[np.where(is_movable, np.inf, problem.upper), np.full(count, np.inf)],
+        **with_more_variables(problem, moves),
     )
 
 
@@ -92,7 +98,7 @@ def _magnified(sides: Sides, x: Floats, unit: float) -> Sides:
 def _moves(sides: Sides, result: Result, costs: Floats, terms: Floats) -> Floats:
     """By how much the result's point misses each side, unless that is slight both in length and in cost."""
     x, paid_for = np.split(np.asarray(result.x), [sides.problem.n])
-    misses = np.minimum(sides.signs * sides.bounds - sides.matrix() @ x, paid_for).clip(min=0.0)
+    misses = np.minimum(-sides.room(x)[0], paid_for).clip(min=0.0)
     is_long = misses > SLIGHT * terms
     is_dear = costs * misses > SLIGHT * (costs @ misses)
     return np.where(is_long | is_dear, misses, 0.0)
@@ -100,12 +106,7 @@ def _moves(sides: Sides, result: Result, costs: Floats, terms: Floats) -> Floats
 
 def _applied(sides: Sides, moves: Floats, costs: Floats, trials: Trials) -> tuple[Relaxation, tuple[str, ...]]:
     new, best = _new_sides(sides, moves, trials)
-    members = map(sides.member, range(len(sides)))
-    changes = [
-        Change(member.kind, member.index, member.name, member.side, member.value, float(side))
-        for member, side in zip(members, new, strict=True)
-        if side != member.value
-    ]
+    changes = sides.changes_to(new)
     if best.status == Status.INFEASIBLE or not changes:
         raise NoRelaxation(NOT_FOUND)
     total = float(costs @ np.abs(new - sides.bounds))

@@ -93,7 +93,7 @@ def conflict(problem: Problem, original: Original, certificate: Solution) -> str
 def explanation(conflict: Conflict, relaxation: Relaxation | None) -> str:
     """The first members of the conflict, and the first changes."""
     needs_all = " Without any one of them, the rest can." if conflict.irreducible else ""
-    members = _listed(conflict.rows + conflict.bounds)
+    members = _listed(conflict.rows + conflict.cones + conflict.bounds)
     text = f"No point meets all the constraints. These cannot all be met: {members}.{needs_all}"
     if relaxation is None or not relaxation.changes:
         return text
