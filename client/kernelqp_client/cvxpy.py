@@ -170,12 +170,8 @@ def _status(result: Result) -> Any:
 def _register() -> None:
     """Last in each list, so that CVXPY's own choice of a solver stays as it was."""
     defines.SOLVER_MAP_QP[_NAME] = defines.SOLVER_MAP_CONIC[_NAME] = KernelQP()
-    for names in (
-        defines.QP_SOLVERS,
-        defines.CONIC_SOLVERS,
-        defines.INSTALLED_SOLVERS,
-        defines.INSTALLED_CONIC_SOLVERS,
-    ):
+    installed = defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS
+    for names in (defines.QP_SOLVERS, defines.CONIC_SOLVERS, *installed):
         if _NAME not in names:
             names.append(_NAME)
 
@@ -183,7 +179,7 @@ def _register() -> None:
 def _decline_derived_bounds() -> None:
     """CVXPY works out bounds for its auxiliary variables if a solver takes any, and has no setting against that.
 
-    They add nothing, and in 1.9 some are wrong: it holds 2 * (A @ x) at 0 if x is unbounded, and so changes the optimum.
+    They add nothing, and in 1.9 some are wrong: it holds 2 * (A @ x) at 0 if x is unbounded, which moves the optimum.
     The model's own bounds still come as bounds, and other solvers get what they did.
     """
     describe = SolverInfo.__init__

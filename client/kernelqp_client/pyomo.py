@@ -118,7 +118,5 @@ def _attach_solution(results: Any, reading: Reading, answer: Answer) -> None:
 
 
 # The newer factory registers the second class with the older one, which `pyomo.environ` exports.
-_register = SolverFactory.register(
-    "kernelqp", doc="Convex LP, QP and SOCP by kernelqp, in this process or on a service"
-)
+_register = SolverFactory.register("kernelqp", doc="LP, QP and SOCP by kernelqp, in this process or on a service")
 _register(NewerKernelQP, KernelQP)

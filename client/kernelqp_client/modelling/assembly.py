@@ -11,7 +11,7 @@ from kernelqp import Problem, Result
 from kernelqp.arrays import Floats
 from kernelqp.formats.conic_parts import summed_terms
 from kernelqp.formats.hidden_cones import reveal_cones
-from kernelqp.problem import is_conic, quadratic_rows
+from kernelqp.problem import compressed, is_conic, quadratic_rows
 from kernelqp_client.modelling.outcomes import crossed_bounds
 from kernelqp_client.modelling.place import Place
 
@@ -91,7 +91,7 @@ def solve_fields(fields: dict[str, Any], place: Place, options: dict[str, Any]) 
 
 def _solved(problem: Problem, place: Place, options: dict[str, Any]) -> Answer:
     """A linear program gets a vertex, as its user would from the simplex method, unless the options say not."""
-    if not (problem.Q.count_nonzero() or is_conic(problem)):
+    if not (compressed(problem)[0].data.any() or is_conic(problem)):
         options = {"vertex": True} | options
     revealed = reveal_cones(problem)
     result = place.solve(revealed.problem, **options)
