@@ -114,6 +114,13 @@ def test_a_cone_whose_variable_may_be_negative_is_not_convex(solver):
     assert (outcome.termination_condition, "rows[1]" in outcome.termination_message) == ("invalidProblem", True)
 
 
+def test_a_conflict_has_the_labels_of_the_model(solver):
+    model = small(lambda x: x[0] ** 2 <= x[1] ** 2, lambda x: x[0] <= 9, lambda x: x[0] >= 3, lambda x: x[1] ** 2 <= 4)
+    assert solver.solve(model, explain=True).solver.termination_condition == "infeasible"
+    conflict = solver.result.conflict
+    assert [member.name for member in (*conflict.cones, *conflict.rows)] == ["rows[0]", "rows[2]", "rows[3]"]
+
+
 def kernel_model():
     """The distance from (3, 4) to the origin, and the least u + v with 2uv ≥ 8²."""
     model = pmo.block()
