@@ -45,6 +45,7 @@ class Best(Struct):
     scaled_accuracy: float
     objective: float
     may_hide_conflict: bool
+    has_cone_on_level: bool
 
 
 @struct
@@ -131,7 +132,8 @@ def arrive(system: System) -> None:
     ):
         return
     best.exists, best.accuracy, best.primal_accuracy, best.objective = True, accuracy, primal_accuracy, found.objective
-    best.scaled_accuracy, best.may_hide_conflict = eps * found.scaled_error, found.may_hide_conflict
+    best.scaled_accuracy = eps * found.scaled_error
+    best.may_hide_conflict, best.has_cone_on_level = found.may_hide_conflict, found.has_cone_on_level
     copy(point.x, best.point.x)
     copy(point.multipliers, best.point.multipliers)
 

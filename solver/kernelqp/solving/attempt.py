@@ -9,6 +9,7 @@ from kernelqp.ipm.system import System
 from kernelqp.linalg.thread_pool import thread_pool
 from kernelqp.options import Options
 from kernelqp.result import Status
+from kernelqp.solving.conic_finish import ConicFinish
 from kernelqp.solving.diagnosis import Diagnosis, NearMiss
 from kernelqp.solving.ending import USUAL, Ending, Proof, without_verdict
 from kernelqp.solving.finish import Finish
@@ -30,7 +31,8 @@ class Attempt:
         self, system: System, table: Table, journal: Journal, assessment: Assessment, options: Options
     ) -> None:
         self._system, self._table, self._journal, self._assessment = system, table, journal, assessment
-        self._threads, self._finish = options.threads, Finish(system, assessment, options, journal.checkpoint)
+        kind = ConicFinish if system.cones.each_length else Finish
+        self._threads, self._finish = options.threads, kind(system, assessment, options, journal.checkpoint)
 
     def run(self, method: Iterator[None], *, brief: bool = False) -> Ending | Proof:
         """A brief attempt is one that another will follow, so it tries no last resorts."""

@@ -17,13 +17,20 @@ from kernelqp.ipm.polish import (
     sharpen,
 )
 from kernelqp.ipm.residuals import Residuals
-from kernelqp.ipm.system import System
+from kernelqp.ipm.system import Best, System
 from kernelqp.options import Options
 from kernelqp.prepare.tolerances import DEFAULT, promised
 from kernelqp.result import Status
 from kernelqp.solving.ending import Ending
-from kernelqp.verdicts.optimality import Assessment, assess, is_optimal, is_optimal_if_exact, point_of, roughness
-from kernelqp.verdicts.ties import find_moving, find_ties
+from kernelqp.verdicts.optimality import (
+    Assessment,
+    assess,
+    is_optimal,
+    is_optimal_if_exact,
+    point_of,
+    roughness,
+)
+from kernelqp.verdicts.ties import Moving, find_moving, find_ties
 
 # Within this many times the tolerances in the model's units, a point is worth polishing…
 POLISHABLE = 10.0
@@ -48,7 +55,6 @@ class Finish:
         self._system, self._assessment, self._asked = system, assessment, system.gauge.asked
         self._is_in_a_hurry = max(options.eps_abs, options.eps_rel) > DEFAULT and not options.needs_exact_optimum
         self._wants_vertex, self._checkpoint = options.vertex, checkpoint
-        self._has_cones = system.cones.each_length > 0
         self._early, self._early_tries = EARLY / max(self._asked.absolute, self._asked.relative), 0
         self._least_products, self._poor_steps, self._is_exact = math.inf, 0, False
         self.optimum: Ending | None = None
@@ -85,11 +91,7 @@ class Finish:
     def polish(self) -> None:
         """Consider the solution on the active set of the method's point, and that point."""
         system, found = self._system, self._system.residuals
-        if self._has_cones:
-            self._polish_with_cones()
-            return
-        hold_active_set(system)
-        self._consider_polished(is_exact := polish(system))
+        self._consider_polished(is_exact := self._first_polish())
         if not self._is_exact:
             self._consider(system.point, found, False)
         if self.optimum and not (is_exact or self._has_enough()):
@@ -99,21 +101,16 @@ class Finish:
         if may_have_drifted and (self.optimum is None or self.optimum.is_rough):
             self._consider(polished, of_polished, find_multipliers_afresh(system) and is_exact)
 
-    def _polish_with_cones(self) -> None:
-        """Each try costs a factorisation, so only one is made that is not likely to succeed."""
-        system = self._system
-        if count_undecided(system) <= FEW or (system.residuals.scaled_error <= 1 and self.optimum is None):
-            hold_active_set(system)
-            self._consider(system.polished, system.polished_residuals, self._polish_on_own_factors())
-        if not self._is_exact:
-            self._consider(system.point, system.residuals, False)
-
     def _polish_early(self) -> None:
         """An exact solution saves the last steps."""
-        system, self._early_tries = self._system, self._early_tries + 1
-        hold_active_set(system)
-        if self._polish_on_own_factors() if self._has_cones else polish(system):
-            self._consider(system.polished, system.polished_residuals, True)
+        self._early_tries += 1
+        if self._first_polish():
+            self._consider(self._system.polished, self._system.polished_residuals, True)
+
+    def _first_polish(self) -> bool:
+        """Of the method's point, on its last factors. Says whether that is exact."""
+        hold_active_set(self._system)
+        return polish(self._system)
 
     def _polish_on_own_factors(self) -> bool:
         while not factor_active_set(self._system):
@@ -132,7 +129,7 @@ class Finish:
             eps = promised(asked, loose_rows=not best.may_hide_conflict)
             assess(self._system.model, best.point, eps, self._assessment)
             if is_optimal(eps, self._assessment):
-                self._keep(best.point, best.may_hide_conflict, False, False)
+                self._keep(best.point, best, False)
 
     def _consider(self, point: Iterate, found: Residuals, is_exact: bool) -> bool:
         """Says whether it is optimal."""
@@ -143,24 +140,29 @@ class Finish:
         is_within = found.scaled_error <= 1 and is_optimal(eps, seen)
         passes = is_within or (is_exact and is_optimal_if_exact(eps, seen, model.cost_scale))
         if passes:
-            self._keep(point, found.may_hide_conflict, is_exact, found.has_cone_on_level)
+            self._keep(point, found, is_exact)
         return passes
 
-    def _keep(self, point: Iterate, may_hide_conflict: bool, is_exact: bool, is_on_level: bool) -> None:
+    def _keep(self, point: Iterate, found: Residuals | Best, is_exact: bool) -> None:
         """The point that was last assessed, if it is the best so far."""
-        model, seen = self._system.model, self._assessment
-        copied, is_polished = point_of(seen), is_exact and not model.reduction.has_missed
-        of_residuals, in_all = roughness(self._asked, seen, is_exact)
-        in_all += 2 * is_on_level  # turning a cone mixes that level's rounding into its small entries, so it is rough
-        is_final = is_exact and in_all <= 1
+        model, copied = self._system.model, point_of(self._assessment)
+        of_residuals, in_all = self._roughness(found, is_exact)
+        is_polished, is_final = is_exact and not model.reduction.has_missed, is_exact and in_all <= 1
         if self.optimum is None or in_all < self.optimum.roughness or is_final:
-            is_on_face = is_final and not self._has_cones
-            ties = find_ties(self._system, point, seen, not self._wants_vertex) if is_on_face else 0
-            moving = find_moving(self._system, point) if is_on_face and self._wants_vertex else None
+            ties, moving = self._other_optima(point) if is_final else (0, None)
             self.optimum = Ending(
                 Status.OPTIMAL, copied, polished=is_polished, roughness=in_all, ties=ties, moving=moving, model=model
             )
-            self._is_exact, self.is_doubtful, self.may_hide_conflict = is_exact, of_residuals > 1, may_hide_conflict
+            self._is_exact, self.is_doubtful = is_exact, of_residuals > 1
+            self.may_hide_conflict = found.may_hide_conflict
+
+    def _roughness(self, found: Residuals | Best, is_exact: bool) -> tuple[float, float]:
+        return roughness(self._asked, self._assessment, is_exact)
+
+    def _other_optima(self, point: Iterate) -> tuple[int, Moving | None]:
+        """The ties of this exact point, and the nodes that can move if a vertex is wanted. It spoils the point."""
+        ties = find_ties(self._system, point, self._assessment, not self._wants_vertex)
+        return ties, find_moving(self._system, point) if self._wants_vertex else None
 
 
 def _is_complementary(found: Residuals) -> bool:

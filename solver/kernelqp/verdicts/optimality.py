@@ -14,7 +14,7 @@ from kernelqp.prepare.conic import state_multipliers
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.original import Original, Terms, first_cone_node, tangent
 from kernelqp.prepare.restore import restore
-from kernelqp.prepare.tolerances import Tolerances, from_any_origin, row_tolerance, tolerance, worse
+from kernelqp.prepare.tolerances import LEVEL, Tolerances, from_any_origin, row_tolerance, tolerance, worse
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import fill
 from kernelqp.runtime.structs import Struct, struct
@@ -46,6 +46,7 @@ class Assessment(Struct):
     signed_gap: float
     products: float  # the gap without its residuals
     cancelling: float  # the largest sum of the sizes of terms of A'y that have drifted
+    largest_pull: float  # the largest entry of any of Qx, c, A'y and s
     primal_error: float
     dual_error: float
     error: float
@@ -117,6 +118,13 @@ def roughness(eps: Tolerances, found: Assessment, is_exact: bool) -> tuple[float
     _assess_restored(strict := from_any_origin(eps), found)
     of_residuals, allowed = max(found.primal_error, found.dual_error), tolerance(strict, abs(found.objective))
     return of_residuals, max(of_residuals, found.products / (allowed + 1e-300), found.cancelling / SWAMPING)
+
+
+def has_row_on_level(found: Assessment) -> bool:
+    """Whether the gradient of some quadratic row is what is left where its large terms cancel."""
+    if not found.original.has_terms:
+        return False
+    return bool(found.pull_terms.max() > LEVEL * found.largest_pull and np.abs(found.values).max() > LEVEL)
 
 
 @np.errstate(all="ignore")
@@ -236,7 +244,7 @@ def _assess_columns(original: Original, eps: Tolerances, found: Assessment) -> N
         )
         objective, gap = objective + x[j] * (Qx / 2 + c[j]), gap + x[j] * residual
     found.objective, found.dual, found.gap, found.cancelling = objective, dual, gap, cancelling
-    found.dual_error = worse(error, excess, tolerance(eps, largest))
+    found.dual_error, found.largest_pull = worse(error, excess, tolerance(eps, largest)), largest
 
 
 @compiled

@@ -97,7 +97,7 @@ def test_the_origin_does_not_matter(level):
     for problem, rounding in ((disc, 1e-15 * level), (round_, 1e-15 * level**2)):
         result = solve(problem)
         assert result.status == "optimal"
-        np.testing.assert_allclose(result.x - level, [1.2, 1.6], atol=10 * rounding)
+        np.testing.assert_allclose(result.x - level, [1.2, 1.6], atol=rounding)
 
 
 def test_a_risk_limit_that_is_small_beside_the_origin_gives_the_same_weights():
