@@ -11,9 +11,10 @@ import kernelqp
 from kernelqp import InvalidProblem, Problem
 from kernelqp.formats.structured import pack, unpack
 from kernelqp.inputs.shapes import Extent
+from kernelqp_cli.results import print_result
 from kernelqp_cli.saving import save_solution
 from kernelqp_client.bodies import Extras, Kept, batch_body, job_body
-from kernelqp_protocol.results import result_fields
+from kernelqp_protocol.results import ResultDocument, result_fields
 from kernelqp_worker.store.sizes import result_bytes
 from tests.support.checks import assert_same_problem
 from tests.support.conic_inputs import CONES, DISC_AS_CONE, DISC_AS_ROW, LIMITED, RISK
@@ -22,6 +23,7 @@ from tests.support.problems import INFEASIBLE
 from tests.support.store import submission
 
 ROOT_2 = 2**0.5
+OUT_OF_REACH = Problem(**DISC_AS_CONE, lower=[3, 4])
 
 
 def test_a_row_and_a_cone_come_back_with_their_dual_values(client):
@@ -71,6 +73,21 @@ def test_batches_vary_an_offset_and_a_bad_item_fails_alone(client):
     assert "two sides" in str(failed)
     listed = client.submit_batch([DISC_AS_ROW, Problem(**DISC_AS_CONE)]).results()
     assert [result.objective for result in listed] == pytest.approx([-2, -2])
+
+
+def test_an_explanation_keeps_cones_apart_in_json_and_together_in_python(client, service, capsys):
+    job = client.submit(OUT_OF_REACH, explain=True)
+    result = job.result()
+    assert [(member.kind, member.name) for member in result.conflict.cones] == [("cone", "disc")]
+    assert [(move.kind, move.new) for move in result.relaxation.changes] == [("cone", pytest.approx(5))]
+    document = ResultDocument.model_validate(service.http.get(f"/v1/jobs/{job.id}/result").json())
+    assert (document.relaxation.changes, len(document.relaxation.cone_changes), len(document.certificate.z)) == (
+        [],
+        1,
+        3,
+    )
+    print_result(result)
+    assert "cone 'disc'" in capsys.readouterr().out.partition("to move")[2]
 
 
 def test_algorithm_1_is_refused_at_submission(client):

@@ -10,6 +10,7 @@ from tests.service.page.browsing import (
     cells,
     column,
     keep_picture,
+    lines,
     open_form,
     open_kept,
     press,
@@ -18,6 +19,21 @@ from tests.service.page.browsing import (
     sweep,
 )
 from tests.support.conic_inputs import DISC_AS_CONE
+
+# A point within 5 of (0, 1), on a line that is 7 from there.
+FAR = Problem(
+    c=[0, 0, 1],
+    A=[[1, 0, 0]],
+    row_lower=[7],
+    lower=[None, None, 0],
+    upper=[None, None, 0],
+    cone_matrix=[[0, 0, 2], [1, 0, 0], [0, 1, 0]],
+    cone_offset=[5, 0, -1],
+    cone_sizes=[3],
+    variable_names=["east", "north", "extra"],
+    row_names=["shore"],
+    cone_names=["<b>reach"],
+)
 
 
 def test_the_example_with_a_limit_on_risk_is_written_out_solved_and_swept(page, service):
@@ -37,6 +53,23 @@ def test_the_example_with_a_limit_on_risk_is_written_out_solved_and_swept(page, 
     expect(page.get_by_label("Of", exact=True)).to_have_value("variance")
     sweep(page, From="0.001", To="0.021", Points="3")
     expect(page.locator(".verdict")).to_have_text("1 infeasible, 2 optimal")
+
+
+def test_a_cone_is_explained_held_and_moved(page, service):
+    open_kept(page, service, FAR, options={"explain": True, "relax_weights": {"rows": 2}})
+    written = "‖(east, north − 1)‖ ≤ 2 extra + 5"
+    expect(lines(page, "Conflict").locator(".equation")).to_have_text(["east ≥ 7", written, "extra ≤ 0"])
+    page.get_by_text("The proof that it is infeasible").click()
+    expect(cells(page, "Certificate", "<b>reach").first).to_have_text("limit of the cone")
+    expect(cells(page, "Suggested fix", "<b>reach")).to_contain_text(["limit of the cone", "5", "7", "Hold"])
+    keep_picture(page, "cone_conflict")
+    page.get_by_role("button", name="Hold <b>reach").click()
+    expect(cells(page, "Suggested fix", "shore").first).to_have_text("lower limit")
+    page.go_back()
+    expect(cells(page, "Suggested fix", "<b>reach").first).to_be_visible()
+    press(page, "Apply and solve")
+    expect(page.locator(".verdict")).to_contain_text("Solved")
+    expect(page.locator(".verdict")).to_contain_text("the limit of <b>reach from 5 to 7")
 
 
 def test_a_cones_limit_is_edited_and_swept(page, service):
