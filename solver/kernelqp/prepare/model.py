@@ -61,7 +61,9 @@ def extract(arena: Arena, reduction: Reduction) -> Model:
     for node in range(len(kept)):
         nodes[size], numbers[node] = node, size if kept[node] else -1
         size += int(kept[node])
-    n = columns - reduction.removed_count
+    n = 0
+    while n < size and nodes[n] < columns:
+        n += 1
     model.reduction, model.nodes, model.cost_scale = reduction, nodes[:size], 1.0
     model.curvatures, model.c = floats(arena, n), floats(arena, n)
     model.lower, model.upper, model.units = floats(arena, size), floats(arena, size), floats(arena, size)
@@ -94,7 +96,7 @@ def load_vectors(model: Model) -> None:
         )
     for j in range(len(model.c)):
         model.c[j] = reduction.c[nodes[j]] * (model.units[j] * model.cost_scale)
-    model.constant = 0.0
+    model.constant = model.cost_scale * reduction.constant
     for j in reduction.removed[: reduction.removed_count]:
         model.constant += model.cost_scale * reduction.x[j] * (reduction.original.c[j] + reduction.c[j]) / 2
 
@@ -102,7 +104,7 @@ def load_vectors(model: Model) -> None:
 @compiled
 def _extract_matrix(arena: Arena, model: Model, numbers: Integers) -> None:
     """`numbers` has each node's number in the model, or −1."""
-    Q, A, n, size = model.reduction.original.Q, model.reduction.original.A, len(model.c), len(model.nodes)
+    Q, A, n, size = model.reduction.original.Q, model.reduction.A, len(model.c), len(model.nodes)
     of_rows, room = numbers[len(model.reduction.c) :], len(Q.rows) + 2 * len(A.rows)
     starts, splits = addresses(arena, size + 2), addresses(arena, n)
     neighbours, values, end = integers(arena, room), floats(arena, room), 0

@@ -1,4 +1,4 @@
-"""Presolve: fixed variables, variables in no row, and rows that are empty, single or free.
+"""The first stage of presolve: fixed variables, variables in no row, and rows that are empty, single or free.
 
 Variables and rows are numbered together as *nodes*: variable j is node j, and row i is node n + i.
 """
@@ -6,7 +6,9 @@ Variables and rows are numbered together as *nodes*: variable j is node j, and r
 import math
 
 from kernelqp.arrays import Flags, Floats, Integers, Short
+from kernelqp.prepare.columns import Columns
 from kernelqp.prepare.original import Original, first_cone_node
+from kernelqp.prepare.tape import Tape
 from kernelqp.prepare.tolerances import ROW_ROUNDING, Tolerances, excusable
 from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, copy, flags, floats, integers
@@ -56,6 +58,10 @@ class Reduction(Struct):
     # A node is looked at once, and again whenever one of its entries goes.
     pending: Integers
     waiting: int
+    # Where the second stage has followed: A as it left it, what it took out of the objective, and what it did.
+    A: Columns
+    constant: float
+    tape: Tape
 
 
 @primitive("allocator")
@@ -66,7 +72,7 @@ def _new_rows(arena: Arena, count: int) -> list[_Row]:
 @entry
 def presolve(arena: Arena, original: Original, eps: Tolerances, minimal: bool, keeps_conflicts: bool) -> Reduction:
     reduction, A, size, n = Reduction(arena), original.A, len(original.lower), len(original.c)
-    reduction.original, reduction.eps = original, eps
+    reduction.original, reduction.eps, reduction.A, reduction.tape = original, eps, A, Tape(arena)
     reduction.minimal, reduction.keeps_conflicts = minimal, keeps_conflicts
     reduction.kept, reduction.lower, reduction.upper = flags(arena, size), floats(arena, size), floats(arena, size)
     reduction.c, reduction.x = floats(arena, n), floats(arena, n)
@@ -206,6 +212,12 @@ def _is_excused(reduction: Reduction, row: _Row, miss: float, term: float) -> bo
         return False
     reduction.has_missed = reduction.has_missed or miss > ROW_ROUNDING * (terms + unit)
     return True
+
+
+@compiled
+def side_noise(reduction: Reduction, i: int) -> float:
+    """A side of this row that is no larger is a computed zero."""
+    return ROW_ROUNDING * min(reduction.rows[i].largest, 1.0) * _extent(reduction)
 
 
 @compiled

@@ -3,12 +3,13 @@
 from kernelqp.arrays import Floats
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.presolve import NONE, Reduction
+from kernelqp.prepare.reductions.rounds import undo
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import fill
 
 
-@entry
-def unscale(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their_multipliers: Floats) -> None:
+@compiled
+def _unscale(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their_multipliers: Floats) -> None:
     """Write the model's point in the user's units and places. Removed nodes get zeros."""
     fill(their_x, 0.0)
     fill(their_multipliers, 0.0)
@@ -22,13 +23,28 @@ def unscale(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their
 def restore(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their_multipliers: Floats) -> None:
     """Write the point of the original that this point of the model stands for."""
     reduction = model.reduction
-    unscale(model, x, multipliers, their_x, their_multipliers)
+    _unscale(model, x, multipliers, their_x, their_multipliers)
     # An iterate may miss its bounds by a residual.
-    for j in range(len(their_x)):
-        their_x[j] = (
-            min(max(their_x[j], reduction.lower[j]), reduction.upper[j]) if reduction.kept[j] else reduction.x[j]
-        )
+    for j in model.nodes[: len(x)]:
+        their_x[j] = min(max(their_x[j], reduction.lower[j]), reduction.upper[j])
+    undo(reduction, their_x, their_multipliers, 1.0)
+    for j in reduction.removed[: reduction.removed_count]:
+        their_x[j] = reduction.x[j]
     restore_multipliers(reduction, their_x, their_multipliers, 1.0)
+
+
+@entry
+def unscale(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their_multipliers: Floats) -> None:
+    """The same for a ray, or for the rows' multipliers in a certificate, as far back as the first stage of presolve."""
+    matrix = model.matrix
+    _unscale(model, x, multipliers, their_x, their_multipliers)
+    if model.reduction.tape.count:
+        for j in range(len(x)):
+            pull = 0.0
+            for p in range(matrix.splits[j], matrix.starts[j + 1]):
+                pull += matrix.values[p] * multipliers[matrix.neighbours[p]]
+            their_multipliers[model.nodes[j]] = -pull / (model.units[j] * model.cost_scale)
+        undo(model.reduction, their_x, their_multipliers, 0.0)
 
 
 @entry
@@ -38,9 +54,10 @@ def restore_multipliers(reduction: Reduction, x: Floats, multipliers: Floats, ob
     Variables are taken in the reverse order of their removal, so that every other multiplier in a column is known.
     """
     Q, A, s, y = reduction.original.Q, reduction.original.A, multipliers, multipliers[len(x) :]
+    for j in reduction.removed[: reduction.removed_count]:
+        s[j] = 0.0
     for j in range(len(x)):
-        if reduction.kept[j]:
-            _return_to_source(reduction, s, y, j)
+        _return_to_source(reduction, s, y, j)
     for k in range(reduction.removed_count - 1, -1, -1):
         j = reduction.removed[k]
         gradient = reduction.original.c[j]

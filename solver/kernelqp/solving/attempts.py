@@ -26,6 +26,8 @@ from kernelqp.verdicts.optimality import Assessment, is_optimal, new_assessment,
 
 # Steps without a gain after which an attempt that has another behind it gives way.
 BRIEF_PATIENCE = 6
+# The one after both stages of presolve is the likeliest to succeed, so it has more.
+SIMPLIFIED_PATIENCE = 20
 # How often the origin is moved to the point found.
 REFINEMENTS = 2
 
@@ -69,6 +71,8 @@ class Attempts:
         if curvature.lift is not None and self._best.status == Status.STALLED:
             self.assessment = new_assessment(original := lifted(original, curvature.lift))
             self._report.note_lift(curvature.lift)
+        if is_default and not guess and curvature.lift is None and not self._options.needs_exact_optimum:
+            yield from self._simplified()
         yield solve(original)
         if self._near_miss and self._best.status == Status.STALLED:
             eased = solve(self._near_miss.eased)
@@ -78,6 +82,11 @@ class Attempts:
             yield self._cold(original, cautious=True)
         if is_default:
             yield from self._refinements(original)
+
+    def _simplified(self) -> Iterator[Ending | Proof]:
+        if system := self._workspace.simplified_system(self._journal):
+            method = from_cold(system, self._table, self._journal.checkpoint, patience=SIMPLIFIED_PATIENCE)
+            yield self._attempt(system, method, self.assessment, brief=True)
 
     def _refinements(self, original: Original) -> Iterator[Ending | Proof]:
         """Solve with the origin at the best point, where no level hides anything, and go on from that solution."""

@@ -18,7 +18,8 @@ class Trials:
     """As `explain.trials` describes them."""
 
     def __init__(self, run: Run, options: Options, journal: Journal) -> None:
-        self._run, self._asked, self._journal, self._workspace = run, options, journal, Workspace()
+        self._run, self._asked, self._journal = run, options, journal
+        self._workspace = Workspace(may_simplify=False)  # most trials start from the one before
         self._supervision = Supervision(checkpoint=journal.checkpoint, memory_limit=journal.memory_limit)
         self._guess: Guess | None = None
         self._trace = Trace()

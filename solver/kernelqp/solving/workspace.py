@@ -14,12 +14,13 @@ from kernelqp.prepare.conic import conic_form
 from kernelqp.prepare.given_start import Guess
 from kernelqp.prepare.noise import NoiseFilter
 from kernelqp.prepare.original import Original, load_Q, load_vectors, minimising
-from kernelqp.prepare.presolve import presolve
+from kernelqp.prepare.presolve import Reduction, presolve
+from kernelqp.prepare.reductions.rounds import is_promising, simplify
 from kernelqp.prepare.scaling import scaled_model
 from kernelqp.prepare.tolerances import aimed_at
 from kernelqp.problem import Problem, compressed, is_conic, quadratic_rows
 from kernelqp.result import Status
-from kernelqp.runtime.memory import OwnedArena
+from kernelqp.runtime.memory import Arena, OwnedArena
 from kernelqp.solving.convex_rows import ConvexRows, convex_rows, curvature_signs
 from kernelqp.solving.ending import Proof
 from kernelqp.solving.journal import Journal
@@ -34,7 +35,8 @@ class Workspace:
     original: Original
     assessment: Assessment
 
-    def __init__(self) -> None:
+    def __init__(self, *, may_simplify: bool = True) -> None:
+        self._may_simplify = may_simplify
         self._Q: Compressed | None = None
         self._A: Compressed | None = None
         self._options: Options | None = None
@@ -106,6 +108,16 @@ class Workspace:
             return self._system
         return self.fresh_system(self.original, journal)
 
+    def simplified_system(self, journal: Journal) -> System | None:
+        """One from both stages of presolve, if the second is of use. It suits only these vectors, so it is not kept."""
+        if not (self._may_simplify and is_promising(self.original)):
+            return None
+        self._system, arena = None, OwnedArena()
+        reduction = presolve(arena, self.original, self.tolerances, False, False)
+        if reduction.conflict_sign or not simplify(arena, reduction, journal.checkpoint):
+            return None
+        return self._system_of(arena, reduction, journal)
+
     def fresh_system(
         self, original: Original, journal: Journal, *, minimal: bool = False, other_scaling: bool = False
     ) -> System | Proof:
@@ -124,11 +136,15 @@ class Workspace:
             if certificate and not prover.is_excusable(certificate, by_itself=True):
                 return Proof(Status.INFEASIBLE, certificate)
             reduction = presolve(arena, original, self.tolerances, minimal, True)
-        turned = new_turned(arena, scaled_model(arena, reduction, other_scaling))
-        graph, n = turned.graph, original.c_length - reduction.removed_count
+        system = self._system_of(arena, reduction, journal, other_scaling)
+        self._system = system if is_usual else None
+        return system
+
+    def _system_of(self, arena: Arena, reduction: Reduction, journal: Journal, other_scaling: bool = False) -> System:
+        model = scaled_model(arena, reduction, other_scaling)
+        turned = new_turned(arena, model)
+        graph, n = turned.graph, model.c_length
         if self._ldl is None or self._ldl.positive != n or not is_same_graph(self._ldl.graph, graph):
             self._ldl = None  # freed before the next is made
             self._ldl = analyse(graph, n, journal.checkpoint, journal.memory_limit)
-        system = new_system(OwnedArena(), turned, self._ldl, self.tolerances)
-        self._system = system if is_usual else None
-        return system
+        return new_system(OwnedArena(), turned, self._ldl, self.tolerances)
