@@ -10,7 +10,7 @@ import typer
 from kernelqp_cli.exits import EXIT_CODES, Exit
 
 app = typer.Typer(
-    help="Convex quadratic programming, here or as a service.",
+    help="Convex quadratic programming, locally or as a service.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -19,17 +19,17 @@ app = typer.Typer(
 )
 
 Url = Annotated[
-    str | None, typer.Option(envvar="KERNELQP_URL", help="The service. Its key is read from KERNELQP_API_KEY.")
+    str | None, typer.Option(envvar="KERNELQP_URL", help="The service's URL. Put the key in KERNELQP_API_KEY.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
-RedisUrl = Annotated[str | None, typer.Option(help="Such as redis://:password@host:6379/0.")]
+RedisUrl = Annotated[str | None, typer.Option(help="Redis's URL, such as redis://:password@host:6379/0.")]
 DataDir = Annotated[Path | None, typer.Option(help="Where the embedded Redis and the files are kept.")]
 Id = Annotated[str, typer.Argument(metavar="ID")]
 IdOrFilter = Annotated[str | None, typer.Argument(metavar="[ID]", help="Or give --label or --state.")]
 State = Annotated[str | None, typer.Option(help="queued, running, completed, failed or cancelled.")]
-Labels = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="May be repeated.")]
+Labels = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Filter by label. May be repeated.")]
 Limit = Annotated[int, typer.Option(min=1, help="How many to list.")]
-Owner = Annotated[str | None, typer.Option(help="For an admin: the name whose work is meant.")]
+Owner = Annotated[str | None, typer.Option(help="For admins: the team to act on.")]
 
 
 def _version(asked: bool) -> None:
@@ -54,14 +54,16 @@ def _options(
 
 @app.command()
 def serve(
-    host: Annotated[str | None, typer.Option(help="By default 127.0.0.1.")] = None,
-    port: Annotated[int | None, typer.Option(help="By default 8000; 0 for any that is free.")] = None,
+    host: Annotated[str | None, typer.Option(help="The address to listen on; 127.0.0.1 by default.")] = None,
+    port: Annotated[int | None, typer.Option(help="8000 by default; 0 picks a free port.")] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Solver slots. By default the cores; 0 for the API alone.")
+        int | None, typer.Option(help="The number of workers; one per core by default. 0 runs only the API.")
     ] = None,
     data_dir: DataDir = None,
     redis_url: RedisUrl = None,
-    allow_open: Annotated[bool, typer.Option("--allow-open", help="Serve beyond loopback with no API keys.")] = False,
+    allow_open: Annotated[
+        bool, typer.Option("--allow-open", help="Let other machines connect without API keys.")
+    ] = False,
 ) -> None:
     """Run the API and its workers. With no Redis URL it starts a Redis of its own.
 
@@ -77,7 +79,7 @@ def serve(
 @app.command()
 def worker(
     redis_url: RedisUrl = None,
-    concurrency: Annotated[int | None, typer.Option(help="Solver slots. By default the cores.")] = None,
+    concurrency: Annotated[int | None, typer.Option(help="The number of workers; one per core by default.")] = None,
 ) -> None:
     """Run workers for the service that uses this Redis."""
     from kernelqp_worker.launcher import run_worker
@@ -88,7 +90,7 @@ def worker(
 
 @app.command()
 def backup(file: Path, data_dir: DataDir = None) -> None:
-    """Copy the embedded store and its files to one file, as they are at one moment. The service may be running."""
+    """Save a snapshot of the embedded store and its files to one file. The service may be running."""
     from kernelqp_service.hosting import backup as backups
     from kernelqp_service.settings import ServiceSettings
 
@@ -110,28 +112,30 @@ def solve(
     url: Url = None,
     as_json: Json = False,
     output: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Save the solution, as .csv or .json.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the convergence.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Save a convergence plot.")] = None,
     method: Annotated[str | None, typer.Option(help="predictor_corrector, large_update or small_update.")] = None,
     kernel: Annotated[str | None, typer.Option(help="A name, NAME:p=2,q=log_n, or a JSON object.")] = None,
     eps_abs: Annotated[float | None, typer.Option(help="The absolute tolerance; 1e-8 by default.")] = None,
     eps_rel: Annotated[float | None, typer.Option(help="The relative tolerance; 1e-8 by default.")] = None,
-    max_iterations: Annotated[int | None, typer.Option(help="The default suits the method.")] = None,
+    max_iterations: Annotated[int | None, typer.Option(help="The default depends on the method.")] = None,
     time_limit: Annotated[float | None, typer.Option(help="In seconds.")] = None,
-    threads: Annotated[int | None, typer.Option(help="For the dense blocks of a large problem.")] = None,
+    threads: Annotated[int | None, typer.Option(help="Threads for factorising a large problem.")] = None,
     theta: Annotated[float | None, typer.Option(help="Algorithm 1: the update of mu.")] = None,
     tau: Annotated[float | None, typer.Option(help="Algorithm 1: the threshold of the proximity.")] = None,
     eps: Annotated[float | None, typer.Option(help="Algorithm 1: the accuracy.")] = None,
     step: Annotated[str | None, typer.Option(help="Algorithm 1: search, ratio or theory.")] = None,
     step_fraction: Annotated[float | None, typer.Option(help="Algorithm 1: the ratio step's fraction.")] = None,
-    start: Annotated[str | None, typer.Option(help="Algorithm 1: JSON with x, y and s, or a file of it.")] = None,
-    warm_start: Annotated[str | None, typer.Option(help="JSON with x, or a file of it, as --json prints.")] = None,
-    explain: Annotated[bool, typer.Option("--explain", help="If infeasible, say why and what to change.")] = False,
+    start: Annotated[str | None, typer.Option(help="Algorithm 1: x, y and s, as JSON or a JSON file.")] = None,
+    warm_start: Annotated[str | None, typer.Option(help="JSON or a JSON file with x, as --json prints.")] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="If infeasible, find an IIS and a fix.")] = False,
     relax_weights: Annotated[str | None, typer.Option(help="For --explain: JSON with rows, cones and bounds.")] = None,
-    vertex: Annotated[bool, typer.Option("--vertex", help="Give a vertex, as the simplex method would.")] = False,
-    sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Give every price, with its range.")] = False,
-    sensitivity_of: Annotated[str | None, typer.Option(help="The same for some: JSON with rows and variables.")] = None,
+    vertex: Annotated[bool, typer.Option("--vertex", help="Return a vertex, as simplex would.")] = False,
+    sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Report shadow prices and ranges.")] = False,
+    sensitivity_of: Annotated[
+        str | None, typer.Option(help="As --sensitivity, for the rows and variables in this JSON.")
+    ] = None,
 ) -> None:
-    """Solve the problem in a file, here or on a service."""
+    """Solve the problem in a file, locally or on a service."""
     from kernelqp_cli.solving import solve_file
 
     flags = {"method": method, "kernel": kernel, "eps_abs": eps_abs, "eps_rel": eps_rel, "threads": threads}
@@ -212,7 +216,7 @@ def delete(
 
 @app.command()
 def usage(url: Url = None, owner: Owner = None, as_json: Json = False) -> None:
-    """Show what the key's name uses, beside its limits. An admin sees every name."""
+    """Show your team's usage and limits. An admin sees every team."""
     from kernelqp_cli import remote
 
     remote.show_usage(url, owner, as_json)
@@ -220,7 +224,7 @@ def usage(url: Url = None, owner: Owner = None, as_json: Json = False) -> None:
 
 @app.command()
 def kernels(as_json: Json = False) -> None:
-    """List the kernels, with their parameters and bounds."""
+    """List the kernels, with their parameters and complexity bounds."""
     from kernelqp_cli.research import show_kernels
 
     show_kernels(as_json)

@@ -84,7 +84,7 @@ def show_usage(url: str | None, owner: str | None, as_json: bool) -> None:
         )
         for each in names
     ]
-    print_table([("name", "stored bytes", "queued", "running", "solving seconds"), *rows])
+    print_table([("team", "stored bytes", "queued", "running", "solving seconds"), *rows])
 
 
 def _beside(used: int, limit: int | None) -> str:

@@ -27,9 +27,9 @@ from kernelqp_protocol.operations import NameUsage
 class Client:
     """A connection to a service. Keep one for many calls; threads may share it, and it survives a fork and a pickle.
 
-    The URL and the key default to KERNELQP_URL and KERNELQP_API_KEY. `timeout` bounds the silence in an ordinary
-    request and `upload_timeout` that in a submission. A request is retried `retries` times, and a wait rides out a
-    service that is away for up to `outage` seconds. `ca_file`, or KERNELQP_CA_FILE, holds a private CA to trust.
+    The URL and the key default to KERNELQP_URL and KERNELQP_API_KEY. `timeout` is how many seconds a request may go
+    without any data, and `upload_timeout` is the same for a submission. A request is retried `retries` times. Waiting
+    for a result survives an outage of up to `outage` seconds. `ca_file`, or KERNELQP_CA_FILE, is a private CA to trust.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class Client:
         labels: Mapping[str, str] | None = None,
         **options: Any,
     ) -> Result:
-        """Submit it and wait for its result. `callback`, `verbose` and the options are as in `kernelqp.solve`."""
+        """Submit a problem and wait for its result. `callback`, `verbose` and options are as in `kernelqp.solve`."""
         callback = printing(callback) if verbose else callback
         return self._solve(problem, Extras(options, priority, labels), timeout, callback)[1]
 
@@ -123,7 +123,7 @@ class Client:
         keep_problem: bool = False,
         **options: Any,
     ) -> "Job":
-        """Returns as soon as the job is stored."""
+        """Submit a problem, and return its job without waiting for the result."""
         extras = Extras(options, priority, labels, idempotency_key, keep_problem)
         job = self._run(self._operations.submit(problem, extras))
         return Job(job["id"], self, warnings_of(problem))
@@ -143,7 +143,7 @@ class Client:
         return Batch(self._run(self._operations.submit_batch(problems, variations, extras))["id"], self)
 
     def job(self, id: str, *, owner: str | None = None) -> "Job":
-        """The handle of an earlier job. Nothing is asked until it is used. Only an admin may name an `owner`."""
+        """The handle of an earlier job. No request is sent until it is used. Only an admin may name an `owner`."""
         return Job(id, self, _owner=owner)
 
     def batch(self, id: str, *, owner: str | None = None) -> "Batch":
@@ -185,7 +185,7 @@ class Client:
         return self._run(self._operations.delete_all(Filter(state, labels, owner)))
 
     def usage(self, *, owner: str | None = None) -> list[NameUsage]:
-        """What the key's name uses, beside its limits. An admin gets every name's."""
+        """Your team's usage and limits. An admin gets every team's."""
         return self._run(self._operations.usage(owner))
 
     def close(self) -> None:
@@ -270,7 +270,7 @@ class Batch:
         return BatchDocument.model_validate(self._client._run(self._client._operations.look(self._target)))
 
     def results(self, timeout: float | None = None) -> list[Result | KernelQPError]:
-        """Wait for every item. One that has no result gives its exception, which is not raised."""
+        """Wait for every item. For an item with no result, its exception is returned, not raised."""
         return self._client._run(self._client._operations.results(self._target, timeout))
 
     def cancel(self) -> None:
@@ -298,7 +298,7 @@ class Solver(Sequence):
         verbose: bool = False,
         **options: Any,
     ) -> Result:
-        """From its last solution, from none with `warm_start=False`, or from a result. Options hold for this solve."""
+        """Solve from the last solution. `warm_start` may be another result, or False. Options apply to this solve."""
         problem, callback = self.problem, printing(callback) if verbose else callback
         while True:
             try:

@@ -38,7 +38,7 @@ def endpoint(url: str | None, api_key: str | None, ca_file: str | os.PathLike[st
     url, ca_file = url or os.environ.get("KERNELQP_URL") or DEFAULT_URL, ca_file or os.environ.get("KERNELQP_CA_FILE")
     api_key = (api_key or os.environ.get("KERNELQP_API_KEY", "")).strip()
     if not (api_key.isascii() and api_key.isprintable()):
-        raise ServiceError("The API key has characters that no key has.")
+        raise ServiceError("The API key contains invalid characters. Check how it was copied.")
     with suppress(httpx.InvalidURL):
         if (parsed := httpx.URL(url)).scheme in ("http", "https") and parsed.host:
             return Endpoint(url, api_key, os.path.realpath(ca_file) if ca_file else None)

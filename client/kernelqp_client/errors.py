@@ -23,7 +23,7 @@ class Unauthorized(ServiceError):
 
 
 class NotFound(ServiceError):
-    """There is no such job or batch under this key."""
+    """The job or batch does not exist, has expired, or belongs to another team."""
 
 
 class Unavailable(ServiceError):
@@ -45,7 +45,7 @@ class JobCancelled(JobFailed):
 
 
 class WaitTimeout(_AboutAJob, TimeoutError):
-    """The job or batch with this `id` has not ended yet. It goes on, and can be waited for again."""
+    """The job or batch with this `id` has not ended yet. It is not cancelled, so you can wait again."""
 
 
 _BY_STATUS = {401: Unauthorized, 403: Unauthorized, 404: NotFound} | dict.fromkeys(
@@ -83,7 +83,7 @@ def is_distrust(outcome: object) -> bool:
 
 
 def still_going(name: str) -> WaitTimeout:
-    return WaitTimeout(f"{name} has not been seen to end. It goes on, and can be waited for again.", name)
+    return WaitTimeout(f"{name} did not finish within the timeout. It is not cancelled, so you can wait again.", name)
 
 
 def ending_error(job: str, failure: Failure | None) -> KernelQPError:

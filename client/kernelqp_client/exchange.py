@@ -133,4 +133,4 @@ def _document(response: httpx.Response) -> Any:
 
 
 def foreign_answer(response: httpx.Response) -> KernelQPError:
-    return ServiceError("The answer is not one of kernelqp's. Check the URL.", response.status_code)
+    return ServiceError("The response did not come from kernelqp. Check the URL.", response.status_code)

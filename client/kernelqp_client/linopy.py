@@ -37,7 +37,7 @@ def solve(
     """Solve a linopy model or a PyPSA network, and write the solution and the dual values into it.
 
     With a URL it solves on that service, and otherwise in this process. The options are those of `kernelqp.solve`.
-    A network's model is built anew, unless it has one that is yet to be solved. `rebuild` overrules that.
+    A network's model is rebuilt, unless it has one that is not yet solved. `rebuild` overrides that.
     """
     pypsa = sys.modules.get("pypsa")
     with closing(Place(url, api_key)) as place:

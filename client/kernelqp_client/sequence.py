@@ -20,11 +20,11 @@ class Sequence:
 
     @property
     def problem(self) -> Problem:
-        """As it now stands."""
+        """The problem, with every update so far."""
         return self._problem
 
     def update(self, **changes: Any) -> None:
-        """Change any fields, as `Problem.replace` does. The sizes stay. A change that is refused changes nothing."""
+        """Change any fields, as `Problem.replace` does. The sizes must not change. A refused update has no effect."""
         self._problem = updated(self._problem, changes)
 
     def _next(self, warm_start: Any, options: Mapping[str, Any]) -> Extras:

@@ -14,7 +14,7 @@ from kernelqp_protocol.results import ResultDocument
 
 
 class BatchRequest(Submission):
-    """Either `problems`, or one `problem` with its `variations`. Each item is checked alone, and fails alone."""
+    """Either `problems`, or one `problem` with its `variations`. An invalid item does not affect the others."""
 
     problems: list[Annotated[ProblemDocument, LATER]] | None = None
     problem: Annotated[ProblemDocument, LATER] | None = None
@@ -63,7 +63,7 @@ class BatchPage(Reply):
 class BatchItem(Reply):
     index: int
     job: str
-    """The item's id, for the routes of jobs."""
+    """The item's job id, for use under /v1/jobs."""
     state: State
     error: Failure | None
     result: ResultDocument | None

@@ -21,18 +21,18 @@ class Kind(NamedTuple):
 KINDS = {
     "bad-request": Kind(400, "The request is not well formed."),
     "unauthorized": Kind(401, "The key is missing or unknown."),
-    "forbidden": Kind(403, "Only an admin may name another owner. Without keys, only this machine may call."),
-    "not-found": Kind(404, "There is no such thing under this key, or it has expired."),
+    "forbidden": Kind(403, "Only admins may act on another team. Without keys, only localhost may connect."),
+    "not-found": Kind(404, "It does not exist, has expired, or belongs to another team."),
     "method-not-allowed": Kind(405, "This route does not take that method."),
     "timeout": Kind(408, "The body stopped arriving."),
-    "conflict": Kind(409, "The job does not allow it: by its state, as a batch's item, or by not keeping its problem."),
+    "conflict": Kind(409, "The job is in the wrong state, is part of a batch, or did not keep its problem."),
     "no-result": Kind(409, "The job has no result."),
-    "too-large": Kind(413, "A limit on size is exceeded."),
+    "too-large": Kind(413, "A size limit is exceeded."),
     "unsupported-encoding": Kind(415, "The body's Content-Encoding is not gzip."),
-    "invalid-problem": Kind(422, "A field must change, or the Idempotency-Key came with another body before."),
-    "idempotency-key-reused": Kind(422, "This Idempotency-Key came with another body before."),
-    "too-many-jobs": Kind(429, "This name has too many queued jobs, or no room in its quota. See Retry-After."),
-    "over-quota": Kind(429, "This name has no room left in its quota. See Retry-After."),
+    "invalid-problem": Kind(422, "A field is invalid, or the Idempotency-Key was used with a different body."),
+    "idempotency-key-reused": Kind(422, "This Idempotency-Key was used with a different body."),
+    "too-many-jobs": Kind(429, "The team has too many queued jobs, or its quota is full. See Retry-After."),
+    "over-quota": Kind(429, "The team's storage quota is full. See Retry-After."),
     "internal": Kind(500, "The service failed. Its log has the cause, under the request's id."),
     "unavailable": Kind(503, "The service cannot do this now, and `reason` says why. See Retry-After."),
     "worker-lost": Kind(None, "The job lost its worker three times."),
@@ -76,7 +76,7 @@ class Failure(Reply):
 
 
 class ErrorDocument(Failure):
-    """An error as RFC 9457 has it. `type` is stable, and `detail` says what to change."""
+    """An error in the format of RFC 9457. `type` is stable, and `detail` says what to change."""
 
     title: str
     status: int

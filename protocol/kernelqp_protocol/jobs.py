@@ -32,7 +32,7 @@ class Sizes(Reply):
     entries: int
     cones: int = 0
     quadratic_rows: int = 0
-    """They are among the `rows`."""
+    """These are also counted in `rows`."""
 
 
 class JobLinks(Reply):
@@ -54,14 +54,14 @@ class Stored(Reply):
     created_at: datetime
     finished_at: datetime | None
     expires_at: datetime | None
-    """When it will be deleted. It is set at the end."""
+    """When it will be deleted. This is set once it ends."""
     warnings: list[str] = Field(default_factory=list)
-    """Where the service did not do as it was asked, such as a time limit that it lowered."""
+    """Anything that the service changed, such as a time limit that it lowered."""
 
 
 class Job(Stored):
     status: Status | None
-    """The result's, once there is one."""
+    """The result's status, once there is a result."""
     attempts: int
     name: str | None
     batch: str | None
@@ -77,9 +77,9 @@ class Job(Stored):
     error: Failure | None
     links: JobLinks
     result: ResultDocument | None
-    """Only in the answer to a request with `Prefer: wait`."""
+    """Only in the response to a request with `Prefer: wait`."""
     keep_problem: bool = False
-    """Its problem is kept, for as long as it is."""
+    """Whether the problem is stored for as long as the job is."""
     from_job: str | None = None
     """The job whose problem it changed."""
 

@@ -17,23 +17,23 @@ class Health(Reply):
 
 
 class NameUsage(Reply):
-    """What one name uses, beside its limits. A limit that is null is not set."""
+    """One team's usage and limits. Null means no limit."""
 
     name: str | None
-    """Empty where the service has no keys. Null for work that no key has claimed since an upgrade."""
+    """The team. Empty if the service has no keys. Null for jobs from before an upgrade that no key has claimed."""
     stored_bytes: int
-    """With the room that is kept for the results to come."""
+    """Includes the space reserved for pending results."""
     quota_bytes: int | None
     queued_jobs: int
     max_queued_jobs: int
     running_jobs: int
     max_running_jobs: int | None
     solving_seconds: float
-    """The slots' time, in all. Deleting does not lower it."""
+    """Total worker time. Deleting jobs does not lower it."""
     file_bytes: int = 0
     """The part of `stored_bytes` that is in files. The rest is in Redis's memory."""
     memory_quota_bytes: int | None = None
-    """The limit on that rest."""
+    """The limit on the part of `stored_bytes` that is in Redis's memory."""
 
 
 class Usage(Reply):

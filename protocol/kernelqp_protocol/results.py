@@ -46,7 +46,7 @@ RESULT_FIELDS = _FIELDS[Result]
 
 
 class ResidualsDocument(Reply):
-    """On the problem's own data, in the max norm."""
+    """Measured on the original problem, in the max norm."""
 
     primal: float
     dual: float
@@ -64,7 +64,7 @@ class CertificateDocument(Reply):
 
 
 class TimingsDocument(Reply):
-    """Seconds before the starting point, from there to the end, and in all."""
+    """Seconds spent on setup, on solving, and in total."""
 
     setup: float
     solve: float
@@ -79,13 +79,13 @@ class SideDocument(Reply):
 
 
 class MemberDocument(SideDocument):
-    """One side of a row, or one bound of a variable."""
+    """One limit of a row, or one bound of a variable."""
 
     value: float
 
 
 class ChangeDocument(SideDocument):
-    """A side, and where it is moved."""
+    """A limit or a bound, with its old and new values."""
 
     old: float
     new: float
@@ -113,12 +113,12 @@ class ConeChangeDocument(ConeDocument):
 
 
 class ConflictDocument(Reply):
-    """Sides that cannot all be met."""
+    """Constraints that cannot all be met."""
 
     rows: list[MemberDocument]
     bounds: list[MemberDocument]
     irreducible: bool
-    """It has been shown that no member can be spared."""
+    """True if the conflict is an IIS: removing any one constraint makes the rest feasible."""
     cones: list[ConeMemberDocument] = Field(default_factory=list)
 
 
@@ -133,7 +133,7 @@ class RelaxationDocument(Reply):
 
 
 class LimitDocument(Reply):
-    """One finite side of a row, or one finite bound of a variable."""
+    """One finite limit of a row, or one finite bound of a variable."""
 
     kind: Literal["row", "bound"]
     index: int
@@ -143,15 +143,15 @@ class LimitDocument(Reply):
     price_down: float | None
     """The slope of the optimal objective just below `value`. Null if that move is infeasible."""
     price_up: float | None
-    """The same just above it."""
+    """The slope just above `value`."""
     lowest: float | None
-    """How far `value` can fall with exactly that slope. Null for no end."""
+    """How far `value` can fall with exactly that slope. Null if unlimited."""
     highest: float | None
     """How far it can rise."""
 
 
 class CostDocument(Reply):
-    """A variable's entry of c, and the range in which x stays optimal. Null is no end."""
+    """A variable's entry of c, and the range in which x stays optimal. An unlimited end is null."""
 
     index: int
     name: str | None
@@ -161,7 +161,7 @@ class CostDocument(Reply):
 
 
 class SensitivityDocument(Reply):
-    """Prices and ranges that depend on no basis."""
+    """Shadow prices and ranges. They do not depend on a choice of basis."""
 
     limits: list[LimitDocument]
     costs: list[CostDocument]
@@ -195,13 +195,13 @@ class ResultDocument(Reply):
     row_values: list[float] | None = None
     """Ax, with ½ x'Qx added in a quadratic row."""
     accuracy: Measured = None
-    """Without a verdict: about the `eps_abs` and `eps_rel` at which the point would be optimal."""
+    """If the solve stopped early: roughly the `eps_abs` and `eps_rel` at which the point would be optimal."""
     conflict: ConflictDocument | None = None
     """For an infeasible problem, with the option `explain`."""
     relaxation: RelaxationDocument | None = None
     """For an infeasible problem, with the option `explain`."""
     polished: bool | None = None
-    """Of an optimum: its active constraints hold to rounding error, and every other dual value is exactly 0."""
+    """True if the optimum's active constraints hold to rounding error, and every other dual value is exactly 0."""
     is_vertex: bool | None = None
     """With the option `vertex`: whether x and the dual values are vertices."""
     sensitivity: SensitivityDocument | None = None

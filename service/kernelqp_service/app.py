@@ -31,7 +31,7 @@ from kernelqp_worker.logs import log_as_json
 
 DESCRIPTION = (
     "Convex quadratic programming as a service. Submit a problem, and poll or wait for its result and its trace. "
-    "Bodies may be gzipped or MessagePack, and `Accept: application/msgpack` gives answers with raw buffers."
+    "Bodies may be gzipped or MessagePack, and `Accept: application/msgpack` gives responses with raw buffers."
 )
 # At a shutdown, a request that is not a wait has this long to end by itself.
 GRACE_SECONDS = 3

@@ -90,7 +90,7 @@ class ServiceSettings(WorkerSettings):
     def _plain_path(cls, text: str) -> str:
         path = f"/{text.strip('/')}".rstrip("/")
         if not _PREFIX.fullmatch(path) or path in _OWN_PATHS:
-            raise ValueError("it must be a plain path such as /kernelqp, and none of the service's own")
+            raise ValueError("it must be a plain path such as /kernelqp, and not one of the service's routes")
         return path
 
     @field_validator("cors_origins")

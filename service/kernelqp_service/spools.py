@@ -20,7 +20,7 @@ def spool_folder(data_folder: Path | None) -> Path | None:
     """The service's own folder comes first, since the system's is often in memory. None if there is neither."""
     with suppress(OSError):
         return data_folder or Path(tempfile.gettempdir())
-    log.warning("There is no temporary folder, so large bodies and answers stay in memory. Set TMPDIR.")
+    log.warning("There is no temporary folder, so large requests and responses stay in memory. Set TMPDIR.")
     return None
 
 

@@ -25,7 +25,7 @@ def _driver() -> Any:
 
 
 class Solver:
-    """Solves one problem again and again as its numbers change, and keeps whatever each change leaves valid.
+    """Solves one problem again and again as its numbers change, and reuses earlier work where it can.
 
     The options are those of `solve`. Keep a solver to one thread at a time.
     """
@@ -38,11 +38,11 @@ class Solver:
 
     @property
     def problem(self) -> Problem:
-        """As it now stands."""
+        """The problem, with every update so far."""
         return self._problem
 
     def update(self, **changes: Any) -> None:
-        """Change any fields, as `Problem.replace` does. The sizes stay. A change that is refused changes nothing."""
+        """Change any fields, as `Problem.replace` does. The sizes must not change. A refused update has no effect."""
         self._problem = updated(self._problem, changes)
 
     def solve(
@@ -53,7 +53,7 @@ class Solver:
         verbose: bool = False,
         **options: Any,
     ) -> Result:
-        """From its last solution, from none with `warm_start=False`, or from a result. Options hold for this solve."""
+        """Solve from the last solution. `warm_start` may be another result, or False. Options apply to this solve."""
         result = self._run(warm_start, callback, verbose, options)
         self._last = as_guess(result) or self._last
         return result
@@ -63,7 +63,7 @@ class Solver:
     ) -> Result:
         driver = _driver()
         if callback is not None and not callable(callback):
-            raise InvalidProblem("callback must be a function of one row of the trace.", "callback")
+            raise InvalidProblem("callback must be a function that takes one row of the trace.", "callback")
         problem = require_problem(self._problem)
         guess, parsed = self._last if warm_start is True else None, self._options
         if options or not isinstance(warm_start, bool):

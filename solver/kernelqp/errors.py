@@ -23,7 +23,7 @@ _FOREIGN_NAMES = {
 _QUADPROG_ADVICE = {
     **dict.fromkeys(
         ("H", "f", "Aeq", "beq", "Aineq", "bineq"),
-        " Here b means Ax = b. quadprog's b goes in row_upper; its Aeq goes below A, with beq as both sides.",
+        " Here b means Ax = b. quadprog's b goes in row_upper; its Aeq goes below A, with beq as both limits.",
     ),
     **dict.fromkeys(
         ("Dmat", "dvec", "Amat", "bvec", "meq"),

@@ -57,7 +57,7 @@ KernelOption = Annotated[
 
 
 class Start(Request):
-    """A point strictly inside the bounds, with multipliers of the signs that those bounds ask for."""
+    """A point strictly inside the bounds, with dual values whose signs match those bounds."""
 
     x: Vector
     y: Vector = Field(default_factory=list)
@@ -70,7 +70,7 @@ class Start(Request):
 
 
 class WarmStart(Request):
-    """A guess at the solution, such as an earlier one. Any point will do; one with its multipliers does best."""
+    """A guess at the solution, such as an earlier one. Any point will do; dual values make it better."""
 
     x: Vector
     y: Vector | None = None
@@ -89,7 +89,7 @@ def _finite_vector(field: str, value: Any) -> Floats:
 
 
 class RelaxWeights(Request):
-    """The cost of moving each side by 1: one number for all, a list, or some by name. null forbids the move."""
+    """The cost of relaxing each limit by 1: one number for all, a list, or values by name. null forbids relaxing it."""
 
     rows: Weights = 1.0
     bounds: Weights = math.inf
@@ -160,11 +160,11 @@ class Options(Request):
     eps_rel: Number = Field(default=1e-8, ge=0)
     """The relative tolerance of `optimal`."""
     max_iterations: Whole | None = Field(default=None, ge=0, le=10**9)
-    """The default suits the method."""
+    """The default depends on the method."""
     time_limit: Number | None = Field(default=None, gt=0)
-    """Seconds. A service lowers it to its own cap."""
+    """In seconds. A service lowers it to its own maximum."""
     threads: Whole = Field(default=1, ge=1, le=1024)
-    """Threads for the dense blocks of one large problem. A service lowers it to its own cap."""
+    """Threads for factorising a large problem. A service lowers it to its own maximum."""
     theta: Number | None = Field(default=None, ge=1e-6, lt=1)
     """Algorithm 1: μ falls by the factor 1 − θ. By default 0.99 for large updates and 1/(2√n) for small ones."""
     tau: Number | None = Field(default=None, gt=0)
@@ -178,15 +178,15 @@ class Options(Request):
     start: Start | None = None
     """Algorithm 1: its starting point, where μ = 1. By default it finds one."""
     warm_start: WarmStartOption | None = None
-    """A guess for the default method. In a batch of variations, `true` starts an item from an earlier one."""
+    """A starting point for the default method. In a batch of variations, `true` starts an item from an earlier one."""
     explain: bool | None = None
-    """If the problem is infeasible, also find an irreducible `conflict` and the least `relaxation`."""
+    """If the problem is infeasible, also find an IIS (`conflict`) and the smallest fix (`relaxation`)."""
     relax_weights: RelaxWeights | None = None
     """For `explain`. By default rows and cones cost 1 and bounds may not move."""
     vertex: bool | None = None
     """Give a vertex of the optimal solutions, and one of the dual values, as the simplex method would."""
     sensitivity: SensitivityOption | None = None
-    """Give each limit's true price in both directions, with its range, and each cost's range: for all, or for some."""
+    """Report shadow prices in both directions, and ranges for limits and costs: `true` for all, or a selection."""
 
     @field_validator("warm_start", mode="before")
     @classmethod
@@ -199,9 +199,9 @@ class Options(Request):
             for name in _ALGORITHM_1_ONLY:
                 if getattr(self, name) is not None:
                     advice = 'Set method to "large_update" or "small_update", or leave it out.'
-                    raise InvalidProblem(f"{name} belongs to Algorithm 1. {advice}", name)
+                    raise InvalidProblem(f"{name} applies only to Algorithm 1. {advice}", name)
         elif isinstance(self.warm_start, WarmStart):
-            raise InvalidProblem("warm_start belongs to the default method. Algorithm 1 takes a start.", "warm_start")
+            raise InvalidProblem("warm_start is only for the default method. Algorithm 1 takes start.", "warm_start")
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -53,13 +53,13 @@ _LEFT_OUT = _LeftOut()
 class Problem:
     """Minimise c0 + c'x + ½ x'Qx subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper.
 
-    `row_Q` gives some rows a matrix, by name or index: such a row is a'x + ½ x'Qx, and has one side. `cone_sizes` cuts
+    `row_Q` gives some rows a matrix, by name or index: such a row is a'x + ½ x'Qx, and has one limit. `cone_sizes` cuts
     `cone_matrix` x + `cone_offset` into blocks, in each of which the first entry is at least the norm of the rest.
 
     Vectors and matrices may be lists or NumPy, SciPy or pandas objects; they are copied, and read by position.
     The attributes hold `Q` (both halves) and `A` as SciPy CSC arrays and the bounds in full, with ±inf for none. Use
     `replace` for a changed problem. An edit in place counts too, and is checked when the problem is next used.
-    Raises `InvalidProblem` for data that cannot be meant as it stands.
+    Raises `InvalidProblem` if the data is invalid.
     """
 
     # Only a problem that has them holds its own.
@@ -329,8 +329,8 @@ def updated(problem: Problem, changes: dict[str, Any]) -> Problem:
     changed = _with_plain_numbers(problem, changes) or problem.replace(**changes)
     if (changed.n, changed.m) != (problem.n, problem.m):
         raise InvalidProblem(
-            f"This makes {changed.n} variables and {changed.m} rows of {problem.n} and {problem.m}. "
-            "The sizes must stay; make a new solver for another size.",
+            f"This changes {problem.n} variables and {problem.m} rows to {changed.n} and {changed.m}. "
+            "The sizes must stay the same; make a new solver for another size.",
             "A" if changed.n == problem.n else "c",
         )
     if not have_same_sizes(changed._cones, problem._cones):

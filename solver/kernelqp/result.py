@@ -18,7 +18,7 @@ SHOWN = 10
 
 
 class Status(StrEnum):
-    """How a solve ended. The first four are verdicts, checked on the user's own data."""
+    """How a solve ended. The first four are checked against the problem's original data."""
 
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
@@ -40,7 +40,7 @@ class Residuals:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Certificate:
-    """The proof of a verdict: `y`, `s` and any cones' `z` for infeasible, the ray `x` for unbounded.
+    """The proof of a status: `y`, `s` and any cones' `z` for infeasible, the ray `x` for unbounded.
 
     With quadratic rows, a proof of infeasibility also has the point `x` at which their tangents are taken.
     """
@@ -66,7 +66,7 @@ class _Side:
 
 @dataclass(frozen=True, slots=True)
 class Member(_Side):
-    """One side of a row, one bound of a variable, or a cone with the first entry of its offset."""
+    """One limit of a row, one bound of a variable, or a cone with the first entry of its offset."""
 
     value: float
 
@@ -78,20 +78,20 @@ class Member(_Side):
 
 @dataclass(frozen=True, slots=True)
 class Change(_Side):
-    """A side, and where it is moved."""
+    """A limit or a bound, with its old and new values."""
 
     old: float
     new: float
 
     def __str__(self) -> str:
-        what = {"row": f"{self.side} side", "bound": f"{self.side} bound", "cone": "first offset"}[self.kind]
+        what = {"row": f"{self.side} limit", "bound": f"{self.side} bound", "cone": "first offset"}[self.kind]
         new = repr(self.new) if f"{self.new:.9g}" == f"{self.old:.9g}" else f"{self.new:.9g}"
         return f"the {what} of {self.label} from {self.old:.9g} to {new}"
 
 
 @dataclass(frozen=True, slots=True)
 class Conflict:
-    """Sides that cannot all be met. It is `irreducible` once the rest is shown feasible without each one."""
+    """Constraints that cannot all be met. If `irreducible`, it is an IIS: removing any one makes the rest feasible."""
 
     rows: list[Member]
     bounds: list[Member]
@@ -111,7 +111,7 @@ class Relaxation:
 
 @dataclass(frozen=True, slots=True)
 class Timings:
-    """Seconds before the starting point, from there to the end, and in all."""
+    """Seconds spent on setup, on solving, and in total."""
 
     setup: float
     solve: float

@@ -8,10 +8,10 @@ from kernelqp.errors import label_of, missing_extra
 
 @dataclass(frozen=True, slots=True)
 class Limit:
-    """One finite side of a row, or one finite bound of a variable.
+    """One finite limit of a row, or one finite bound of a variable.
 
     The prices are the slopes of the optimal objective just below `value` and just above it, or None where that move
-    is infeasible. They hold as far as `lowest` and `highest`, which are None for no end.
+    is infeasible. They hold as far as `lowest` and `highest`, which are None if unlimited.
     """
 
     kind: Literal["row", "bound"]
@@ -32,7 +32,7 @@ class Limit:
 
 @dataclass(frozen=True, slots=True)
 class Cost:
-    """A variable's entry of c, and the range in which x stays optimal. An end that there is not is None."""
+    """A variable's entry of c, and the range in which x stays optimal. An unlimited end is None."""
 
     index: int
     name: str | None

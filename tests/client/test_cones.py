@@ -70,7 +70,7 @@ def test_batches_vary_an_offset_and_a_bad_item_fails_alone(client):
     problem = Problem(**DISC_AS_CONE | DISC_AS_ROW | {"row_upper": [50]})
     *solved, failed = client.submit_batch(problem, variations, warm_start=True).results()
     assert [result.objective for result in solved] == pytest.approx([-4, -1])
-    assert "two sides" in str(failed)
+    assert "two limits" in str(failed)
     listed = client.submit_batch([DISC_AS_ROW, Problem(**DISC_AS_CONE)]).results()
     assert [result.objective for result in listed] == pytest.approx([-2, -2])
 
@@ -101,7 +101,7 @@ def test_many_quadratic_rows_are_read_wherever_there_is_time_for_them(service, c
     rows = [{"row": k, "Q": [[2]]} for k in range(count)]
     problem = {"c": [-1], "row_Q": rows, "row_upper": list(range(4, 4 + count))}
     assert service.http.post("/v1/jobs", json=problem, headers=WAIT).json()["result"]["x"] == pytest.approx([2])
-    assert "two sides" in refusal(service.http.post("/v1/jobs", json=problem | {"row_lower": 0}), 422)["detail"]
+    assert "two limits" in refusal(service.http.post("/v1/jobs", json=problem | {"row_lower": 0}), 422)["detail"]
 
 
 def test_the_room_that_is_reserved_holds_a_result_with_many_cones():

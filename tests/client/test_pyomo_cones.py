@@ -97,7 +97,7 @@ def test_a_constraint_is_read_anew_when_a_variable_is_fixed_or_a_parameter_is_ze
     ("row", "words"),
     [
         (lambda x: x[0] ** 2 + x[1] == 1, "is a quadratic equality"),
-        (lambda x: (1, x[0] ** 2, 4), "is quadratic and has two sides"),
+        (lambda x: (1, x[0] ** 2, 4), "is quadratic and has two limits"),
         (lambda x: x[0] ** 3 <= 1, "is neither linear nor quadratic"),
     ],
 )

@@ -62,7 +62,7 @@ class Reading:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         form = self._form(body, "constraint", constraint)
         if (products := self._products(form)) and lower is not None and upper is not None:
-            kind = "is a quadratic equality" if lower == upper else "is quadratic and has two sides"
+            kind = "is a quadratic equality" if lower == upper else "is quadratic and has two limits"
             raise InvalidProblem(f"The constraint {constraint.name!r} {kind}, which is not convex. Keep only <= or >=.")
         rounding = ROUNDING * _constant_terms(body) if form.constant else 0.0
         lower, upper = _folded(lower, form.constant, -rounding), _folded(upper, form.constant, rounding)
@@ -135,7 +135,7 @@ def _require_readable(model: Any) -> None:
         given = f"{type(model).__module__}.{type(model).__name__}"
         raise InvalidProblem(f"solve takes a Pyomo model or block, not a {given}.")
     if isinstance(model, BlockData) and not model.is_constructed():
-        raise InvalidProblem("The model is abstract. Solve what its create_instance gives.")
+        raise InvalidProblem("The model is abstract. Call its create_instance, and solve that.")
     for kind in model.collect_ctypes(active=True) - {Block, Constraint, Objective, Suffix}:
         if issubclass(kind, ActiveComponent | ISOS):
             for component in model.component_data_objects(kind, active=True):

@@ -22,9 +22,9 @@ SCANT_DISK_BYTES = 1_000_000
 LEAST_GAIN_BYTES = 250_000
 _FREE_SOME = "Delete jobs, or let some finish or expire."
 _OWN_LIMITS = {
-    "quota": "this team's quota, quota_bytes",
-    "bytes:share": "this team's half of Redis's memory, the default of quota_bytes",
-    "file_bytes:share": "this team's half of the room for files, the default of quota_bytes",
+    "quota": "this team's quota (quota_bytes)",
+    "bytes:share": "this team's half of Redis's memory (the default quota_bytes)",
+    "file_bytes:share": "this team's half of the file storage (the default quota_bytes)",
 }
 
 
@@ -116,17 +116,17 @@ class Capacity:
     def refusal(self, creation: Creation, *, is_estimate: bool = False) -> Refusal:
         """A submission that could fit later may be sent again. One that never could is too large."""
         needed, available = creation.needed, creation.available
-        basis = "By its length this needs at least" if is_estimate else "With its results this needs"
+        basis = "Judging by its size, this needs at least" if is_estimate else "With its results, this needs"
         excess = f"{basis} {needed:,} bytes, which is {needed - available:,} more than"
         store = f"the limit store_memory_bytes, {self.memory_limit:,}"
-        reserves = ", beside the other teams' reserves" if len(self._names()) > 1 else ""
+        reserves = ", less what is reserved for other teams" if len(self._names()) > 1 else ""
         less = "Send less at once, or send it compressed." if is_estimate else "Send less at once."
         match creation.verdict:
             case "too-many-jobs":
                 limit = f"the limit of {self._settings.max_queued_jobs:,} queued jobs, max_queued_jobs"
-                return Refusal(429, f"This would pass {limit}, by {needed - available:,}. Let some finish.")
+                return Refusal(429, f"This would exceed {limit}, by {needed - available:,}. Let some finish.")
             case "beyond-store":
-                return Refusal(413, f"{excess} the store has room for under {store}{reserves}. {less}")
+                return Refusal(413, f"{excess} the store can hold under {store}{reserves}. {less}")
             case "beyond-quota":
                 return Refusal(413, f"{excess} {_OWN_LIMITS[creation.limit]}, of {available:,}. {less}")
             case "over-quota":
@@ -136,5 +136,5 @@ class Capacity:
                 detail = f"The job store is full. {excess} is left under {store}{reserves}. {_FREE_SOME}"
                 return Refusal(503, detail, reason=Reason.STORE_FULL)
             case _:
-                detail = f"The job store's disk is full: it lacks room for {needed - available:,} bytes. {_FREE_SOME}"
+                detail = f"The job store's disk is full: {needed - available:,} more bytes are needed. {_FREE_SOME}"
                 return Refusal(503, detail, reason=Reason.DISK_FULL)

@@ -75,7 +75,7 @@ class Submitting:
             await self._upkeep.know_the_room(of_files=submission.needs_files)
             creation = await self._jobs.create(owner, submission, payloads, once, self._capacity.conditions(owner))
         if creation.verdict == "conflict":
-            detail = "This Idempotency-Key came with another body before. Use a new key for a new request."
+            detail = "This Idempotency-Key was used with a different body. Use a new key for a new request."
             raise Refusal(422, detail, [FieldError("Idempotency-Key", detail)], "idempotency-key-reused")
         if not creation.id:
             raise self._capacity.refusal(creation)

@@ -30,7 +30,7 @@ class Access:
 
     def require_right_to(self, name: str, owner: str) -> None:
         if owner != name and not self.is_admin(name):
-            raise Refusal(403, "Only an admin may ask for another owner's work. Admins are named in KERNELQP_ADMINS.")
+            raise Refusal(403, "Only an admin may ask for another team's jobs. Admins are listed in KERNELQP_ADMINS.")
 
     def require_local(self, headers: Headers, client: str) -> None:
         """Without keys, a web page could drive the service through the user's browser, or by rebinding a name."""
@@ -39,11 +39,11 @@ class Access:
         host, origin = headers.get("host", ""), headers.get("origin")
         local = is_loopback(client) and is_loopback(_host_name(host))
         if not self._open and (not local or any(name in headers for name in _PROXY_HEADERS)):
-            detail = "Without API keys this service answers only at localhost, and through no proxy."
+            detail = "Without API keys this service accepts only direct requests to localhost."
             raise Refusal(403, f"{detail} Set KERNELQP_API_KEYS.")
         if origin is not None and origin.partition("://")[2].lower() != host.lower() and origin not in self._origins:
             raise Refusal(
-                403, "Without API keys this service refuses other sites' pages, but for KERNELQP_CORS_ORIGINS."
+                403, "Without API keys this service refuses web pages whose origin is not in KERNELQP_CORS_ORIGINS."
             )
 
 

@@ -42,7 +42,7 @@ def backup(settings: ServiceSettings, file: Path) -> None:
     folder = store_folder(settings)
     if settings.redis_url:
         raise BackupFailed(
-            "KERNELQP_REDIS_URL is set, so the store is not embedded. Back that Redis up by its own means."
+            "KERNELQP_REDIS_URL is set, so the store is not embedded. Use Redis's own tools to back it up."
         )
     if not (folder / LOG_FOLDER).is_dir():
         raise BackupFailed(f"{folder.parent} holds no store. Give the service's --data-dir.")

@@ -69,7 +69,7 @@ def _require_guarded(settings: ServiceSettings) -> None:
 def _require_fit_and_bounded(settings: ServiceSettings) -> None:
     server = require_fit_store(settings)
     if server and not (server.limit or settings.own_memory_limit):
-        log.warning("Redis tells of no maxmemory, so nothing bounds the store. Set KERNELQP_STORE_MEMORY_BYTES.")
+        log.warning("Redis reports no maxmemory, so the store has no size limit. Set KERNELQP_STORE_MEMORY_BYTES.")
 
 
 def _allow_many_files() -> None:

@@ -112,7 +112,7 @@ def _in_a_process(body: Body, terms: Terms, payloads: Spool) -> Submission:
         head = output.read(int(output.readline() or 0))
         shutil.copyfileobj(output, payloads, PIECE_BYTES)
     if reader.wait():
-        detail = "The process that reads large bodies died, perhaps for want of memory. Try again."
+        detail = "The process that reads large bodies died, perhaps out of memory. Try again."
         raise Refusal(503, detail, reason=Reason.NO_MEMORY)
     answer = msgpack.unpackb(head)
     if isinstance(answer, dict) and "job" in answer:

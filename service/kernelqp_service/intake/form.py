@@ -49,7 +49,9 @@ class _Parts:
         except (KeyError, ValueError):
             self._complete = False
         if not self._complete:
-            raise InvalidProblem("The multipart body is damaged or cut short, or its boundary is not the header's.")
+            raise InvalidProblem(
+                "The multipart body is damaged or cut short, or its boundary does not match Content-Type."
+            )
         return {name: b"".join(chunks) for name, chunks in self._chunks.items()}
 
     def _on_header(self, data: bytes, start: int, end: int) -> None:

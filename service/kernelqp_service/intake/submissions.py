@@ -76,9 +76,9 @@ def checked(fields: dict[str, Any], warnings: tuple[str, ...], terms: Terms, ori
         return _Intake(batch := validated(BatchRequest, fields), terms, warnings).batch(batch)
     is_bare = not fields.keys() & {"problem", "from_job", "changes"}
     if is_bare and (beside := sorted(fields.keys() & JobRequest.model_fields.keys())):
-        raise InvalidProblem(f'Beside {" and ".join(beside)}, the problem goes under "problem".', "problem")
+        raise InvalidProblem(f'With {" and ".join(beside)}, put the problem under "problem".', "problem")
     if "from_job" in fields and (stray := sorted(fields.keys() & ProblemDocument.model_fields.keys())):
-        raise InvalidProblem(f'Beside from_job, put {" and ".join(stray)} under "changes".', stray[0])
+        raise InvalidProblem(f'With from_job, put {" and ".join(stray)} under "changes".', stray[0])
     job = validated(JobRequest, {"problem": fields} if is_bare else fields)
     intake = _Intake(job, terms, warnings, keep_problem=bool(job.keep_problem))
     if job.from_job is not None:
@@ -193,7 +193,7 @@ class _Intake:
         self._bytes += len(stored)
         if self._bytes > MAX_STORED_BYTES:
             raise LimitExceeded(
-                f"In binary this takes more than {MAX_STORED_BYTES:,} bytes, which is the most that is stored."
+                f"In binary this takes more than {MAX_STORED_BYTES:,} bytes, the most that can be stored."
             )
         return stored
 

@@ -31,7 +31,7 @@ export async function loadEarlier({ from_job, sizes }, withProblem, signal) {
 }
 
 export function comparison(result, problem, earlier) {
-  if (!earlier.job) return quiet("The job that this was solved again from has expired or been deleted.");
+  if (!earlier.job) return quiet("The earlier job that this one is based on has expired or been deleted.");
   const link = el("a", { href: `#/jobs/${earlier.job.id}` }, "an earlier job");
   const edits = problem && earlier.problem ? editsInWords(problem, earlier.problem) : "";
   return el("p", {}, "From ", link, `${edits}. `, outcomeInWords(result, earlier));

@@ -39,7 +39,7 @@ function conflict(result, problem) {
     Requires: { cell: (member) => limitEquation(problem ?? result, member) },
   });
   const spare = irreducible
-    ? "Without any one of them the rest can, so this is an irreducible infeasible subsystem (IIS)."
+    ? "They are an irreducible infeasible subsystem (IIS): remove any one, and the rest can be met."
     : "Some of them may play no part.";
   section.append(quiet(`These cannot all be met. ${spare}`));
   return section;

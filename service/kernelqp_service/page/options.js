@@ -67,7 +67,7 @@ function notes(chosen) {
   const notice = (text) => el("p", { className: "notice" }, text);
   if (own === null) {
     const names = Object.keys(chosen).join(", ");
-    return names ? [quiet(`Any options in the problem apply, but for those set here: ${names}.`)] : [];
+    return names ? [quiet(`Any options in the problem apply, except those set here: ${names}.`)] : [];
   }
   const kept = Object.keys(own).filter((name) => !(name in chosen));
   const replaced = Object.keys(own).filter((name) => name in chosen && !isSame(own[name], chosen[name]));

@@ -92,7 +92,7 @@ function dualTable(job, result, reported, editor) {
   });
   if (result.z) section.append(quiet("A cone's dual value is that of its limit, which is minus the first entry of its z."));
   const caution =
-    "A dual value may not be the price. Raising a limit and lowering it can have different prices, with the dual value anywhere between them.";
+    "A dual value may not be the shadow price. Raising a limit and lowering it can have different prices, with the dual value anywhere between them.";
   const find = (text, sensitivity, className) => button(text, () => editor.solveAgain({ sensitivity: sensitivity() }), { className });
   const buttons = isSmall(job.sizes)
     ? [find("Find the prices", () => true, "primary")]

@@ -10,7 +10,7 @@ export function usageOf(usage) {
   return el(
     "p",
     {},
-    name !== "" && el("strong", {}, `${name ?? "No owner"}: `),
+    name !== "" && el("strong", {}, `${name ?? "No team"}: `),
     `${beside(stored_bytes, quota_bytes, inUnits)} stored`,
     quota_bytes !== null && el("meter", { max: quota_bytes, high: 0.9 * quota_bytes, optimum: 0, value: stored_bytes, ariaLabel: "Stored" }),
     el("small", { className: "quiet" }, jobs),

@@ -65,5 +65,5 @@ function notKept({ batch }) {
   const reason = batch ? "The problems of a batch are not kept" : "This job's problem was not kept";
   const form = el("a", { href: "#/" }, "on this page");
   const option = el("code", {}, '"keep_problem": true');
-  return quiet(`${reason}. To edit it, or to have it explained or priced, submit it `, form, ", or as a job with ", option, ".");
+  return quiet(`${reason}. To edit it, or to get an explanation or shadow prices, submit it `, form, ", or as a job with ", option, ".");
 }

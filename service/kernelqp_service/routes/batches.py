@@ -20,7 +20,7 @@ router = APIRouter(prefix="/v1/batches", tags=["batches"])
     "",
     status_code=202,
     response_model=Batch,
-    response_description="The batch is stored. An item that is not valid will fail alone.",
+    response_description="The batch is stored. An invalid item fails without affecting the others.",
     responses={
         200: {"model": Batch, "description": "The batch ended within the wait."},
         **documented(408, 413, 415, 429),

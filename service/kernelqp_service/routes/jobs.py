@@ -55,7 +55,7 @@ async def _job_reply(caller: Visit, job_id: str, prefer: str | None, *, created:
     openapi_extra=JOB_BODY,
 )
 async def submit_job(caller: Submitter, prefer: Prefer = None, once: Once = None) -> Response:
-    """Submit a problem, or changes to a kept one. The body may also be a bare problem, MessagePack, or gzipped."""
+    """Submit a problem, or changes to an earlier job's. The body may be a bare problem, MessagePack, or gzipped."""
     return await _job_reply(caller, await caller.submit("job", once), prefer, created=True)
 
 
@@ -82,7 +82,7 @@ async def delete_jobs(caller: Caller, state: InState = None, label: Labels = NO_
 
 @router.get("/{job_id}", response_model=Job, responses=documented(404))
 async def get_job(caller: Caller, job_id: str, prefer: Prefer = None) -> Response:
-    """The job. With `Prefer: wait=N`, one that has ended has its result inside."""
+    """The job. With `Prefer: wait=N`, a job that has ended includes its result."""
     return await _job_reply(caller, job_id, prefer)
 
 
@@ -108,7 +108,7 @@ async def get_problem(caller: Caller, job_id: str) -> Response:
 
 @router.post("/{job_id}/cancel", response_model=Job, responses=documented(404))
 async def cancel_job(caller: Caller, job_id: str) -> Response:
-    """Stop the job. One that has ended stays as it is."""
+    """Stop the job. This has no effect if it has already ended."""
     await caller.backend.jobs.act("cancel", "job", await caller.find("job", job_id))
     return await _job_reply(caller, job_id, None)
 

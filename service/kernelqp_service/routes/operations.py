@@ -24,7 +24,7 @@ _SHORTAGES = {
     Reason.DISK_FULL: "The job store's disk is full, so submissions are refused.",
     Reason.FILES_DOWN: "The files cannot be reached, so large submissions are refused. The log has the cause.",
 }
-NeedsWorkers = Annotated[bool, Query(description="If false, it is ready with no worker, so they may scale to zero.")]
+NeedsWorkers = Annotated[bool, Query(description="If false, no worker is required, so workers can scale to zero.")]
 
 
 @router.get("/healthz", response_model_exclude_none=True, responses=described(403))
@@ -35,9 +35,10 @@ async def get_health() -> Health:
 
 @router.get("/readyz", response_model_exclude_none=True, responses=described(403, 422, 503))
 async def get_readiness(request: Request, workers: NeedsWorkers = True) -> Health:
-    """The store takes writes, and a worker that can run new jobs is alive.
+    """The store accepts writes, and a worker that can run new jobs is alive.
 
-    A store that is full, or whose files are away, is ready with a `reason`, so that a load balancer lets the rest by.
+    If the store is full or its files cannot be reached, the service is still ready, and gives a `reason`. A load
+    balancer then keeps sending it the requests that still work.
     """
     backend: Backend = request.app.state.backend
     await backend.jobs.probe()
@@ -45,7 +46,7 @@ async def get_readiness(request: Request, workers: NeedsWorkers = True) -> Healt
     figures, files_fault = await backend.jobs.figures(), backend.upkeep.files_fault
     reason = backend.capacity.shortage(figures) or (files_fault.reason if files_fault else None)
     if workers and not figures.workers:
-        detail = "No worker is ready. Those of an earlier release do not count."
+        detail = "No worker is ready. Workers of an earlier release do not count."
         raise Refusal(503, f"{detail} {_SHORTAGES[reason]}" if reason else detail, reason=Reason.NO_WORKER)
     warnings = list(backend.capacity.server.warnings) or None
     return Health(status="ready", reason=reason, detail=_SHORTAGES[reason] if reason else None, warnings=warnings)
@@ -53,7 +54,7 @@ async def get_readiness(request: Request, workers: NeedsWorkers = True) -> Healt
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=described(403, 503))
 async def get_metrics(request: Request) -> Response:
-    """For Prometheus. The figures are the store's, so every API gives the same."""
+    """Prometheus metrics. They come from the store, so every API instance reports the same values."""
     backend: Backend = request.app.state.backend
     metrics = _Metrics(await backend.jobs.figures(), backend.capacity)
     return Response(generate_latest(metrics), media_type=CONTENT_TYPE_LATEST)
@@ -67,21 +68,21 @@ class _Metrics(Collector):
         figures, capacity = self._figures, self._capacity
         gauges = [
             ("queue_depth", "Jobs that are queued.", figures.totals.queued),
-            ("oldest_queued_seconds", "The age of the oldest job that lacks a worker.", figures.oldest_queued_seconds),
+            ("oldest_queued_seconds", "The longest current wait for a worker.", figures.oldest_queued_seconds),
             ("running_jobs", "Jobs that are being solved.", figures.totals.running),
-            ("live_workers", "Solver slots that are ready.", len(figures.workers)),
-            ("stored_bytes", "What jobs take of Redis, with the room kept for results.", figures.totals.memory_bytes),
-            ("store_room_bytes", "What jobs may take of Redis, or 0 for no limit.", capacity.room),
-            ("file_bytes", "What files take, with the room kept for results.", figures.totals.file_bytes),
-            ("file_room_bytes", "What files may take, or 0 for no limit.", capacity.file_room or 0),
-            ("store_memory_bytes", "Redis's memory, or 0 if it does not tell.", capacity.server.used),
+            ("live_workers", "Workers that are ready.", len(figures.workers)),
+            ("stored_bytes", "Redis memory used by jobs or reserved for results.", figures.totals.memory_bytes),
+            ("store_room_bytes", "Redis memory that jobs may use, or 0 for no limit.", capacity.room),
+            ("file_bytes", "File storage used by jobs or reserved for results.", figures.totals.file_bytes),
+            ("file_room_bytes", "File storage that jobs may use, or 0 for no limit.", capacity.file_room or 0),
+            ("store_memory_bytes", "Memory used by Redis, or 0 if unknown.", capacity.server.used),
             ("store_memory_limit_bytes", "The limit on Redis's memory, or 0 for none.", capacity.memory_limit),
         ]
         for name, meaning, value in gauges:
             yield GaugeMetricFamily(f"kernelqp_{name}", meaning, value)
         yield _counter("retries", "Attempts that lost their worker and were queued again.", [], {(): figures.retries})
         yield _counter("jobs", "Jobs that have ended.", ["state", "status"], figures.ended)
-        yield _counter("refusals", "Submissions that there was no room for.", ["reason"], figures.refused)
+        yield _counter("refusals", "Submissions refused for lack of capacity.", ["reason"], figures.refused)
         for name, (counts, seconds) in figures.histograms.items():
             buckets = list(zip(counts, accumulate(counts.values()), strict=True))
             yield HistogramMetricFamily(f"kernelqp_{name}_seconds", f"Time spent {name}.", buckets, seconds)

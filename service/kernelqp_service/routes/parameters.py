@@ -20,12 +20,13 @@ _BEARER = HTTPBearer(auto_error=False, scheme_name="key", description="Needed wh
 
 Text = str | SkipJsonSchema[None]
 Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
-Owner = Annotated[Text, Query(max_length=1000, description="For an admin: the name whose work is meant.")]
-Prefer = Annotated[Text, Header(description="`wait=N` holds the answer for up to N seconds, until the end.")]
+Owner = Annotated[Text, Query(max_length=1000, description="For admins: the team to act on.")]
+Prefer = Annotated[Text, Header(description="`wait=N` waits up to N seconds for the job or batch to end.")]
 Once = Annotated[
-    Text, Header(alias="Idempotency-Key", description="A repeat with the same key and body makes nothing new.")
+    Text,
+    Header(alias="Idempotency-Key", description="Repeating a request with the same key and body creates no duplicate."),
 ]
-After = Annotated[str, Query(pattern=CURSOR, description="The `next` of the page before.")]
+After = Annotated[str, Query(pattern=CURSOR, description="The `next` value of the previous page.")]
 InState = State | SkipJsonSchema[None]
 Labels = Annotated[list[str], Query(max_length=32, description="`name=value`. All that are given must match.")]
 NO_LABELS: list[str] = []
@@ -66,7 +67,7 @@ class Visit(NamedTuple):
 
     async def act_on_all(self, action: Action, kind: Kind, state: State | None, labels: list[str]) -> dict[str, int]:
         if not (state or labels):
-            raise InvalidProblem("Say which are meant, with label=name=value or with state.", "label")
+            raise InvalidProblem("Give a filter: label=name=value, or state.", "label")
         which = Selection(kind, self.owner, state, list(map(_label, labels)))
         note(self.request, filter={"state": state, "labels": [label[:200] for label in labels]})
         count = 0

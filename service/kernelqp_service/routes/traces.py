@@ -52,9 +52,7 @@ async def get_trace(
     job_id: str,
     after: After = "",
     limit: Annotated[int, Query(ge=1, le=10 * PAGE)] = PAGE,
-    form: Annotated[
-        Literal["json", "csv"], Query(alias="format", description="CSV comes whole, not in pages.")
-    ] = "json",
+    form: Annotated[Literal["json", "csv"], Query(alias="format", description="CSV is not paginated.")] = "json",
 ) -> Response:
     """The rows so far. With no cursor they are those of the latest attempt."""
     record = await caller.find("job", job_id)

@@ -14,7 +14,7 @@ router = APIRouter(prefix="/v1/usage", tags=["usage"])
 
 @router.get("", response_model=Usage, responses=documented())
 async def get_usage(caller: Caller) -> Response:
-    """The caller's use, beside its limits. An admin gets every name's, or that of `owner`."""
+    """Your team's usage and limits. An admin gets every team's, or that of `owner`."""
     access, jobs = caller.request.app.state.access, caller.backend.jobs
     if access.is_admin(caller.name) and "owner" not in caller.request.query_params:
         accounts = await jobs.accounts(access.keys.names(), and_all_others=True)

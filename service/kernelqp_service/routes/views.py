@@ -14,7 +14,7 @@ from kernelqp_worker.store.records import Record, StoredResult, event_fields
 
 # An earlier release stored fewer of a result's fields.
 _NO_FIELDS: dict[str, Any] = dict.fromkeys(RESULT_FIELDS)
-TRACE_CUT = "The trace lacks its last rows, as the store or this name's quota had no room for them."
+TRACE_CUT = "The trace lacks its last rows, because the store or this team's quota was full."
 
 
 def _time(milliseconds: float) -> datetime | None:

@@ -29,7 +29,7 @@ NEARLY_OPTIMAL = 1e-5
 NEARLY_MET = 1e-8
 
 FEASIBLE = (Status.OPTIMAL, Status.UNBOUNDED)
-NOT_FOUND = "The least change of sides could not be found. Rescale the data."
+NOT_FOUND = "The smallest fix could not be found. Rescale the data."
 
 
 class NoRelaxation(Exception):
@@ -44,7 +44,9 @@ def least_relaxation(problem: Problem, weights: Floats, trials: Trials) -> tuple
     # In units of the cheapest, so that no cost is lost in a tolerance.
     cheapest = float(min(costs[costs > 0], default=1.0))
     if math.isinf(float(costs.max(initial=0.0)) / cheapest):
-        raise NoRelaxation("The relax_weights are too far apart to be compared. Use null for a side that may not move.")
+        raise NoRelaxation(
+            "The relax_weights are too far apart to be compared. Use null for a limit that must not move."
+        )
     moves = _least_moves(sides, costs / cheapest, trials)
     return _applied(sides.only(moves > 0), moves[moves > 0], costs[moves > 0], trials)
 
@@ -52,7 +54,7 @@ def least_relaxation(problem: Problem, weights: Floats, trials: Trials) -> tuple
 def _least_moves(sides: Sides, costs: Floats, trials: Trials) -> Floats:
     result = _solve_elastic(sides, costs, trials)
     if result.status == Status.INFEASIBLE:
-        raise NoRelaxation("No change of the sides that may move makes it feasible. Let more move, with relax_weights.")
+        raise NoRelaxation("Relaxing the limits that may move cannot make it feasible. Allow more with relax_weights.")
     if not is_usable(result):
         raise NoRelaxation(NOT_FOUND)
     point, unit = np.asarray(result.x), 1.0
@@ -113,9 +115,9 @@ def _applied(sides: Sides, moves: Floats, costs: Floats, trials: Trials) -> tupl
     if best.status in FEASIBLE:
         return Relaxation(changes, total, best.x, best.objective), ()
     if _is_nearly_optimal(best):
-        nearly = f"After the changes there is no verdict. The relaxation's x is optimal to within {best.accuracy:.0e}."
+        nearly = f"The relaxed problem was not fully solved. Its x is optimal to within {best.accuracy:.0e}."
         return Relaxation(changes, total, best.x, best.objective), (nearly,)
-    return Relaxation(changes, total), ("After the changes there is no verdict, so the relaxation has no x.",)
+    return Relaxation(changes, total), ("The relaxed problem could not be solved, so the relaxation has no x.",)
 
 
 def _new_sides(sides: Sides, moves: Floats, trials: Trials) -> tuple[Floats, Result]:

@@ -114,7 +114,7 @@ def left_over_warnings(left_over: Contents, convention: Convention, sizes: set[i
     """Refuses any array that could be part of a problem with these numbers of variables and rows."""
     if names := _possible_parts(left_over.arrays, sizes):
         raise InvalidProblem(
-            f"{_listed(names)} could be part of the problem, but the other arrays go by {_names_of(convention.owner)}. "
+            f"{_listed(names)} could be part of the problem, but the other arrays use {_names_of(convention.owner)}. "
             "Rename what belongs to the problem, and save the file without the rest.",
             shortened(names[0]),
         )

@@ -9,7 +9,7 @@ from kernelqp.inputs.vectors import INFINITE_BOUND
 
 CONTINUOUS_ONLY = "kernelqp solves continuous problems with linear, quadratic and second-order cone constraints."
 TWO_SIDES = (
-    "This quadratic constraint is an equality or a range, which is not convex. Give it one side: <= if its terms are "
+    "This quadratic constraint is an equality or a range, which is not convex. Give it one limit: <= if its terms are "
     "convex, or >= if they are concave."
 )
 

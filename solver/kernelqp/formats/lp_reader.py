@@ -23,7 +23,7 @@ from kernelqp.problem import Problem, quadratic_rows
 _CLOSING_BRACKET = re.compile(r"\s*+\](\s*+/\s*+2(?:\.0*+)?+(?![0-9]))?+")
 _SEVERAL_OBJECTIVES = re.compile(r"\s*+multi-objectives", re.IGNORECASE)
 _NO_DIVISOR = "The objective's [ ] has no / 2 after it, so its terms count in full. Xpress would halve them."
-_CONSTANT_IN_COMMENT = "GLPK wrote the objective's constant as a comment, so the objective is without it."
+_CONSTANT_IN_COMMENT = "GLPK wrote the objective's constant as a comment, so the constant is left out."
 _NUMBER_IN_ROW = (
     "A number alone among a row's terms is read as a constant. The tool that wrote the file writes none, so if a "
     "variable is named by a number, rename it or use MPS."
@@ -220,7 +220,7 @@ class _Reader:
         lower, upper = self._both_sides(left.groups()[:2] if left else None, right.groups()[:2] if right else None)
         lower, upper = -math.inf if lower is None else lower - constant, math.inf if upper is None else upper - constant
         if lower > upper or lower >= INFINITE_BOUND or upper <= -INFINITE_BOUND:
-            raise cursor.fault_behind(f"No value lies between this row's sides {lower:g} and {upper:g}.")
+            raise cursor.fault_behind(f"No value lies between this row's limits {lower:g} and {upper:g}.")
         has_two_sides = lower > -INFINITE_BOUND and upper < INFINITE_BOUND
         if has_two_sides and any(self._row_products.values[self._product_starts[-1] :]):
             raise cursor.fault_behind(TWO_SIDES)

@@ -39,7 +39,10 @@ def _pieces(text: str) -> Iterator[list[str]]:
     while len(text) - start > _PIECE:
         end = text.rfind("\n", start, start + _PIECE + 1)
         if end < 0:
-            raise Fault(text.count("\n", 0, start) + 1, f"It has over {_PIECE:,} characters, as no line of MPS has.")
+            raise Fault(
+                text.count("\n", 0, start) + 1,
+                f"It has over {_PIECE:,} characters, which is too long for a line of MPS.",
+            )
         yield text[start:end].split("\n")
         start = end + 1
     yield text[start:].split("\n")

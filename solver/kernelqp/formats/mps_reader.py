@@ -343,7 +343,7 @@ class _Reader:
         side = float(text)
         lower, upper = -math.inf if kind == "L" else side, math.inf if kind == "G" else side
         if lower >= INFINITE_BOUND or upper <= -INFINITE_BOUND:
-            raise Fault(line, "This side is infinite, and no point can meet it.")
+            raise Fault(line, "This right-hand side is infinite, and no point can meet it.")
         if row not in self._ranges:
             return lower, upper
         text_of_range = self._ranges[row][0]

@@ -44,7 +44,7 @@ def unpacked(data: bytes, limits: Limits) -> bytes:
             data = _decompressed(data, limits)
         else:
             return data
-    raise InvalidProblem(f"The file is packed more than {_LAYERS} times over. Unpack it.")
+    raise InvalidProblem(f"The file has more than {_LAYERS} layers of compression. Unpack it.")
 
 
 def _decompressed(data: bytes, limits: Limits) -> bytes:

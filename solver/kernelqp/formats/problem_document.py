@@ -65,7 +65,7 @@ MatrixField = Annotated[
 
 
 class RowMatrix(Request):
-    """The matrix of one quadratic row, which is then a'x + ½ x'Qx. Such a row has one side."""
+    """The matrix of one quadratic row, which is then a'x + ½ x'Qx. Such a row has one limit."""
 
     row: NameOrIndex
     """Its name, or its index from 0."""
@@ -79,7 +79,7 @@ def _plain(value: Any) -> Any:
 
 class _Vectors(Request):
     c: Vector | None = None
-    """The linear term. Left out: zeros."""
+    """The linear term. By default zeros."""
     c0: Number | None = None
     """The objective's constant."""
     b: Vector | None = None
@@ -87,11 +87,11 @@ class _Vectors(Request):
     row_lower: Bounds | None = None
     row_upper: Bounds | None = None
     lower: Bounds | None = None
-    """A list, or one number for all. Left out: free. No bound is null, "inf", "-inf", or 1e20 or more."""
+    """A list, or one number for all. Free by default. For no bound, give null, "inf", "-inf" or ±1e20."""
     upper: Bounds | None = None
     name: str | None = Field(default=None, max_length=1000)
     cone_offset: Vector | None = None
-    """Left out: zeros."""
+    """By default zeros."""
 
     def given(self) -> dict[str, Any]:
         """The fields that were set, as `Problem` takes them."""
@@ -119,7 +119,7 @@ class ProblemDocument(_Vectors):
     """Minimise c0 + c'x + ½ x'Qx subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper."""
 
     Q: MatrixField | None = None
-    """Left out: a linear program."""
+    """Leave it out for a linear program."""
     Q_triangle: Literal["upper", "lower"] | None = None
     """Only this half of Q is given."""
     A: MatrixField | None = None

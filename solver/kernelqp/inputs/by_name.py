@@ -51,7 +51,7 @@ def _with_b_as_sides(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> d
     for side in _SIDES:
         given = changes.get(side, {})
         if not isinstance(given, Mapping) or not b.keys().isdisjoint(map(str, given)):
-            message = f"b is short for row_lower = row_upper = b. Beside b by name, {side} may only name other rows."
+            message = f"b is short for row_lower = row_upper = b. If b is by name, {side} may only name other rows."
             raise InvalidProblem(message, "b")
         others[side] = {**given, **b}
     return others

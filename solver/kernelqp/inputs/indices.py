@@ -43,7 +43,7 @@ def require_pointers(field: str, indptr: Integers, lines: int, entries: int) -> 
     if len(indptr) != lines + 1:
         raise InvalidProblem(f"{field} has {len(indptr)} entries but the shape asks for {lines + 1}.", field)
     if indptr[0] != 0 or indptr[-1] != entries or np.count_nonzero(indptr[1:] < indptr[:-1]):
-        message = f"{field} must start at 0, never fall, and end at the number of entries, {entries}."
+        message = f"{field} must start at 0, never decrease, and end at the number of entries, {entries}."
         raise InvalidProblem(message + (_FROM_ONE if indptr[0] == 1 else ""), field)
 
 

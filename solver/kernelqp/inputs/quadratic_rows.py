@@ -71,7 +71,7 @@ class RowTerms:
             edited = {row: matrix for row, matrix in earlier.edited.items() if row not in given}
             return gathered(kept | {row: _read(row, matrix).entries for row, matrix in edited.items()} | given)
         if earlier and not self._is_given:
-            message = f"This makes {n} variables and {m} rows of {earlier.n} and {earlier.m}."
+            message = f"This changes {earlier.n} variables and {earlier.m} rows to {n} and {m}."
             raise InvalidProblem(f"{message} Give row_Q again, with the matrix of every quadratic row.", "row_Q")
         return gathered(given)
 
@@ -127,7 +127,7 @@ def require_one_side(quadratic: QuadraticRows, lower: Floats, upper: Floats, nam
     if np.count_nonzero(has_two):
         i = int(quadratic.rows[np.argmax(has_two)])
         raise InvalidProblem(
-            f"Row {i}{name_beside(i, names)} is quadratic and has two sides, {lower[i]:.15g} and {upper[i]:.15g}, "
+            f"Row {i}{name_beside(i, names)} is quadratic and has two limits, {lower[i]:.15g} and {upper[i]:.15g}, "
             "which is not convex. Keep row_upper if its matrix is positive semidefinite, or row_lower if negative.",
             "row_Q",
         )

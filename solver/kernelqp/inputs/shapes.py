@@ -26,7 +26,7 @@ def require_backed_shapes(fields: dict[str, Any], limits: Limits) -> None:
         if size > UNBACKED_SIZE and size > UNBACKED_SIZE + _count(fields):
             raise LimitExceeded(
                 f"{field}.shape declares {size:,} rows or columns, far more than the problem has numbers. "
-                "If that is meant, give c and the sides in full.",
+                "If that is intended, give c and the row limits as full lists.",
                 f"{field}.shape",
             )
 

@@ -13,7 +13,7 @@ from kernelqp.inputs.vectors import INFINITE_BOUND, as_bound, as_vector, require
 
 def row_sides(m: int, reason: str, b: Any, row_lower: Any, row_upper: Any) -> tuple[Floats, Floats]:
     if b is not None and (row_lower is not None or row_upper is not None):
-        message = "b is short for row_lower = row_upper = b. Give b or the sides, not both."
+        message = "b is short for row_lower = row_upper = b. Give b or those two, not both."
         raise InvalidProblem(f"{message} For Ax ≤ b, as in quadprog, give it as row_upper.", "b")
     if m == 0:
         for field, side in (("b", b), ("row_lower", row_lower), ("row_upper", row_upper)):
@@ -24,7 +24,7 @@ def row_sides(m: int, reason: str, b: Any, row_lower: Any, row_upper: Any) -> tu
         require_finite("b", side)
         return side, side
     if m and row_lower is None and row_upper is None:
-        raise InvalidProblem("A is given with no side. Give b, or row_lower, row_upper or both.", "A")
+        raise InvalidProblem("A is given with no right-hand side. Give b, or row_lower, row_upper or both.", "A")
     return (
         sized("row_lower", as_vector("row_lower", row_lower, -math.inf), m, reason),
         sized("row_upper", as_vector("row_upper", row_upper, math.inf), m, reason),

@@ -38,7 +38,7 @@ def count_variables(
 def count_rows(terms: RowTerms, names: tuple[str, ...] | None, lower: Any, upper: Any) -> tuple[int, str]:
     """The number of rows where A is left out, and which field tells it."""
     if lower is upper is None:
-        raise InvalidProblem("A quadratic row needs one side. Give row_upper or row_lower with row_Q.", "row_Q")
+        raise InvalidProblem("A quadratic row needs one limit. Give row_upper or row_lower with row_Q.", "row_Q")
     if names:
         return len(names), f"row_names has {len(names)} entries"
     for field, given in (("row_lower", lower), ("row_upper", upper)):

@@ -93,7 +93,7 @@ def _require_rounding_only(Q: Matrix, field: str, used: Integers | None) -> None
     i, j = rows[0], columns[0]
     advice = "Q must be symmetric; if the difference is noise, pass (Q + Q')/2."
     if half := _sole_half(Q):
-        remedy = f'set Q_triangle to "{half}"' if field == "Q" else "add the other: a row's matrix has both"
+        remedy = f'set Q_triangle to "{half}"' if field == "Q" else "add the other half: row_Q needs both"
         advice = f"If Q holds only its {half} half, {remedy}."
     a, b = (i, j) if used is None else (used[i], used[j])
     message = f"{field}[{a},{b}] is {Q[i, j]:.12g} but {field}[{b},{a}] is {Q[j, i]:.12g}."

@@ -62,4 +62,4 @@ def _warning(A: Compressed, is_noise: Flags) -> str:
     p, others = np.argmax(np.abs(A.data) * is_noise), np.count_nonzero(is_noise) - 1
     entry = f"A[{A.indices[p]},{np.searchsorted(A.indptr, p, side='right') - 1}] is {A.data[p]:.3g}"
     more = f", as are {others} more entries that are no larger" if others > 1 else ", as is one more entry" * others
-    return f"{entry}. Beside the rest of A that is rounding noise, so it is taken as 0{more}."
+    return f"{entry}. That is rounding noise compared with the rest of A, so it is treated as 0{more}."

@@ -25,8 +25,8 @@ from kernelqp.verdicts.ties import Moving
 SHOWN = 50
 
 NO_VERTEX = "The solution is optimal, but no vertex was found: "
-NOT_FOR_CONES = "The options vertex and sensitivity do not apply with cones or quadratic rows, and were left out."
-INCOMPLETE = "The sensitivity is not complete: "
+NOT_FOR_CONES = "The options vertex and sensitivity do not apply with cones or quadratic rows, and were ignored."
+INCOMPLETE = "The sensitivity analysis is incomplete: "
 INEXACT = "The solution is not polished, so the sensitivity may misjudge a constraint that very nearly binds."
 LINE = "the optimal solutions contain a whole line, so there is none. Give the free variables bounds."
 _CAUSES: dict[type[Exception], str] = {

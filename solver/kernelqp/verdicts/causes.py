@@ -45,20 +45,20 @@ def _far_bound(problem: Problem) -> Iterator[_Cause]:
     k, factor = _outlier(np.maximum(room, 0.0), max(-room.min(), 1.0))
     side, bound = ("lower", -room[k]) if k < len(lower) else ("upper", room[k])
     name = node_name(problem, k % len(lower))
-    yield _Cause(factor, f"The {side} bound of {name} is {bound:.3g}; if that stands for no bound, leave it out.")
+    yield _Cause(factor, f"The {side} bound of {name} is {bound:.3g}; if that means no bound, leave it out.")
 
 
 def _huge_cost(problem: Problem) -> Iterator[_Cause]:
     j, factor = _outlier(np.abs(problem.c))
-    text = f"The cost of {variable_name(problem, j)} is {problem.c[j]:.3g}, {factor:.0e} times the usual one"
-    yield _Cause(factor, f"{text}; if it forbids something, use a bound.")
+    text = f"The cost of {variable_name(problem, j)} is {problem.c[j]:.3g}, {factor:.0e} times a typical cost"
+    yield _Cause(factor, f"{text}; if it is a penalty that forbids something, use a bound instead.")
 
 
 def _uneven_columns(problem: Problem) -> Iterator[_Cause]:
     diagonal = np.abs(problem.Q.diagonal())
     j, factor = _outlier(diagonal)
-    text = f"Q's entry for {variable_name(problem, j)} is {diagonal[j]:.3g}, {factor:.0e} times the usual one"
-    yield _Cause(factor, f"{text}; give that variable other units.")
+    text = f"Q's entry for {variable_name(problem, j)} is {diagonal[j]:.3g}, {factor:.0e} times a typical one"
+    yield _Cause(factor, f"{text}; rescale that variable.")
     A = sp.coo_array(problem.A)
     if A.nnz:
         entry, factor = _outlier(sizes := np.abs(A.data))
@@ -66,7 +66,7 @@ def _uneven_columns(problem: Problem) -> Iterator[_Cause]:
         text = (
             f"The column of {variable_name(problem, A.col[entry])} ranges from {column.min():.3g} to {column.max():.3g}"
         )
-        yield _Cause(factor, f"{text}, beside usual entries of {column.max() / factor:.3g}; rescale or centre it.")
+        yield _Cause(factor, f"{text}, but a typical entry is {column.max() / factor:.3g}; rescale or centre it.")
 
 
 def _dependent_rows(problem: Problem, point: Point | None) -> Iterator[_Cause]:

@@ -22,11 +22,11 @@ SLIGHT = 1e-5
 # A point is called near to optimal within this, and is as near as rounding lets it be within this.
 NEAR, ROUNDING = 1e-2, 1e-12
 
-ASK_WHY = "The option explain finds a conflict with no member to spare, and the least change that fixes it."
+ASK_WHY = "Set the option explain to get an irreducible infeasible subsystem (IIS) and the smallest fix."
 OPTIMAL = "The solution is optimal within the tolerances."
 ROUGH = (
     "The tolerances are met only relative to very large terms, so x may be less accurate than they suggest. "
-    "Measure the variables from an origin near the solution, and leave out costs that must be paid anyway."
+    "Shift the variables so that the solution is near 0, and leave out costs that must be paid anyway."
 )
 _ENDINGS = {
     Status.ITERATION_LIMIT: ("The iteration limit was reached", "Raise max_iterations to go on."),
@@ -39,9 +39,9 @@ def optimal(ties: int, options: Options) -> str:
     """With what else is just as good, unless the option that settles it was given."""
     message = OPTIMAL
     if ties & OTHER_OPTIMA and not options.vertex:
-        message += " Other solutions are just as good; the option vertex gives a corner of them, as simplex would."
+        message += " Other solutions are just as good; the option vertex picks a vertex, as simplex would."
     if ties & OTHER_PRICES and not options.sensitivity:
-        message += " The dual values are not unique; the option sensitivity gives the true price in each direction."
+        message += " The dual values are not unique; the option sensitivity gives the shadow price each way."
     return message
 
 
@@ -49,13 +49,13 @@ def no_verdict(status: Status, best: Point | None, accuracy: float | None, cause
     """Why the solve ended, how near its best point came, and what is likely to blame."""
     reason, advice = _ENDINGS[status]
     if best is None or accuracy is None:
-        return " ".join((f"{reason} before there was a first point.", *causes, advice))
+        return " ".join((f"{reason} before a starting point was found.", *causes, advice))
     residuals = f"primal residual {best.primal:.2g}, dual residual {best.dual:.2g} and gap {best.gap:.2g}"
     nearness = f"optimal to within {accuracy:.0e}" if accuracy < NEAR else "far from optimal"
     if status == Status.STALLED and accuracy < max(options.eps_abs, options.eps_rel, ROUNDING):
         causes, advice = (
             [],
-            "The tolerances ask for more digits than a double has here. Loosen them.",
+            "The tolerances are tighter than double precision allows here. Loosen them.",
         )
     return " ".join((f"{reason}. The best point found is {nearness}, with {residuals}.", *causes, advice))
 
@@ -86,19 +86,19 @@ def conflict(problem: Problem, original: Original, certificate: Solution) -> str
     # For any x within the bounds, the rows' misses, weighted by y, add up to the support or more.
     size = support.sum() / np.abs(certificate.y).max()
     members = "; ".join(map(condition, heaviest))
-    verdict = f"No point meets all the constraints: the rows miss by at least {size:.3g} in all."
-    return f"{verdict} The proof rests most on {members}{more}. {ASK_WHY}"
+    verdict = f"No point meets all the constraints: the rows' total violation is at least {size:.3g}."
+    return f"{verdict} The main causes are {members}{more}. {ASK_WHY}"
 
 
 def explanation(conflict: Conflict, relaxation: Relaxation | None) -> str:
     """The first members of the conflict, and the first changes."""
-    needs_all = " Without any one of them, the rest can." if conflict.irreducible else ""
+    needs_all = " They are an IIS: remove any one, and the rest can be met." if conflict.irreducible else ""
     members = _listed(conflict.rows + conflict.cones + conflict.bounds)
     text = f"No point meets all the constraints. These cannot all be met: {members}.{needs_all}"
     if relaxation is None or not relaxation.changes:
         return text
     moves = _listed(relaxation.changes)
-    return f"{text} The least change that makes it feasible, {relaxation.total:.6g} in all, moves {moves}."
+    return f"{text} The smallest fix, with a total change of {relaxation.total:.6g}, moves {moves}."
 
 
 def _listed(entries: Sequence[object]) -> str:
@@ -119,7 +119,7 @@ def nonconvex(problem: Problem, curvature: Curvature) -> str:
         need = f"Q must be {sign} semidefinite to {'maximise' if sign == 'negative' else 'minimise'}"
     else:
         side = "a lower" if sign == "negative" else "an upper"
-        need = f"The Q of {row_name(problem, row)} must be {sign} semidefinite, as it has {side} side"
+        need = f"The Q of {row_name(problem, row)} must be {sign} semidefinite, as it has {side} limit"
     if curvature.entry is None:
         return f"{need}, but {_eigenvalue(problem, curvature)}."
     (i, j), Q = curvature.entry, problem.Q if row is None else problem.row_Q[row]
@@ -136,24 +136,24 @@ def lifted_rows(problem: Problem, curvatures: list[Curvature]) -> str:
     rows = _listed([row_name(problem, curvature.row or 0) for curvature in curvatures])
     most = max(0.0 if curvature.lift is None else curvature.lift.max() for curvature in curvatures)
     return (
-        f"The Q of {rows} is slightly indefinite. That is taken for rounded data, and its diagonal was moved by up to "
-        f"{most:.2g} to make it convex. The verdict and the row's value hold for that Q."
+        f"The Q of {rows} is slightly indefinite. This is treated as rounding error, and its diagonal was moved by "
+        f"up to {most:.2g} to make it convex. The status and the row's value refer to the changed Q."
     )
 
 
 def mild_curvature(problem: Problem, curvature: Curvature) -> tuple[str, ...]:
     """The warnings for a Q that is indefinite by about the rounding of its data."""
     if not curvature.excused:
-        return (f"Q is slightly indefinite: {_eigenvalue(problem, curvature)}. That is taken for rounded data.",)
+        return (f"Q is slightly indefinite: {_eigenvalue(problem, curvature)}. This is treated as rounding error.",)
     diagonal, warnings = problem.Q.diagonal(), []
     if len(wrong := np.flatnonzero(diagonal > 0 if problem.sense == "maximize" else diagonal < 0)):
         j = wrong[np.abs(diagonal[wrong]).argmax()]
         found = f"Q[{j},{j}], for {variable_name(problem, j)}, is {diagonal[j]:.3g}"
         warnings.append(
-            f"{found}, which has the wrong sign. Beside Q's largest entry that is taken for a rounded zero."
+            f"{found}, which has the wrong sign. Relative to Q's largest entry it is treated as rounding error."
         )
     if curvature.eigenvalue:
-        warnings.append("Q is slightly indefinite, by no more than the rounding of its entries explains.")
+        warnings.append("Q is slightly indefinite, but within the rounding error of its entries.")
     return tuple(warnings)
 
 
@@ -162,7 +162,7 @@ def lift(problem: Problem, amounts: Floats) -> str:
     moved = "lowered" if problem.sense == "maximize" else "raised"
     return (
         f"Q could not be solved as it is, so its diagonal was {moved} by up to {amounts.max():.2g}. "
-        f"The verdict and the residuals hold for the {moved} Q; the objective uses yours."
+        f"The status and the residuals refer to the {moved} Q; the objective uses yours."
     )
 
 

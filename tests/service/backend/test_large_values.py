@@ -77,7 +77,7 @@ def test_the_quota_is_checked_before_the_body_is_asked_for(own):
     # A client that does not ask first is told the same, and so is one that does not tell the length.
     for content in (b" " * 20_000_000, iter([b" " * 20_000_000])):
         refused = own.http.post("/v1/jobs", content=content, headers={"Authorization": "Bearer cat-key"})
-        assert "By its length" in refusal(refused, 429)["detail"]
+        assert "Judging by its size" in refusal(refused, 429)["detail"]
 
 
 def test_a_client_that_stalls_in_its_headers_or_its_body_is_dropped(own):

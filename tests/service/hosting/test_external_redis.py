@@ -63,7 +63,7 @@ def test_the_store_and_celery_both_follow_the_url_and_need_no_more_rights(setup)
     solves_by_a_message(setup.service, setup.primary)
     assert list(setup.primary.client.info("keyspace")) == ["db3"]
     assert {entry["object"] for entry in setup.primary.client.acl_log()} <= {"info"}
-    assert ("nothing bounds the store" in setup.service.output(), "p%40ss" in setup.service.output()) == (True, False)
+    assert ("store has no size limit" in setup.service.output(), "p%40ss" in setup.service.output()) == (True, False)
 
 
 def test_no_password_goes_to_a_server_whose_certificate_is_not_trusted(setup):
@@ -92,9 +92,9 @@ def configured(server, **settings):
         (RIGHTS, "wrong", "", "refuses the service's password"),
         (["~kqp:*", "+@all"], "pw", "", "may not PUBLISH"),
         ([*RIGHTS, "-brpop"], "pw", "", "may not BRPOP"),
-        ([*RIGHTS, "-@scripting"], "pw", "", "lacks a right"),
-        ([*RIGHTS, "-time"], "pw", "", "lacks a right"),
-        (["~other:*", "&*", "+@all"], "pw", "", "lacks a right"),
+        ([*RIGHTS, "-@scripting"], "pw", "", "lacks a permission"),
+        ([*RIGHTS, "-time"], "pw", "", "lacks a permission"),
+        (["~other:*", "&*", "+@all"], "pw", "", "lacks a permission"),
         (RIGHTS, "pw", "/99", "out of range"),
         ([*RIGHTS, "+info"], "pw", "", "must be noeviction"),
     ],

@@ -155,7 +155,7 @@ def test_the_options_of_pasted_json_apply_until_the_form_says_that_it_replaces_t
     page.locator("#problem").fill(json.dumps({"problem": SMALL, "options": options, "keep_problem": False}))
     expect(page.locator("#options-note")).to_contain_text("own options apply: method = large_update, kernel = log")
     press(page, "Solve")
-    expect(page.locator(".verdict")).to_contain_text("the iterations ran out")
+    expect(page.locator(".verdict")).to_contain_text("the iteration limit was reached")
     expect(page.locator("#view")).to_contain_text("large_update with the search step · logarithmic")
     expect(page.locator("#view")).to_contain_text("was not kept")
 

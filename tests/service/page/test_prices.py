@@ -62,7 +62,7 @@ def test_the_infeasible_example_leads_to_its_one_sided_prices(page, service, wid
 
 def test_a_dual_value_is_not_called_a_price_and_the_two_prices_are_found_on_request(page, service):
     open_kept(page, service, PLANTS)
-    expect(page.get_by_role("region", name="Dual values")).to_contain_text("A dual value may not be the price")
+    expect(page.get_by_role("region", name="Dual values")).to_contain_text("A dual value may not be the shadow price")
     expect(page.get_by_role("region", name="Shadow prices")).to_have_count(0)
     keep_picture(page, "duals")
     press(page, "Find the prices")

@@ -156,7 +156,7 @@ def test_it_is_told_by_name_in_round_numbers():
     assert (change.name, change.old, change.new, result.relaxation.total) == ("demand", 10, 7, 3)
     assert (result.relaxation.x, result.relaxation.objective) == (pytest.approx([4, 3, 0]), pytest.approx(17))
     for text in (result.message, result._repr_html_().replace("&#x27;", "'")):
-        assert "the lower side of row 'demand' from 10 to 7" in text
+        assert "the lower limit of row 'demand' from 10 to 7" in text
         assert "other" not in text
 
 

@@ -201,7 +201,7 @@ def test_what_may_be_a_slip_is_read_with_a_warning(text, words, holds):
         (changed("+ 2 y", "+ 2×y"), 4, "found '×y"),
         (changed("+ 2 y", "+ 1e999 y"), 4, "infinite"),
         (changed("y <= 3", "y >= 3"), 5, "both <= or both >="),
-        (changed("y <= 3", "y <= -3"), 5, "between this row's sides"),
+        (changed("y <= 3", "y <= -3"), 5, "between this row's limits"),
         (changed("x <= 4", "5 <= x <= 4"), 7, "between its bounds"),
         (changed("y free", "y"), 8, "a bound such as"),
         (changed("y free", "3 <= y free"), 8, "a bound such as"),

@@ -54,7 +54,7 @@ OTHERS = {
     "spreadsheet.*from_pandas": zipped({"[Content_Types].xml": b"", "xl/workbook.xml": b""}),
     "2 tables.*from_pandas": zipped({"Q.csv": b"1", "c.CSV": b"1"}),
     "Excel.*from_pandas": b"\xd0\xcf\x11\xe0",
-    "times over": gzip.compress(gzip.compress(gzip.compress(gzip.compress(DATA)))),
+    "layers of compression": gzip.compress(gzip.compress(gzip.compress(gzip.compress(DATA)))),
     "tar archive": tar(),
     "zstd": b"\x28\xb5\x2f\xfd\0\0",
     "MATLAB 7.3.*-v7": b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM",

@@ -93,8 +93,8 @@ def listed(n, rows, columns, values):
 @pytest.mark.parametrize(
     ("changes", "field", "words"),
     [
-        ({"row_lower": [None, 0, None]}, "row_Q", r"Row 1 \('risk'\) is quadratic and has two sides, 0 and 0.5"),
-        ({"row_upper": None, "b": [1, 1, 1]}, "row_Q", "two sides"),
+        ({"row_lower": [None, 0, None]}, "row_Q", r"Row 1 \('risk'\) is quadratic and has two limits, 0 and 0.5"),
+        ({"row_upper": None, "b": [1, 1, 1]}, "row_Q", "two limits"),
         ({"row_Q": {"rsik": RISK}}, "row_Q", "unknown name 'rsik'"),
         ({"row_Q": {3: RISK}}, "row_Q", "the index 3, but there are 3"),
         ({"row_Q": {1.0: RISK}}, "row_Q", "a float for a row"),
@@ -107,7 +107,7 @@ def listed(n, rows, columns, values):
         ({"row_Q": {1: np.triu(RISK)}}, "row_Q", r"row_Q\[1\]\[0,2\] is 1 but .* is 0. .*upper half, add the other"),
         ({"row_Q": {1: listed(3, [1, 2], [2, 1], [1, 3])}}, "row_Q", r"\[1,2\] is 1 but row_Q\[1\]\[2,1\] is 3"),
         ({"row_Q": {1: listed(3, [2], [2], [np.nan])}}, "row_Q", r"row_Q\[1\]\[2,2\] is NaN"),
-        ({"A": None, "row_upper": None}, "row_Q", "needs one side"),
+        ({"A": None, "row_upper": None}, "row_Q", "needs one limit"),
         ({"A": None, "row_upper": [1, 2]}, "row_upper", "row_upper has 2 entries but row_names has 3"),
         ({"cone_sizes": [3, 2]}, "cone_sizes", "adds up to 5 but cone_matrix has 4 rows"),
         ({"cone_sizes": np.array([4, 0])}, "cone_sizes", r"cone_sizes\[1\] is 0"),
@@ -133,9 +133,9 @@ def test_what_cannot_be_meant_is_refused(changes, field, words):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"row_lower": np.zeros(3)}, "two sides"),
-        ({"b": np.zeros(3)}, "two sides"),
-        ({"row_lower": {"risk": 0}}, "two sides"),
+        ({"row_lower": np.zeros(3)}, "two limits"),
+        ({"b": np.zeros(3)}, "two limits"),
+        ({"row_lower": {"risk": 0}}, "two limits"),
         ({"cone_sizes": [2, 2]}, "cone_sizes must stay"),
         ({"cone_matrix": None}, "cone_sizes must stay"),
         ({"cone_offset": np.full(4, np.nan)}, "is NaN"),

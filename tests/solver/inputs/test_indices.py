@@ -29,7 +29,7 @@ BROKEN = [
     (edited("csr", "indices", lambda old: old.astype(np.int64) << 32), "indices", "from 0 to 2"),
     (edited("csr", "indptr", lambda old: old + 1), "indptr", "subtract 1 from each"),
     (edited("csc", "indices", lambda old: old - 10**9), "indices", "[0] is -1000000000"),
-    (edited("csc", "indptr", lambda old: np.array([0, 10**9, 5, 7], old.dtype)), "indptr", "never fall"),
+    (edited("csc", "indptr", lambda old: np.array([0, 10**9, 5, 7], old.dtype)), "indptr", "never decrease"),
     (edited("csc", "indptr", lambda old: old[:-1]), "indptr", "the shape asks for 4"),
     (edited("csr", "data", lambda old: old[:2]), "indptr", "number of entries, 2"),
     (edited("bsr", "indices", lambda old: old + 10**9), "indices", "from 0 to"),

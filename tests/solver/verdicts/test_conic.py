@@ -161,9 +161,9 @@ def test_cones_of_fixed_variables_are_met_or_not():
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
-        ({"row_Q": {0: -np.eye(2)}}, "positive semidefinite, as it has an upper side, but Q[0,0], for x[0], is -1"),
+        ({"row_Q": {0: -np.eye(2)}}, "positive semidefinite, as it has an upper limit, but Q[0,0], for x[0], is -1"),
         ({"row_Q": {0: [[1, 2], [2, 1]]}}, "an eigenvalue of about -1"),
-        ({"row_upper": None, "row_lower": [1]}, "negative semidefinite, as it has a lower side"),
+        ({"row_upper": None, "row_lower": [1]}, "negative semidefinite, as it has a lower limit"),
     ],
 )
 def test_the_wrong_curvature_of_a_row_is_nonconvex(changes, said):

@@ -80,7 +80,7 @@ def test_decimals_excuse_no_more_curvature_than_they_can_cause():
 @pytest.mark.parametrize("size", [1e-6, 1.0, 1e4])
 def test_an_infeasible_message_gives_the_size_of_the_conflict(size):
     message = solve(Problem(**INFEASIBLE | {"row_lower": [2 + size]})).message
-    assert float(re.search(r"by at least (\S+) in all", message)[1]) == pytest.approx(size, rel=0.01)
+    assert float(re.search(r"violation is at least (\S+)\. ", message)[1]) == pytest.approx(size, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_well_scaled_data_is_not_blamed_and_tolerances_beyond_reach_are(monkeypa
     problem = everyday.generators.with_optimum(4).problem
     assert solve(problem, max_iterations=1).message.count(". ") == 2
     result = solve(problem, eps_abs=0, eps_rel=1e-19)
-    assert (result.status, result.accuracy < 1e-12, "more digits" in result.message) == ("stalled", True, True)
+    assert (result.status, result.accuracy < 1e-12, "double precision" in result.message) == ("stalled", True, True)
 
 
 def test_the_best_point_only_gets_better_where_the_optimum_is_zero():

@@ -162,7 +162,8 @@ def test_a_row_of_noise_is_zero_and_so_is_noise_beside_ordinary_entries_with_a_w
     result = solve(arm)
     assert result.x == pytest.approx([-0.2, -0.1])
     assert result.warnings == (
-        "A[0,0] is 2.45e-16. Beside the rest of A that is rounding noise, so it is taken as 0, as is one more entry.",
+        "A[0,0] is 2.45e-16. That is rounding noise compared with the rest of A, so it is treated as 0, "
+        "as is one more entry.",
     )
     angles = np.array([0.5, 1.5]) * np.pi
     assert solve(Problem(Q=np.eye(2), A=np.c_[np.cos(angles), np.sin(angles)], row_lower=1)).status == "infeasible"

@@ -116,7 +116,7 @@ class _Solver:
             return failed("invalid-problem", str(error), error.errors)
         except MemoryError as error:
             cause = str(error) or "There is not enough memory to solve this."
-            return out_of_memory(f"{cause} Make it smaller or sparser, or have max_job_memory_bytes raised.")
+            return out_of_memory(f"{cause} Make it smaller or sparser, or ask for a higher max_job_memory_bytes.")
         except Exception as error:
             log.exception("the solver failed", extra={"job": order["id"]})
             return failed("internal", f"The solver raised {type(error).__name__}. The worker's log has the cause.")

@@ -15,11 +15,11 @@ _ADVICE = {
     Reason.STORE_FULL: "The job store is full: Redis is past its maxmemory. Delete jobs, or have the limit raised.",
     Reason.DISK_FULL: "The job store cannot write to its disk, which is probably full.",
     Reason.WRONG_PASSWORD: "The job store refuses the service's password. KERNELQP_REDIS_URL must be corrected.",
-    Reason.NO_RIGHTS: "The service's Redis user lacks a right that it needs.",
+    Reason.NO_RIGHTS: "The service's Redis user lacks a permission that it needs.",
     Reason.TLS_FAILED: "TLS with the job store failed. Check the scheme of KERNELQP_REDIS_URL, and its ssl_ca_certs.",
     Reason.FILES_DOWN: "The files of large problems and results cannot be reached. Try again shortly.",
     Reason.OUTDATED: "A newer release of kernelqp has stored jobs here. This process must be upgraded.",
-    Reason.READ_ONLY: "The job store is a read-only replica, as it is for a moment in a failover.",
+    Reason.READ_ONLY: "The job store is a read-only replica, which happens briefly during a failover.",
     Reason.STORE_UNFIT: "The job store cannot be used. It must be Redis 7 or Valkey, with no cluster or eviction.",
 }
 # The answers of a server that is busy with a script, or cut off from its peers.

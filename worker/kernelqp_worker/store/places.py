@@ -38,7 +38,7 @@ def place_at(url: str) -> "Folder | Bucket":
 
 def require_disk(folder: Path, size: int) -> None:
     if shutil.disk_usage(folder).free < size + DISK_FLOOR_BYTES:
-        raise DiskFull(f"{folder} has no room for {size:,} more bytes")
+        raise DiskFull(f"{folder} has no space for {size:,} more bytes")
 
 
 @contextmanager

@@ -19,9 +19,9 @@ def diagnosed(fault: Fault, url: str) -> Fault:
     host, port = options.get("host", "localhost"), options.get("port", 6379)
     with suppress(OSError), socket.create_connection((host, port), PROBE_SECONDS) as connection:
         if wants_tls and _answers_in_plain_text(connection):
-            return Fault(Reason.TLS_FAILED, "it speaks no TLS on this port, so the URL must begin with redis://")
+            return Fault(Reason.TLS_FAILED, "it does not use TLS on this port, so the URL must begin with redis://")
         if not wants_tls and _shakes_hands(connection, host):
-            return Fault(Reason.TLS_FAILED, "it speaks TLS on this port, so the URL must begin with rediss://")
+            return Fault(Reason.TLS_FAILED, "it uses TLS on this port, so the URL must begin with rediss://")
     return fault
 
 
