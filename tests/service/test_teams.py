@@ -46,7 +46,7 @@ def test_quick_items_neither_wait_behind_a_slow_one_nor_count_as_running(team):
 
 
 def test_a_quota_stops_only_its_own_name_until_it_deletes(teams, team):
-    with pytest.raises(InvalidProblem, match=r"more than this team's quota, quota_bytes, of 100,000"):
+    with pytest.raises(InvalidProblem, match=r"more than this team's quota \(quota_bytes\) of 100,000"):
         team.thrifty.submit_batch([SMALL] * 50)
     key = {"Authorization": "Bearer thrifty-key"}
     answers = [teams.http.post("/v1/jobs", json=SMALL, headers=WAIT | key) for _ in range(40)]

@@ -128,7 +128,7 @@ class Capacity:
             case "beyond-store":
                 return Refusal(413, f"{excess} the store can hold under {store}{reserves}. {less}")
             case "beyond-quota":
-                return Refusal(413, f"{excess} {_OWN_LIMITS[creation.limit]}, of {available:,}. {less}")
+                return Refusal(413, f"{excess} {_OWN_LIMITS[creation.limit]} of {available:,}. {less}")
             case "over-quota":
                 detail = f"{excess} is left of {_OWN_LIMITS[creation.limit]}. {_FREE_SOME}"
                 return Refusal(429, detail, kind="over-quota")
