@@ -84,7 +84,7 @@ def test_a_bad_change_is_refused_by_its_field(service, kept, body, field):
 
 def test_a_change_beside_from_job_is_told_where_it_goes(service, kept):
     answer = refusal(service.http.post("/v1/jobs", json={"from_job": kept["id"], "b": [1]}), 422)
-    assert answer["errors"] == [{"field": "b", "message": 'Beside from_job, put b under "changes".'}]
+    assert answer["errors"] == [{"field": "b", "message": 'With from_job, put b under "changes".'}]
 
 
 @pytest.mark.parametrize(
