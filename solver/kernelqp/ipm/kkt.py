@@ -3,7 +3,6 @@
 import math
 
 from kernelqp.arrays import Floats
-from kernelqp.ipm.products import product
 from kernelqp.ipm.regularisation import (
     FAILED,
     Accuracy,
@@ -14,8 +13,8 @@ from kernelqp.ipm.regularisation import (
     reset_shifts,
 )
 from kernelqp.linalg.extended import ExtendedLdl, extend, factor_extended, solve_extended
-from kernelqp.linalg.ldl import Ldl, begin_factor, resume_factor, solve_factored
-from kernelqp.prepare.model import Coefficients
+from kernelqp.linalg.ldl import Ldl, begin_factor, multiply, resume_factor, solve_factored
+from kernelqp.linalg.products import Coefficients, Multiplication
 from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import compiled, vectorised
 from kernelqp.runtime.memory import Arena, floats
@@ -40,6 +39,7 @@ class Kkt(Struct):
     diagonal: Floats  # with that of Q
     allowed: Floats  # the error in each equation
     ldl: Ldl
+    multiplication: Multiplication
     shifts: Shifts
     seen: Accuracy
     is_paused: bool
@@ -59,6 +59,8 @@ def new_kkt(arena: Arena, matrix: Coefficients, ldl: Ldl) -> Kkt:
     kkt, size = Kkt(arena), len(matrix.starts) - 1
     kkt.arena, kkt.matrix, kkt.ldl, kkt.shifts, kkt.seen = arena, matrix, ldl, Shifts(arena), Accuracy(arena)
     kkt.diagonal, kkt.allowed, kkt.residual = floats(arena, size), floats(arena, size), floats(arena, size)
+    kkt.multiplication = Multiplication(arena)
+    kkt.multiplication.matrix, kkt.multiplication.terms = matrix, kkt.allowed
     reset_kkt(kkt)
     return kkt
 
@@ -119,13 +121,19 @@ def refine(kkt: Kkt, b: Floats, solution: Floats) -> bool:
 @compiled
 def _check(kkt: Kkt, b: Floats, x: Floats) -> None:
     """Write b − Kx in units of what is allowed, which grows by the rounding of Kx."""
-    matrix, n, seen = kkt.matrix, len(kkt.matrix.splits), kkt.seen
-    for node in range(len(b)):
-        kkt.residual[node], terms = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
-        kkt.allowed[node] += ROUNDING * terms
+    n, seen = len(kkt.matrix.splits), kkt.seen
+    _multiply(kkt, x, kkt.residual, ROUNDING)
     of_variables, seen.primal_harm = _weigh(kkt, b, x, 0, n)
     of_rows, seen.dual_harm = _weigh(kkt, b, x, n, len(b))
     seen.before = max(of_variables, of_rows)
+
+
+@compiled
+def _multiply(kkt: Kkt, x: Floats, values: Floats, rounding: float) -> None:
+    """Without the diagonal. What is allowed grows by this share of the terms."""
+    job = kkt.multiplication
+    job.x, job.values, job.share = x, values, rounding
+    multiply(kkt.ldl, job)
 
 
 @vectorised
@@ -147,7 +155,7 @@ def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: flo
 
     A node that is allowed an infinite error is left out, and its unknown stays. Returns the error that is left.
     """
-    matrix, size, allowed = kkt.matrix, len(solution), kkt.allowed
+    size, allowed = len(solution), kkt.allowed
     if not len(kkt.steps):
         kkt.steps, kkt.images = floats(kkt.arena, MAX_REFINEMENTS * size), floats(kkt.arena, MAX_REFINEMENTS * size)
     for k in range(MAX_REFINEMENTS):
@@ -157,9 +165,7 @@ def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: flo
         solve_kkt(kkt, image, step)
         for node in range(size):
             step[node] = step[node] if allowed[node] < math.inf else 0.0
-        for node in range(size):
-            end = matrix.starts[node + 1 if allowed[node] < math.inf else node]
-            image[node] = product(matrix, node, matrix.starts[node], end, step)[0]
+        _multiply(kkt, step, image, 0.0)
         for node in range(size):
             image[node] = (image[node] + diagonal[node] * step[node]) / allowed[node]
         for earlier in range(k):

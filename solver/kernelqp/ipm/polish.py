@@ -21,9 +21,10 @@ from kernelqp.ipm.cones.polish import (
 from kernelqp.ipm.exactness import aim, leeway
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import conjugate_residuals, factor_kkt, solve_kkt
-from kernelqp.ipm.products import precise_residual, product
 from kernelqp.ipm.residuals import measure
 from kernelqp.ipm.system import System
+from kernelqp.linalg.extended import precise_residual
+from kernelqp.linalg.products import product
 from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import copy, fill

@@ -4,8 +4,9 @@ import math
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.ipm.products import product
 from kernelqp.linalg.jordan import balance_of, balanced_length, breadth, dot, shortfall
+from kernelqp.linalg.ldl import Ldl, multiply
+from kernelqp.linalg.products import Multiplication
 from kernelqp.prepare.model import Model, Pairs, cone_unit
 from kernelqp.prepare.tolerances import LEVEL, Tolerances, row_tolerance, tolerance, worse
 from kernelqp.runtime.bits import ZERO, from_bits, larger
@@ -78,12 +79,16 @@ class Gauge(Struct):
     pairs: Pairs
     asked: Tolerances
     sums: _Sums
+    ldl: Ldl  # for its threads
+    multiplication: Multiplication
 
 
 @compiled
-def new_gauge(arena: Arena, model: Model, pairs: Pairs, asked: Tolerances) -> Gauge:
+def new_gauge(arena: Arena, model: Model, pairs: Pairs, asked: Tolerances, ldl: Ldl) -> Gauge:
     gauge = Gauge(arena)
     gauge.model, gauge.pairs, gauge.asked, gauge.sums = model, pairs, asked, _Sums(arena)
+    gauge.ldl, gauge.multiplication = ldl, Multiplication(arena)
+    gauge.multiplication.matrix = model.matrix
     return gauge
 
 
@@ -100,9 +105,9 @@ def measure(gauge: Gauge, point: Iterate, found: Residuals) -> None:
     """Write the residuals of this point."""
     model, asked, sums = gauge.model, gauge.asked, gauge.sums
     eps, to_user, size = max(asked.absolute, asked.relative), 1 / model.cost_scale, len(model.lower)
-    _multiply_columns(model, point, found)
+    _multiply(gauge, point, found)
     _measure_columns(model, asked, point, found, sums)
-    _measure_rows(model, eps, point.x, found)
+    _measure_rows(model, eps, found)
     _measure_values(model, asked, point, found, sums)
     _measure_pairs(gauge.pairs, point, found)
     found.has_cone_on_level = False
@@ -125,13 +130,11 @@ def measure(gauge: Gauge, point: Iterate, found: Residuals) -> None:
 
 
 @compiled
-def _multiply_columns(model: Model, point: Iterate, found: Residuals) -> None:
-    """Leave Qx in the variables' `values`, and A'y in their `linear`."""
-    matrix = model.matrix
-    for j in range(len(point.x)):
-        found.values[j], of_Q = product(matrix, j, matrix.starts[j], matrix.splits[j], point.x)
-        found.linear[j], of_A = product(matrix, j, matrix.splits[j], matrix.starts[j + 1], point.multipliers)
-        found.terms[j] = of_Q + of_A
+def _multiply(gauge: Gauge, point: Iterate, found: Residuals) -> None:
+    """Leave Qx and Ax in the `values`, and A'y in the variables' `linear`."""
+    job = gauge.multiplication
+    job.x, job.y, job.values, job.pulls, job.terms = point.x, point.multipliers, found.values, found.linear, found.terms
+    multiply(gauge.ldl, job)
 
 
 @vectorised
@@ -162,14 +165,11 @@ def _measure_columns(model: Model, asked: Tolerances, point: Iterate, found: Res
 
 
 @compiled
-def _measure_rows(model: Model, eps: float, x: Floats, found: Residuals) -> None:
-    matrix, norm = model.matrix, 0.0
-    found.may_hide_conflict = False
-    for node in range(len(x), model.cones[0]):
-        lower, upper = model.lower[node], model.upper[node]
-        value, terms = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
-        residual = lower - value if lower == upper else 0.0
-        found.values[node], found.linear[node], found.terms[node] = value, residual, terms
+def _measure_rows(model: Model, eps: float, found: Residuals) -> None:
+    norm, found.may_hide_conflict = 0.0, False
+    for node in range(len(model.c), model.cones[0]):
+        lower, upper, value, terms = model.lower[node], model.upper[node], found.values[node], found.terms[node]
+        found.linear[node] = residual = lower - value if lower == upper else 0.0
         norm = max(norm, abs(residual) - ROUNDING * terms)
         if terms > FAR_OUT and _may_hide_conflict(value, terms, lower, upper, eps, model.units[node]):
             found.may_hide_conflict = True
@@ -223,11 +223,10 @@ def _measure_pairs(pairs: Pairs, point: Iterate, found: Residuals) -> None:
 @compiled
 def _measure_cone(gauge: Gauge, first: int, end: int, point: Iterate, found: Residuals) -> None:
     """Add the cone of these nodes. Once it is balanced, it is judged as one row."""
-    model, asked, sums, matrix = gauge.model, gauge.asked, gauge.sums, gauge.model.matrix
+    model, asked, sums = gauge.model, gauge.asked, gauge.sums
     t, z, sides = point.cone_t[first - model.cones[0] :], point.multipliers[first:end], model.lower[first:end]
     values, slack, balance = found.values[first:end], found.linear[first:end], balance_of(t, z)
-    for k, node in enumerate(range(first, end)):
-        values[k], found.terms[node] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], point.x)
+    for k in range(len(slack)):
         slack[k] = values[k] - sides[k]
     miss, side, unit = shortfall(slack, balance), balanced_length(sides, balance), cone_unit(model, first)
     terms, size = balanced_length(found.terms[first:end], balance) + side, balanced_length(z, 1 / balance)

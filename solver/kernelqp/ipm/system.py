@@ -83,7 +83,7 @@ def new_system(arena: Arena, turned: Turned, ldl: Ldl, asked: Tolerances) -> Sys
     list_pairs(model, pairs)
     system.model, system.pairs, system.kkt = model, pairs, new_kkt(arena, turned.matrix, ldl)
     system.cones, system.turned = cones, turned
-    system.gauge, system.step, system.best = new_gauge(arena, model, pairs, asked), Step(arena), Best(arena)
+    system.gauge, system.step, system.best = new_gauge(arena, model, pairs, asked, ldl), Step(arena), Best(arena)
     system.point, system.residuals = new_iterate(arena, model, count), new_residuals(arena, model, count)
     system.direction = new_direction(arena, size, count, len(cones.v))
     system.trial = new_direction(arena, size, count, len(cones.v))

@@ -21,10 +21,10 @@ from kernelqp.ipm.polish import (
     settle_pairs,
 )
 from kernelqp.ipm.predictor_corrector import follow_path
-from kernelqp.ipm.products import product
 from kernelqp.ipm.residuals import measure
 from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System, arrive
+from kernelqp.linalg.products import product
 from kernelqp.prepare.restore import into_model
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.structs import Struct, struct

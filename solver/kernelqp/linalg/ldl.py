@@ -12,14 +12,16 @@ from kernelqp.linalg.parallel import (
     ELIMINATING,
     TaskQueue,
     load_in_parallel,
+    multiply_in_parallel,
     new_task_queue,
     run_stage,
     substitute_in_parallel,
 )
 from kernelqp.linalg.pivots import Pivots, new_pivots
+from kernelqp.linalg.products import Multiplication, multiply_nodes
 from kernelqp.linalg.substitution import permute, substitute
 from kernelqp.linalg.symbolic import MAX_ENTRIES, Layout, lay_out
-from kernelqp.runtime.compiler import entry
+from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, OwnedArena, clear, fill, floats
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
@@ -112,8 +114,17 @@ def resume_factor(ldl: Ldl) -> bool:
 @entry
 def solve_factored(ldl: Ldl, b: Floats, solution: Floats) -> None:
     x, dense = ldl.work[: len(b)], ldl.work[len(b) :]
-    permute(ldl.layout, b, x)
     if ldl.queue.has_workers:
-        substitute_in_parallel(ldl.queue, ldl.workspace, x, solution)
+        substitute_in_parallel(ldl.queue, ldl.workspace, b, x, solution)
     else:
+        permute(ldl.layout, b, x, 0, len(b))
         substitute(ldl.layout, ldl.values, ldl.pivots.inverses, x, dense, solution)
+
+
+@compiled
+def multiply(ldl: Ldl, job: Multiplication) -> None:
+    """On the factor's threads, if it has any."""
+    if ldl.queue.has_workers:
+        multiply_in_parallel(ldl.queue, ldl.workspace, job)
+    else:
+        multiply_nodes(job, 0, len(job.matrix.starts) - 1)

@@ -1,4 +1,4 @@
-"""The stages of a factorisation and of a solve that threads can share. The bits are the same whichever take part.
+"""The stages of a factorisation, a solve and a product that threads can share. The bits are the same whichever take part.
 
 The solve's own thread offers a stage's tasks, takes them as any worker does, and waits until all are done.
 Where the thin columns come first it goes through those, and the workers follow with the panels that they free.
@@ -8,16 +8,17 @@ from kernelqp.arrays import Floats, Longs
 from kernelqp.linalg.dense import DenseWorkspace
 from kernelqp.linalg.elimination import eliminate_panel, eliminate_thin, load_entries
 from kernelqp.linalg.pivots import Pivots
+from kernelqp.linalg.products import Multiplication, multiply_nodes
 from kernelqp.linalg.schedule import Task, schedule
-from kernelqp.linalg.substitution import backward, forward, thin_backward, thin_forward, unpermute_panels
+from kernelqp.linalg.substitution import backward, forward, permute, thin_backward, thin_forward, unpermute_panels
 from kernelqp.linalg.symbolic import NONE, Layout, Panel
 from kernelqp.runtime.atomics import atomic_add, atomic_load, back_off, compare_and_increment, wait_for
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, fill, floats, longs
 from kernelqp.runtime.structs import Struct, struct
 
-CLEARING, LOADING, ELIMINATING, FORWARD, BACKWARD, THIN_BACKWARD = range(6)
-# The first two stages and the last have this many tasks at most, each an equal part of an array.
+ELIMINATING, FORWARD, BACKWARD, THIN_BACKWARD, CLEARING, LOADING, PERMUTING, MULTIPLYING = range(8)
+# The stages after the first three have this many tasks at most, each an equal part of an array.
 PARTS = 8
 # Progress through the thin columns is told after each run of this many.
 THIN_RUN = 1024
@@ -43,7 +44,9 @@ class TaskQueue(Struct):
     tickets: Longs
     first_ticket: int  # the one that stands for the first task
     off_diagonal: Floats  # what is being loaded
-    x: Floats  # what is being solved for
+    multiplication: Multiplication
+    b: Floats  # what is being solved for, and the same in the factor's order
+    x: Floats
     result: Floats
     owed: Floats  # going forward, what each panel has for each of its rows below
 
@@ -65,17 +68,24 @@ def load_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, off_diagonal: 
 
 
 @compiled
-def substitute_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, x: Floats, result: Floats) -> None:
+def substitute_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, b: Floats, x: Floats, result: Floats) -> None:
     """Forward and back again. There must be some panels."""
     if not len(queue.owed):
         queue.owed = floats(queue.arena, queue.layout.panels[len(queue.layout.panels) - 1].rows_before + 1)
         queue.thin_parts = _whole_trees(queue.arena, queue.layout)
-    queue.x, queue.result, queue.turn = x, result, queue.turn + 1
+    queue.b, queue.x, queue.result, queue.turn = b, x, result, queue.turn + 1
+    run_stage(queue, workspace, PERMUTING, 0, PARTS)
     run_stage(queue, workspace, FORWARD, 0, len(queue.tasks))
     queue.turn += 1
     run_stage(queue, workspace, BACKWARD, 0, len(queue.tasks))
     run_stage(queue, workspace, THIN_BACKWARD, 0, len(queue.thin_parts) - 1)
     unpermute_panels(queue.layout, x, result)
+
+
+@compiled
+def multiply_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, job: Multiplication) -> None:
+    queue.multiplication = job
+    run_stage(queue, workspace, MULTIPLYING, 0, PARTS)
 
 
 @compiled
@@ -142,10 +152,17 @@ def _take_tasks(queue: TaskQueue, workspace: DenseWorkspace) -> bool:
 def _do(queue: TaskQueue, workspace: DenseWorkspace, number: int) -> None:
     layout, values = queue.layout, queue.values
     if queue.stage == CLEARING:
-        fill(values[number * len(values) // PARTS : (number + 1) * len(values) // PARTS], 0.0)
+        first, end = _part(number, len(values))
+        fill(values[first:end], 0.0)
     elif queue.stage == LOADING:
-        count = len(layout.sources)
-        load_entries(layout, values, queue.off_diagonal, number * count // PARTS, (number + 1) * count // PARTS)
+        first, end = _part(number, len(layout.sources))
+        load_entries(layout, values, queue.off_diagonal, first, end)
+    elif queue.stage == PERMUTING:
+        first, end = _part(number, len(queue.b))
+        permute(layout, queue.b, queue.x, first, end)
+    elif queue.stage == MULTIPLYING:
+        first, end = _part(number, len(queue.multiplication.matrix.starts) - 1)
+        multiply_nodes(queue.multiplication, first, end)
     elif queue.stage == THIN_BACKWARD:
         first, end = queue.thin_parts[number], queue.thin_parts[number + 1]
         thin_backward(layout, values, queue.pivots.inverses, queue.x, queue.result, first, end)
@@ -162,6 +179,11 @@ def _do(queue: TaskQueue, workspace: DenseWorkspace, number: int) -> None:
             else:
                 eliminate_panel(layout, values, queue.pivots, workspace, layout.panels[k], queue.finished, queue.turn)
             atomic_add(queue.finished, k, queue.turn - queue.finished[k])
+
+
+@compiled
+def _part(number: int, size: int) -> tuple[int, int]:
+    return number * size // PARTS, (number + 1) * size // PARTS
 
 
 @compiled

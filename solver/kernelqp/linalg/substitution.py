@@ -7,9 +7,9 @@ from kernelqp.runtime.compiler import compiled, vectorised
 
 
 @vectorised
-def permute(layout: Layout, b: Floats, x: Floats) -> None:
-    """Put the right side in the factor's order."""
-    for k in range(len(b)):
+def permute(layout: Layout, b: Floats, x: Floats, first: int, end: int) -> None:
+    """Put this part of the right side in the factor's order."""
+    for k in range(first, end):
         x[k] = b[layout.order[k]]
 
 

@@ -7,21 +7,12 @@ The rows of cones come last, in rotated form. Both of their bounds are −h, so 
 
 import math
 
-from kernelqp.arrays import Addresses, Floats, Integers
+from kernelqp.arrays import Floats, Integers
+from kernelqp.linalg.products import Coefficients
 from kernelqp.prepare.presolve import Reduction
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import Arena, addresses, clear, fill, floats, integers
 from kernelqp.runtime.structs import Struct, struct
-
-
-@struct
-class Coefficients(Struct):
-    """The matrix [Q A'; A 0] without its diagonal, by rows. A variable's entries of Q end at its `splits`."""
-
-    starts: Addresses
-    splits: Addresses
-    neighbours: Integers
-    values: Floats
 
 
 @struct

@@ -7,8 +7,8 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.ipm.products import dense_product
 from kernelqp.linalg.jordan import dot, length
+from kernelqp.linalg.products import dense_product
 from kernelqp.prepare.columns import Columns, as_scipy
 from kernelqp.prepare.conic import state_multipliers
 from kernelqp.prepare.model import Model

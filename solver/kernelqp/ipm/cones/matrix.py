@@ -4,7 +4,8 @@ from kernelqp.arrays import Addresses, Short
 from kernelqp.ipm.cones.frames import NONE, Cone, Cones, extra_node, new_cones, rows_of, turn
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.jordan import rotated
-from kernelqp.prepare.model import Coefficients, Model
+from kernelqp.linalg.products import Coefficients
+from kernelqp.prepare.model import Model
 from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, addresses, clear, copy, fill, floats, integers
 from kernelqp.runtime.structs import Struct, struct

@@ -27,8 +27,8 @@ from kernelqp.ipm.cones.matrix import Turned, turn_rows
 from kernelqp.ipm.exactness import aim, leeway
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import Kkt
-from kernelqp.ipm.products import product
 from kernelqp.linalg.jordan import balanced_length, dot, eigenvalues, shortfall
+from kernelqp.linalg.products import product
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import fill
 
