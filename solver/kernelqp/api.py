@@ -54,17 +54,21 @@ class Solver:
         **options: Any,
     ) -> Result:
         """Solve from the last solution. `warm_start` may be another result, or False. Options apply to this solve."""
-        result = self._run(warm_start, callback, verbose, options)
+        result = self._run(require_problem(self._problem), warm_start, callback, verbose, options)
         self._last = as_guess(result) or self._last
         return result
 
     def _run(
-        self, warm_start: Any, callback: Callable[[TraceRow], object] | None, verbose: bool, options: dict[str, Any]
+        self,
+        problem: Problem,
+        warm_start: Any,
+        callback: Callable[[TraceRow], object] | None,
+        verbose: bool,
+        options: dict[str, Any],
     ) -> Result:
         driver = _driver()
         if callback is not None and not callable(callback):
             raise InvalidProblem("callback must be a function that takes one row of the trace.", "callback")
-        problem = require_problem(self._problem)
         guess, parsed = self._last if warm_start is True else None, self._options
         if options or not isinstance(warm_start, bool):
             parsed = parse_options(self._given | options | {"warm_start": warm_start})
@@ -91,7 +95,8 @@ def solve(
     `time_limit`, `threads`, `warm_start`, `explain`, `relax_weights`, `vertex` and `sensitivity`, and for Algorithm 1
     `theta`, `tau`, `eps`, `step`, `step_fraction` and `start`. A bad one raises `InvalidProblem`.
     """
-    return Solver(problem, **options)._run(True, callback, verbose, {})
+    solver = Solver(problem, **options)
+    return solver._run(solver.problem, True, callback, verbose, {})
 
 
 def solve_qp(

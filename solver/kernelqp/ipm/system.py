@@ -2,13 +2,15 @@
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.frames import Cones
-from kernelqp.ipm.cones.matrix import Turned
+from kernelqp.ipm.cones.matrix import Turned, new_turned
 from kernelqp.ipm.iterate import Direction, Iterate, new_direction, new_iterate
 from kernelqp.ipm.kkt import Kkt, new_kkt
 from kernelqp.ipm.residuals import Gauge, Residuals, measure, new_gauge, new_residuals
-from kernelqp.linalg.ldl import Ldl
+from kernelqp.linalg.ldl import Ldl, analyse_small
 from kernelqp.prepare.model import Model, Pairs, count_pairs, list_pairs
-from kernelqp.prepare.scaling import refresh
+from kernelqp.prepare.original import Original
+from kernelqp.prepare.presolve import presolve
+from kernelqp.prepare.scaling import refresh, scaled_model
 from kernelqp.prepare.tolerances import Tolerances
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, copy, floats, integers
@@ -91,6 +93,14 @@ def new_system(arena: Arena, turned: Turned, ldl: Ldl, asked: Tolerances) -> Sys
     system.best.point, system.held_at = new_iterate(arena, model, 0), floats(arena, cones.first_node)
     _make_room_for_polish(arena, system)
     return system
+
+
+@entry
+def set_up_small(arena: Arena, original: Original, asked: Tolerances) -> System:
+    """Every stage in one call. On a small problem, Python would take as long between them as they do themselves."""
+    model = scaled_model(arena, presolve(arena, original, asked, False, False), False)
+    turned = new_turned(arena, model)
+    return new_system(arena, turned, analyse_small(arena, turned.graph, len(model.c)), asked)
 
 
 @compiled

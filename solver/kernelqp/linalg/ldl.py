@@ -7,7 +7,7 @@ from kernelqp.errors import ProblemTooLarge
 from kernelqp.linalg.dense import DenseWorkspace, new_dense_workspace
 from kernelqp.linalg.elimination import load_entries, load_pivots
 from kernelqp.linalg.graph import Graph, is_positive
-from kernelqp.linalg.ordering import Tree, choose_order
+from kernelqp.linalg.ordering import Tree, choose_order, order_at_once
 from kernelqp.linalg.parallel import (
     ELIMINATING,
     TaskQueue,
@@ -63,6 +63,12 @@ def analyse(graph: Graph, positive: int, checkpoint: Callable[[], object], memor
             f"The factor would have {ldl.layout.entries} entries; the solver can address {MAX_ENTRIES}."
         )
     return ldl
+
+
+@compiled
+def analyse_small(arena: Arena, graph: Graph, positive: int) -> Ldl:
+    """The same for a few hundred nodes, which need neither a checkpoint nor a limit."""
+    return _new_ldl(arena, graph, order_at_once(arena, graph), positive)
 
 
 def check_memory(need: int, memory_limit: int | None) -> None:

@@ -48,6 +48,15 @@ def choose_order(arena: Arena, graph: Graph, checkpoint: Callable[[], object]) -
 
 
 @compiled
+def order_at_once(arena: Arena, graph: Graph) -> Tree:
+    """For a graph that is too small to pause for, or to dissect."""
+    search = _begin_search(arena, graph)
+    while not search.is_finished:
+        resume_minimum_fill(search)
+    return _tree_of_search(arena, graph, search)
+
+
+@compiled
 def _is_worth_dissecting(graph: Graph, tree: Tree) -> bool:
     size, neighbours = len(tree.order), len(graph.neighbours)
     has_fill = tree.entries > neighbours

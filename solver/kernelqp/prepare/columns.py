@@ -7,7 +7,8 @@ import numpy as np
 from kernelqp.arrays import Floats, Integers
 from kernelqp.inputs.matrices import as_matrix
 from kernelqp.matrices import Compressed, Matrix
-from kernelqp.runtime.compiler import entry
+from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.memory import Arena, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
 
@@ -37,19 +38,6 @@ def new_columns(count: int, room: int) -> Columns:
     return Columns(starts=np.zeros(count + 1, np.int32), rows=np.empty(room, np.int32), values=np.empty(room))
 
 
-def trimmed(matrix: Columns) -> Columns:
-    """Without the room that it has not used."""
-    return Columns(
-        starts=matrix.starts, rows=matrix.rows[: matrix.starts[-1]], values=matrix.values[: matrix.starts[-1]]
-    )
-
-
-def stacked(top: Columns, rows: int, bottom: Columns) -> Columns:
-    """The second matrix under the first, which has this many rows."""
-    _stack(top, rows, bottom, both := new_columns(top.starts_length - 1, top.rows_length + bottom.rows_length))
-    return both
-
-
 def times(matrix: Columns, rows: int, x: Floats, *, sizes: bool = False) -> Floats:
     """The product, or with `sizes` that of the entries' absolute values."""
     _add_product(matrix, x, product := np.zeros(rows), sizes)
@@ -67,15 +55,24 @@ def negated_transpose(matrix: Columns, rows: int) -> Columns:
     return turned
 
 
-@entry
-def _stack(top: Columns, rows: int, bottom: Columns, both: Columns) -> None:
-    end = 0
+@compiled
+def room_for_columns(arena: Arena, count: int, room: int) -> Columns:
+    matrix = Columns(arena)
+    matrix.starts, matrix.rows, matrix.values = integers(arena, count + 1), integers(arena, room), floats(arena, room)
+    return matrix
+
+
+@compiled
+def stacked(arena: Arena, top: Columns, bottom: Columns, places: Integers) -> Columns:
+    """The second matrix under the first, with its rows in these places."""
+    both, end = room_for_columns(arena, len(top.starts) - 1, len(top.rows) + len(bottom.rows)), 0
     for j in range(len(top.starts) - 1):
         for p in range(top.starts[j], top.starts[j + 1]):
             both.rows[end], both.values[end], end = top.rows[p], top.values[p], end + 1
         for p in range(bottom.starts[j], bottom.starts[j + 1]):
-            both.rows[end], both.values[end], end = rows + bottom.rows[p], bottom.values[p], end + 1
+            both.rows[end], both.values[end], end = places[bottom.rows[p]], bottom.values[p], end + 1
         both.starts[j + 1] = end
+    return both
 
 
 @entry

@@ -12,10 +12,10 @@ import scipy.sparse as sp
 from kernelqp.arrays import Floats, Integers
 from kernelqp.linalg.jordan import ROOT_HALF, rotated
 from kernelqp.matrices import Matrix
-from kernelqp.prepare.columns import Columns, as_columns, as_scipy, new_columns, stacked, trimmed
+from kernelqp.prepare.columns import Columns, as_columns, as_scipy, room_for_columns
 from kernelqp.prepare.original import Original
 from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.memory import Arena, OwnedArena, copy, integers
+from kernelqp.runtime.memory import Arena, OwnedArena, copy, floats, integers
 
 # A sum of two entries that is this small beside them is their rounding.
 CANCELLED = 1e-15
@@ -31,19 +31,16 @@ class Roots(NamedTuple):
 
 def conic_form(stated: Original, roots: Roots | None) -> Original:
     """The problem itself, if it has no cones and no quadratic rows."""
-    if not stated.cones_length and roots is None:
-        return stated
-    n, size = stated.c_length, stated.lower_length
-    A, lower, upper = new_columns(n, 2 * stated.A.rows_length + 1), stated.lower.copy(), stated.upper.copy()
-    _rotate_cones(OwnedArena(), stated, A, lower, upper)
-    A, cones, nodes = trimmed(A), stated.cones, stated.cones[:0] if roots is None else roots.nodes
-    if roots is not None:
-        rows, sides = _cones_of_rows(stated, roots)
-        A = stacked(A, size - n, rows)
-        lower[nodes], upper[nodes] = -np.inf, np.inf
-        lower, upper = np.r_[lower, sides], np.r_[upper, sides]
-        cones = np.r_[cones[:-1], size, size + np.cumsum(roots.ranks + 2)].astype(np.int32)
-    return Original(Q=stated.Q, A=A, c=stated.c, lower=lower, upper=upper, cones=cones, stated=stated, lowered=nodes)
+    if roots is None:
+        return _rotated(OwnedArena(), stated) if stated.cones_length else stated
+    conic, (rows, sides) = _rotated(OwnedArena(), stated), _cones_of_rows(stated, roots)
+    n, size, lower, upper = stated.c_length, stated.lower_length, np.r_[conic.lower, sides], np.r_[conic.upper, sides]
+    lower[roots.nodes], upper[roots.nodes] = -np.inf, np.inf
+    cones = np.r_[stated.cones[:-1], size, size + np.cumsum(roots.ranks + 2)].astype(np.int32)
+    A = as_columns(sp.vstack([as_scipy(conic.A, size - n), rows]))
+    return Original(
+        Q=stated.Q, A=A, c=stated.c, lower=lower, upper=upper, cones=cones, stated=stated, lowered=roots.nodes
+    )
 
 
 def as_stated(original: Original) -> Original:
@@ -51,7 +48,7 @@ def as_stated(original: Original) -> Original:
     return original.stated if original.cones_length else original
 
 
-def _cones_of_rows(stated: Original, roots: Roots) -> tuple[Columns, Floats]:
+def _cones_of_rows(stated: Original, roots: Roots) -> tuple[Matrix, Floats]:
     """Their rows and their sides."""
     n, count, nodes = stated.c_length, len(roots.nodes), roots.nodes
     signs = np.where(stated.upper[nodes] < np.inf, -1.0, 1.0)
@@ -61,19 +58,34 @@ def _cones_of_rows(stated: Original, roots: Roots) -> tuple[Columns, Floats]:
     of_roots = sp.csr_array((np.ones(len(tails)), (tails, np.arange(len(tails)))), shape=(size, len(tails)))
     sides = np.zeros(size)
     sides[firsts], sides[firsts + 1] = -1.0, np.where(signs < 0, -stated.upper[nodes], stated.lower[nodes])
-    return as_columns(of_rows @ as_scipy(stated.A, stated.lower_length - n) + of_roots @ roots.F), sides
+    return sp.csc_array(of_rows @ as_scipy(stated.A, stated.lower_length - n) + of_roots @ roots.F), sides
 
 
 @entry
-def _rotate_cones(arena: Arena, stated: Original, A: Columns, lower: Floats, upper: Floats) -> None:
-    """Write the matrix, and change the sides."""
-    given, n, end = stated.A, len(stated.c), 0
-    places = integers(arena, len(lower) - n)  # 1 for a cone's first row, and 2 for its second
+def _rotated(arena: Arena, stated: Original) -> Original:
+    """With the first two rows of each cone in rotated form."""
+    conic, n, size = Original(arena), len(stated.c), len(stated.lower)
+    conic.Q, conic.c, conic.cones, conic.stated = stated.Q, stated.c, stated.cones, stated
+    conic.lower, conic.upper, places = floats(arena, size), floats(arena, size), integers(arena, size - n)
+    copy(stated.lower, conic.lower)
+    copy(stated.upper, conic.upper)
     for k in range(len(stated.cones) - 1):
         node = stated.cones[k]
         places[node - n], places[node - n + 1] = 1, 2
-        lower[node], lower[node + 1] = upper[node], upper[node + 1] = _tidily_rotated(lower[node], lower[node + 1])
-    for j in range(n):
+        conic.lower[node], conic.lower[node + 1] = _tidily_rotated(stated.lower[node], stated.lower[node + 1])
+        conic.upper[node], conic.upper[node + 1] = conic.lower[node], conic.lower[node + 1]
+    conic.A = _rotated_rows(arena, stated.A, places)
+    return conic
+
+
+@compiled
+def _rotated_rows(arena: Arena, given: Columns, places: Integers) -> Columns:
+    """`places` has 1 for the first row of a cone, 2 for its second, and 0 for any other."""
+    room, end = len(given.rows) + 1, 0
+    for i in given.rows:
+        room += int(places[i] > 0)
+    A = room_for_columns(arena, len(given.starts) - 1, room)
+    for j in range(len(given.starts) - 1):
         for p in range(given.starts[j], given.starts[j + 1]):
             i, value = given.rows[p], given.values[p]
             if not places[i]:
@@ -85,6 +97,8 @@ def _rotate_cones(arena: Arena, stated: Original, A: Columns, lower: Floats, upp
             elif p == given.starts[j] or given.rows[p - 1] != i - 1:
                 end = _append(A, _append(A, end, i - 1, value * ROOT_HALF), i, -value * ROOT_HALF)
         A.starts[j + 1] = end
+    A.rows, A.values = A.rows[:end], A.values[:end]
+    return A
 
 
 @compiled

@@ -9,7 +9,8 @@ from kernelqp.arrays import Floats, Integers
 from kernelqp.matrices import Cones, QuadraticRows
 from kernelqp.prepare.columns import Columns, as_columns, as_scipy, columns_of, stacked
 from kernelqp.problem import Problem, compressed, cones_of, quadratic_rows
-from kernelqp.runtime.compiler import compiled
+from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.memory import Arena, OwnedArena, copy, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
 # Of a row, beside the sum of its terms' sizes.
@@ -59,27 +60,37 @@ def minimising(problem: Problem) -> Original:
     )
     load_vectors(original, problem)
     if (cones := cones_of(problem)) is not None:
-        original = _with_cones(original, cones)
+        original = _with_cones(OwnedArena(), original, columns_of(cones.matrix), cones.offset, cones.sizes)
     if (rows := quadratic_rows(problem)) is not None:
         original = changed(original, has_terms=True, terms=_terms(rows, problem.n))
     return original
 
 
-def _with_cones(original: Original, cones: Cones) -> Original:
-    G, sides, size = columns_of(cones.matrix), -cones.offset, original.lower_length
-    starts = np.concatenate(([size], np.maximum(cones.sizes, 2))).cumsum(dtype=np.int32)
-    if starts[-1] - size > len(sides):
-        places, sides = cone_places(cones), np.zeros(starts[-1] - size)
-        G, sides[places] = Columns(starts=G.starts, rows=places[G.rows], values=G.values), -cones.offset
-    A = stacked(original.A, size - original.c_length, G)
-    lower, upper = np.concatenate((original.lower, sides)), np.concatenate((original.upper, sides))
-    return Original(Q=original.Q, A=A, c=original.c, lower=lower, upper=upper, cones=starts)
+@entry
+def _with_cones(arena: Arena, linear: Original, G: Columns, offset: Floats, sizes: Integers) -> Original:
+    """A cone of one row gets a second, empty one."""
+    original, n, places = Original(arena), len(linear.c), integers(arena, len(offset))
+    original.Q, original.c, original.cones = linear.Q, linear.c, integers(arena, len(sizes) + 1)
+    original.cones[0], row = len(linear.lower), 0
+    for k, size in enumerate(sizes):
+        for i in range(size):
+            places[row + i] = original.cones[k] + i - n
+        original.cones[k + 1], row = original.cones[k] + max(size, 2), row + size
+    original.A, original.lower = stacked(arena, linear.A, G, places), floats(arena, original.cones[len(sizes)])
+    for row, place in enumerate(places):
+        original.lower[n + place] = -offset[row]
+    original.upper = floats(arena, len(original.lower))
+    copy(original.lower, original.upper)
+    copy(linear.lower, original.lower)
+    copy(linear.upper, original.upper)
+    return original
 
 
-def cone_places(cones: Cones) -> Integers:
-    """Where the cones' rows are among the original's, in which a cone of one row has a second, empty one."""
-    is_single = cones.sizes == 1
-    return np.asarray(np.arange(len(cones.offset)) + (is_single.cumsum() - is_single).repeat(cones.sizes), np.int32)
+def given_rows(cones: Cones, values: Floats) -> Floats:
+    """From one value for each of the original's rows of these cones, those of the rows that the user gave."""
+    if len(values) == len(cones.offset):
+        return values
+    return np.delete(values, np.maximum(cones.sizes, 2).cumsum()[cones.sizes == 1] - 1)
 
 
 def _terms(rows: QuadraticRows, n: int) -> Terms:

@@ -7,7 +7,7 @@ import numpy as np
 from kernelqp.arrays import Floats
 from kernelqp.options import Options
 from kernelqp.prepare.columns import as_scipy
-from kernelqp.prepare.original import Original, cone_places
+from kernelqp.prepare.original import Original, given_rows
 from kernelqp.problem import Problem, cones_of
 from kernelqp.result import Certificate, Residuals, Result, Status
 from kernelqp.sensitivity import Sensitivity
@@ -94,7 +94,7 @@ class Report:
 
     def _of_cones(self, of_rows: Floats) -> Floats | None:
         cones = cones_of(self._problem)
-        return None if cones is None else of_rows[self._problem.m :][cone_places(cones)]
+        return None if cones is None else given_rows(cones, of_rows[self._problem.m :])
 
     def _result(self, status: Status, message: str, fields: dict[str, Any]) -> Result:
         problem, journal = self._problem, self._journal

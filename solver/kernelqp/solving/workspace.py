@@ -4,7 +4,7 @@ import numpy as np
 
 from kernelqp.ipm.cones.matrix import new_turned
 from kernelqp.ipm.steering import tabulate
-from kernelqp.ipm.system import System, new_system, take_new_numbers
+from kernelqp.ipm.system import System, new_system, set_up_small, take_new_numbers
 from kernelqp.ipm.warm import WarmStart
 from kernelqp.linalg.graph import is_same_graph
 from kernelqp.linalg.ldl import Ldl, analyse
@@ -27,6 +27,9 @@ from kernelqp.solving.journal import Journal
 from kernelqp.verdicts.certificates import Prover
 from kernelqp.verdicts.convexity import Curvature, least_curvature
 from kernelqp.verdicts.optimality import Assessment, new_assessment
+
+# A problem with fewer nodes is set up in a millisecond and a few megabytes, however dense it is.
+SMALL = 300
 
 
 class Workspace:
@@ -123,22 +126,28 @@ class Workspace:
     ) -> System | Proof:
         """The same, bit for bit, whatever was solved before."""
         self._system, self._has_new_Q, arena = None, False, OwnedArena()
-        original = conic_form(original, self._rows and self._rows.roots)
-        reduction = presolve(arena, original, self.tolerances, minimal, False)
-        is_usual = original is self.original and not (minimal or other_scaling or reduction.conflict_sign)
+        original, is_usual = conic_form(original, self._rows and self._rows.roots), not (minimal or other_scaling)
+        system = set_up_small(arena, original, self.tolerances) if is_usual and original.lower_length < SMALL else None
+        reduction = system.model.reduction if system else presolve(arena, original, self.tolerances, minimal, False)
         if reduction.conflict_sign:
-            y = np.zeros(len(original.lower) - len(original.c))
-            y[reduction.conflict_row] = reduction.conflict_sign
-            model = scaled_model(arena, reduction, False)
-            prover = Prover(model, self.tolerances, journal.checkpoint, journal.memory_limit)
-            with np.errstate(all="ignore"):
-                certificate = prover.infeasibility_of_original(y)
-            if certificate and not prover.is_excusable(certificate, by_itself=True):
-                return Proof(Status.INFEASIBLE, certificate)
-            reduction = presolve(arena, original, self.tolerances, minimal, True)
-        system = self._system_of(arena, reduction, journal, other_scaling)
-        self._system = system if is_usual else None
+            if proof := self._proof(arena, reduction, journal):
+                return proof
+            system, reduction, is_usual = None, presolve(arena, original, self.tolerances, minimal, True), False
+        system = system or self._system_of(arena, reduction, journal, other_scaling)
+        self._system = system if is_usual and original is self.original else None
         return system
+
+    @np.errstate(all="ignore")
+    def _proof(self, arena: Arena, reduction: Reduction, journal: Journal) -> Proof | None:
+        """Of the conflict that presolve has met, unless the tolerances may excuse it."""
+        y = np.zeros(reduction.lower_length - reduction.c_length)
+        y[reduction.conflict_row] = reduction.conflict_sign
+        model = scaled_model(arena, reduction, False)
+        prover = Prover(model, self.tolerances, journal.checkpoint, journal.memory_limit)
+        certificate = prover.infeasibility_of_original(y)
+        if certificate and not prover.is_excusable(certificate, by_itself=True):
+            return Proof(Status.INFEASIBLE, certificate)
+        return None
 
     def _system_of(self, arena: Arena, reduction: Reduction, journal: Journal, other_scaling: bool = False) -> System:
         model = scaled_model(arena, reduction, other_scaling)
