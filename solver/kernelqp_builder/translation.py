@@ -97,7 +97,10 @@ def _translated(mark: Marked, names: dict[str, Any], translation: _Translation, 
         raise dialect.refusal(mark, *_explained(error, mark)) from None
     (text,) = translation.texts
     module = llvm.parse_assembly(text)
-    module.get_function(result.fndesc.mangled_name).name = mark.symbol
+    translated = module.get_function(result.fndesc.mangled_name)
+    translated.name = mark.symbol
+    if mark.symbol in compiler.never_inlined:
+        translated.add_function_attribute("noinline")
     return module
 
 

@@ -8,7 +8,7 @@ balanced by scaling its rows. Its eigenvalues are t₀ ± ‖(t₁, w)‖, and i
 import math
 
 from kernelqp.arrays import Floats
-from kernelqp.runtime.compiler import compiled, vectorised
+from kernelqp.runtime.compiler import compiled, out_of_line, vectorised
 
 ROOT_HALF = math.sqrt(0.5)
 # From this length, a sum is worth vectorising.
@@ -37,6 +37,7 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
+@out_of_line
 @vectorised
 def _long_dot(a: Floats, b: Floats) -> float:
     total = 0.0

@@ -3,7 +3,7 @@
 import math
 
 from kernelqp.arrays import Addresses, Floats, Integers
-from kernelqp.runtime.compiler import compiled, vectorised
+from kernelqp.runtime.compiler import compiled, out_of_line, vectorised
 from kernelqp.runtime.structs import Struct, struct
 
 # From this many entries, it pays to see whether they lie side by side, and so need no indices.
@@ -64,6 +64,7 @@ def product(matrix: Coefficients, node: int, first: int, end: int, x: Floats) ->
     return value, terms
 
 
+@out_of_line
 @vectorised
 def _long_product(matrix: Coefficients, node: int, first: int, end: int, x: Floats) -> tuple[float, float]:
     values, neighbours = matrix.values[first:end], matrix.neighbours[first:end]

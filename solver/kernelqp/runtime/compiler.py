@@ -31,6 +31,7 @@ class Marked(NamedTuple):
 
 marked: dict[object, Marked] = {}
 entries: set[str] = set()
+never_inlined: set[str] = set()
 # What a compiled function returns in the place of an exception.
 OUT_OF_MEMORY, OUT_OF_RANGE = 2, 3
 
@@ -58,6 +59,12 @@ def compiled(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """Its sums may be reordered and fused. Infinities and NaN keep their meaning."""
     return primitive("vectorised")(function)
+
+
+def out_of_line(function: Function) -> Function:
+    """Keep this marked function out of its caller, which can then be small enough to go into its own."""
+    never_inlined.add(f"{function.__module__}.{function.__name__}")
+    return function
 
 
 def entry(function: Function) -> Function:
