@@ -38,6 +38,15 @@ def dense_portfolio(size: int) -> Problem:
     return Problem(Q=covariance, c=-returns, A=np.ones((1, size)), b=[1], lower=0, upper=max(0.05, 2 / size))
 
 
+def tracking(size: int) -> Problem:
+    """The best return within a limit on tracking error, which is one cone over the assets and the factors."""
+    plain = portfolio(size)
+    index = np.r_[np.full(size, 1 / size), plain.A[:-1, :size].sum(axis=1) / size]
+    F = sp.diags_array(np.sqrt(plain.Q.diagonal()))
+    G, h = sp.vstack([sp.csc_array((1, plain.n)), F]), np.r_[0.03, -(F @ index)]
+    return plain.replace(Q=None, cone_matrix=G, cone_offset=h, cone_sizes=[len(h)])
+
+
 def mpc(size: int) -> Problem:
     """A plant of 8 states and 2 limited inputs follows a wave, over a horizon of a tenth of the size."""
     rng, states, inputs, horizon = np.random.default_rng(0), 8, 2, max(size // 10, 2)
@@ -81,18 +90,25 @@ def svm(size: int) -> Problem:
 
 
 FAMILIES: dict[str, Callable[[int], Problem]] = {
-    **{family.__name__: family for family in (portfolio, dense_portfolio, mpc, lasso, svm)},
+    **{family.__name__: family for family in (portfolio, dense_portfolio, tracking, mpc, lasso, svm)},
     "example_5": lambda size: example_5(size).problem,
 }
 
 
 def _from_npz(path: Path) -> Problem:
-    """c, c0 and the four bounds, with Q and A as NAME_data, NAME_indices and NAME_indptr in CSC form."""
+    """c, c0 and the four bounds, with Q and A as NAME_data, NAME_indices and NAME_indptr in CSC form.
+
+    Any cones are a matrix G in that form, h and cone_sizes.
+    """
     with np.load(path) as stored:
         fields = {name: stored[name] for name in ("c", "c0", "row_lower", "row_upper", "lower", "upper")}
-        for name, side in (("Q", "c"), ("A", "row_lower")):
+        matrices = [("Q", "Q", "c"), ("A", "A", "row_lower")]
+        if "cone_sizes" in stored:
+            fields |= {"cone_offset": stored["h"], "cone_sizes": stored["cone_sizes"]}
+            matrices.append(("cone_matrix", "G", "cone_offset"))
+        for field, name, side in matrices:
             parts = {part: stored[f"{name}_{part}"] for part in ("data", "indices", "indptr")}
-            fields[name] = {"format": "csc", "shape": [len(fields[side]), len(fields["c"])], **parts}
+            fields[field] = {"format": "csc", "shape": [len(fields[side]), len(fields["c"])], **parts}
     return Problem(**fields)
 
 
@@ -109,5 +125,7 @@ def problems(sources: list[str], largest: int | None = None) -> Iterator[tuple[s
             except kernelqp.InvalidProblem as error:
                 print(f"{path.name} is skipped: {error}")
                 continue
-            if largest is None or problem.n + problem.m <= largest:
+            if problem.row_Q:
+                print(f"{path.name} is skipped: no peer takes quadratic rows.")
+            elif largest is None or problem.n + problem.m <= largest:
                 yield path.name.split(".")[0], problem

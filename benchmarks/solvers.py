@@ -18,12 +18,13 @@ TIME_LIMIT = 300.0
 
 
 class Answer(NamedTuple):
-    """`multipliers` are those of the variables' bounds and then of the rows, signed as kernelqp's are."""
+    """`multipliers` are those of the variables' bounds and then of the rows, with kernelqp's signs, as `z` has."""
 
     optimal: bool
     iterations: int
     x: Any
     multipliers: Any
+    z: Any = None
 
 
 class Run(NamedTuple):
@@ -39,25 +40,36 @@ def with_bounds_as_rows(problem: Problem) -> tuple[Any, Any, Any]:
 
 def passes(problem: Problem, answer: Answer) -> bool:
     rows, lower, upper = with_bounds_as_rows(problem)
-    x, w = answer.x, answer.multipliers
+    x, w, z = answer.x, answer.multipliers, np.empty(0) if answer.z is None else answer.z
+    G, h = problem.cone_matrix, problem.cone_offset
     values, gradient, bound = rows @ x, problem.Q @ x + problem.c, np.where(w > 0, lower, upper)
     finite = np.isfinite(bound)
     checks = (
         (np.maximum(lower - values, values - upper).clip(0), values),
-        (np.r_[gradient - rows.T @ w, w[~finite]], np.r_[gradient, problem.c, w]),
-        (x @ gradient - w[finite] @ bound[finite], x @ (gradient + problem.c) / 2),
+        (np.r_[gradient - rows.T @ w - G.T @ z, w[~finite]], np.r_[gradient, problem.c, w, z]),
+        (x @ gradient - w[finite] @ bound[finite] + h @ z, x @ (gradient + problem.c) / 2),
+        *((_outside_cones(problem, vector), vector) for vector in (G @ x + h, z) if len(h)),
     )
     return all(np.abs(error).max() <= ACCEPTED * (1 + np.abs(size).max()) for error, size in checks)
 
 
+def _outside_cones(problem: Problem, vector: Any) -> Any:
+    firsts, squares = problem.cone_sizes.cumsum() - problem.cone_sizes, vector**2
+    squares[firsts] = 0
+    return (np.sqrt(np.add.reduceat(squares, firsts)) - vector[firsts]).clip(0)
+
+
 def with_kernelqp(problem: Problem, **options: Any) -> Callable[[], Answer]:
     fields = {name: getattr(problem, name) for name in ("Q", "c", "A", "row_lower", "row_upper", "lower", "upper")}
+    if len(problem.cone_sizes):
+        fields |= {name: getattr(problem, name) for name in ("cone_matrix", "cone_offset", "cone_sizes")}
     return lambda: answer_of(kernelqp.solve(Problem(**fields), time_limit=TIME_LIMIT, **options))
 
 
 def answer_of(result: kernelqp.Result) -> Answer:
     optimal = result.status == "optimal"
-    return Answer(optimal, result.iterations, result.x, np.concatenate((result.s, result.y)) if optimal else None)
+    multipliers = np.concatenate((result.s, result.y)) if optimal else None
+    return Answer(optimal, result.iterations, result.x, multipliers, result.z)
 
 
 def piqp_solver(problem: Problem, dense: bool) -> Callable[[], Any]:
@@ -98,14 +110,17 @@ def with_clarabel(problem: Problem) -> Callable[[], Answer]:
     equal, identity = lower == upper, sp.eye_array(len(lower), format="csr")
     capped, floored = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
     picks = sp.vstack([identity[equal], identity[capped], -identity[floored]])
-    G, h = sp.csc_matrix(picks @ rows), np.r_[upper[equal], upper[capped], -lower[floored]]
+    G, linear = sp.csc_matrix(sp.vstack([picks @ rows, -problem.cone_matrix])), picks.shape[0]
+    h, sizes = np.r_[upper[equal], upper[capped], -lower[floored], problem.cone_offset], problem.cone_sizes.tolist()
     Q, settings, back = sp.csc_matrix(sp.triu(problem.Q)), clarabel.DefaultSettings(), -picks.T
     settings.verbose, settings.max_threads, settings.time_limit = False, 1, TIME_LIMIT
 
     def solve() -> Answer:
-        cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(len(h) - int(equal.sum()))]
+        cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(linear - int(equal.sum()))]
+        cones += map(clarabel.SecondOrderConeT, sizes)
         found = clarabel.DefaultSolver(Q, problem.c, G, h, cones, settings).solve()
-        return Answer(str(found.status) == "Solved", found.iterations, np.array(found.x), back @ np.array(found.z))
+        w, z = np.split(np.array(found.z), [linear])
+        return Answer(str(found.status) == "Solved", found.iterations, np.array(found.x), back @ w, z)
 
     return solve
 
@@ -147,6 +162,8 @@ SOLVERS: dict[str, Callable[[Problem], Callable[[], Answer]]] = {
 
 def measure(solver: Callable[[Problem], Callable[[], Answer]], problem: Problem, repeats: int = 3) -> Run:
     """The fastest of a few runs, or the only one if it is long."""
+    if len(problem.cone_sizes) and getattr(solver, "func", solver) in (with_piqp, with_highs):
+        return Run("unsolved", 0, 0.0)  # they take no cones
     if problem.sense == "maximize":
         problem = problem.replace(Q=-problem.Q, c=-problem.c, sense="minimize")
     solve, times = solver(problem), list[float]()

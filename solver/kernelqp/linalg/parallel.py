@@ -1,4 +1,4 @@
-"""The stages of a factorisation, a solve and a product that threads can share. The bits are the same whichever take part.
+"""The stages of a factorisation, a solve and a product that threads can share. The bits are the same with any number.
 
 The solve's own thread offers a stage's tasks, takes them as any worker does, and waits until all are done.
 Where the thin columns come first it goes through those, and the workers follow with the panels that they free.
