@@ -5,6 +5,8 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from benchmarks.problems import dense_portfolio
+from kernelqp import solve
 from kernelqp.linalg import ldl, ordering, thread_pool
 from kernelqp.linalg.extended import extend, factor_extended, solve_extended
 from kernelqp.linalg.graph import Graph
@@ -171,6 +173,17 @@ def test_threads_give_the_same_bits_as_one_through_pauses_and_then_leave(pattern
             factor(factors, matrix.data, diagonal)
             assert solved(factors, b).tobytes() == alone.tobytes()
     assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("has_cone", [False, True])
+def test_a_whole_solve_on_threads_has_the_same_bits_as_on_one(has_cone, monkeypatch):
+    monkeypatch.setattr(thread_pool, "cores", lambda: 3)
+    cone = {"cone_matrix": sp.eye_array(401, 400, k=-1), "cone_offset": 0.1 * np.eye(401)[0], "cone_sizes": [401]}
+    problem, counts = dense_portfolio(400).replace(**cone if has_cone else {}), []
+    alone, before = solve(problem), threading.active_count()
+    shared = solve(problem, threads=3, callback=lambda row: counts.append(threading.active_count()))
+    assert set(counts) == {before + 2}
+    assert (shared.x.tobytes(), shared.y.tobytes()) == (alone.x.tobytes(), alone.y.tobytes())
 
 
 def test_no_more_threads_start_than_a_containers_quota_pays_for(monkeypatch, tmp_path):
