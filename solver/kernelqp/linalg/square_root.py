@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from kernelqp.arrays import Floats, Integers
 from kernelqp.linalg.graph import Graph
@@ -19,7 +18,7 @@ from kernelqp.linalg.ldl import (
     solve_factored,
 )
 from kernelqp.linalg.multifrontal import Multifrontal, Pile, Symmetric, begin_multifrontal, resume_multifrontal
-from kernelqp.linalg.ordering import choose_order
+from kernelqp.linalg.ordering import NONE, Tree, choose_order
 from kernelqp.linalg.pivots import count_replaced
 from kernelqp.matrices import Compressed
 from kernelqp.runtime.compiler import entry
@@ -50,9 +49,16 @@ def square_root(Q: Compressed, checkpoint: Callable[[], object], memory_limit: i
             _make_room(work, memory_limit)
         if not work.is_indefinite.any():
             break
-        _, components = connected_components(Q.to_scipy(), directed=False)
+        components = _components(tree)
         shifts = np.where(np.isin(components, components[work.is_indefinite]), share * matrix.diagonal, shifts)
     return _by_columns(work.rows, n)
+
+
+def _components(tree: Tree) -> Integers:
+    """Each node's. A component is a run of the tree's columns that ends at a root."""
+    components, is_root = np.empty(tree.order_length, np.int64), tree.parents == NONE
+    components[tree.order] = is_root.cumsum() - is_root
+    return components
 
 
 def solve_semidefinite(Q: Compressed, b: Floats, checkpoint: Callable[[], object], memory_limit: int | None) -> Floats:
