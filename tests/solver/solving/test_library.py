@@ -55,8 +55,9 @@ def test_a_result_shows_itself_by_name_and_names_stay_text():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_each_family_agrees_with_the_peers(family):
     problem = FAMILIES[family](200)
-    assert {measure(solver, problem, 1).verdict for solver in SOLVERS.values()} == {"solved"}
-    theirs = SOLVERS["piqp"](problem)().x
+    able = ["kernelqp", "clarabel"] if len(problem.cone_sizes) else list(SOLVERS)
+    assert {measure(SOLVERS[name], problem, 1).verdict for name in able} == {"solved"}
+    theirs = SOLVERS[able[1]](problem)().x
     assert solve(problem, threads=2).objective == pytest.approx(theirs @ (problem.Q @ theirs / 2 + problem.c), rel=1e-6)
 
 

@@ -25,12 +25,21 @@ def assert_as_cold(solver):
 
 @pytest.fixture
 def calls(monkeypatch):
-    """The names of the stages of set-up, as they are run."""
+    """The names of the stages of set-up, as they are run one by one."""
     seen = []
+    monkeypatch.setattr(workspace, "SMALL", 0)
     for name in ("least_curvature", "presolve", "analyse"):
         stage = getattr(workspace, name)
         monkeypatch.setattr(workspace, name, lambda *given, name=name, stage=stage: seen.append(name) or stage(*given))
     return seen
+
+
+def test_setting_up_in_one_call_changes_no_bit(monkeypatch):
+    problems = [generate(seed, 3).problem for generate in GENERATORS for seed in range(10)]
+    at_once = [solve(problem) for problem in problems]
+    monkeypatch.setattr(workspace, "SMALL", 0)
+    for problem, result in zip(problems, at_once, strict=True):
+        assert [row[:-1] for row in solve(problem).trace] == [row[:-1] for row in result.trace]
 
 
 def random_change(problem, rng):
