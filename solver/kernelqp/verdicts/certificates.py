@@ -104,7 +104,7 @@ class Prover:
             ray /= np.abs(ray).max()
             residuals, terms = map(np.concatenate, zip(*_departures(self._stated, ray), strict=True))
             excused = excusable_sum(self._of_slopes, ray, c, 1 / (model.cost_scale * self._units))
-            if _holds(residuals, terms, -c * ray, excused, 1.0):
+            if _holds(residuals, terms, (-c * ray).sum(), np.abs(c * ray).sum(), excused, 1.0):
                 return ray
         return None
 
@@ -122,7 +122,9 @@ def _infeasibility(original: Original, x: Floats, multipliers: Floats) -> Soluti
     s[np.isinf(np.where(s > 0, original.lower[:n], original.upper[:n])) | (np.abs(s) <= 1e-15 * terms)] = 0.0
     support, size = support_terms(original, Solution(x, y, s)), np.abs(multipliers).max()
     residuals = np.abs(transposed_times(original.A, y) + s)
-    if _holds(residuals, terms, support, ROW_ROUNDING * np.abs(support).sum(), size):
+    # An s is what is left of its column's terms, so its bound magnifies their rounding, and not only its own.
+    gross = np.abs(support_terms(original, Solution(x, y, np.sign(s) * np.maximum(np.abs(s), terms)))).sum()
+    if _holds(residuals, terms, support.sum(), gross, ROW_ROUNDING * gross, size):
         unit = 2.0 ** math.ceil(math.log2(size))  # divides with no rounding
         return Solution(x, y / unit, s / unit)
     return None
@@ -160,12 +162,12 @@ def _shrink_tails(model: Model, multipliers: Floats) -> None:
                 z[i] *= room / size
 
 
-def _holds(residuals: Floats, terms: Floats, proof: Floats, excused: float, size: float) -> bool:
-    proved = proof.sum()
+def _holds(residuals: Floats, terms: Floats, proved: float, gross: float, excused: float, size: float) -> bool:
+    """What is proved is a sum, and `gross` is that of its terms' sizes."""
     return bool(
         proved > excused
         and (residuals + ROUNDING * terms).max() <= NORMWISE * min(proved, size)
-        and (residuals <= min(ENTRYWISE, proved / np.abs(proof).sum() / DECISIVE) * terms).all()
+        and (residuals <= min(ENTRYWISE, proved / gross / DECISIVE) * terms).all()
     )
 
 

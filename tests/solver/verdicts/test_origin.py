@@ -12,6 +12,7 @@ from tests.support.checks import assert_infeasible, assert_optimal, assert_polis
 from tests.support.everyday import objective
 from tests.support.generators import with_optimum
 from tests.support.problems import SMALL, SMALL_X
+from tests.support.redundant import redundant
 
 UNIX = 1.7e9
 
@@ -196,3 +197,8 @@ def test_a_row_in_large_units_hides_no_ray(unit):
 @pytest.mark.parametrize(("slope", "status"), [(1e-16, "optimal"), (1e-6, "unbounded")])
 def test_a_slope_that_is_only_rounding_is_not_unbounded(slope, status):
     assert solve(Problem(c=[1, -slope], A=[[1, 1]], row_lower=[1], lower=0)).status == status
+
+
+def test_the_rounding_of_a_column_times_a_far_origin_proves_nothing():
+    problem = redundant(129, status="unbounded")[0]
+    assert solve(disguises.from_origin(problem, np.full(problem.n, 1e7))).status in ("unbounded", "stalled")
