@@ -4,7 +4,7 @@ import argparse
 import os
 
 FAMILIES = ["portfolio:10000", "mpc:10000", "lasso:10000", "svm:10000", "example_5:10000", "dense_portfolio:500"]
-GROWING = [f"{family}:{size}" for family in ("example_5", "mpc") for size in (10**4, 10**5, 10**6)]
+GROWING = [f"{family}:{size}" for family in ("portfolio", "mpc") for size in (10**4, 10**5, 10**6)]
 SERVICE_PARTS = ("latency", "throughput", "batches", "growth", "large")
 
 
