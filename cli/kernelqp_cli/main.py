@@ -91,19 +91,23 @@ def worker(
 @app.command()
 def backup(file: Path, data_dir: DataDir = None) -> None:
     """Save a snapshot of the embedded store and its files to one file. The service may be running."""
+    from kernelqp_cli.output import harmless
     from kernelqp_service.hosting import backup as backups
     from kernelqp_service.settings import ServiceSettings
 
-    backups.backup(ServiceSettings.load(data_dir=data_dir), file)
+    backups.backup(settings := ServiceSettings.load(data_dir=data_dir), file)
+    print(harmless(f"Saved the store in {settings.data_dir} to {file}, which has {file.stat().st_size:,} bytes."))
 
 
 @app.command()
 def restore(file: Path, data_dir: DataDir = None) -> None:
     """Put a backup into an empty data directory. Its jobs are kept as if they had just ended."""
+    from kernelqp_cli.output import harmless
     from kernelqp_service.hosting import backup as backups
     from kernelqp_service.settings import ServiceSettings
 
-    backups.restore(ServiceSettings.load(data_dir=data_dir), file)
+    backups.restore(settings := ServiceSettings.load(data_dir=data_dir), file)
+    print(harmless(f"Restored {file} into {settings.data_dir}."))
 
 
 @app.command(epilog=EXIT_CODES)

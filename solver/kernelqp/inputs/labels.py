@@ -137,7 +137,7 @@ def _require_same_labels(leader: _Axis, axis: _Axis) -> None:
     for one, other in ((leader, axis), (axis, leader)):
         if len(stray := one.labels[other.labels.get_indexer(one.labels) < 0]):
             more = f", and {len(stray) - 1} more," if len(stray) > 1 else ""
-            message = f"{one} has the label {_shown(stray[0])}{more} which {other} lacks. The labels must match."
+            message = f"{one} has the label {_shown(stray[0])}{more} which {other} lacks. Add it there, or remove it."
             raise InvalidProblem(message, field)
 
 

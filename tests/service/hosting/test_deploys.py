@@ -82,7 +82,8 @@ def test_a_backup_of_a_busy_service_is_whole_and_its_jobs_finish_where_it_is_res
         assert files_in(tmp_path / "first" / "files") == set()
     assert run("restore", file, "--data-dir", tmp_path / "first").returncode == 0
     # A store that is not running is backed up as well.
-    assert run("backup", file, "--data-dir", tmp_path / "first").returncode == 0
+    saved = run("backup", file, "--data-dir", tmp_path / "first")
+    assert (saved.returncode, f"the store in {tmp_path / 'first'} to {file}" in saved.stdout) == (0, True)
     assert run("restore", file, "--data-dir", tmp_path / "data").returncode == 0
     with Service(tmp_path) as restored, Client(restored.url) as client:
         again = ended(restored, done["links"]["self"])
