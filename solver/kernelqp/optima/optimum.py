@@ -15,7 +15,7 @@ from kernelqp.ipm.exactness import IMPERCEPTIBLE, MAGNIFIED, ROUNDING
 from kernelqp.optima.faces import Face, Limits
 from kernelqp.prepare.columns import as_columns, as_scipy, negated_transpose, times, transposed_times
 from kernelqp.prepare.model import Model
-from kernelqp.verdicts.optimality import Point
+from kernelqp.verdicts.assessment import Point
 from kernelqp.verdicts.ties import Moving
 
 

@@ -13,7 +13,7 @@ from kernelqp.arrays import Floats, Integers
 from kernelqp.linalg.jordan import ROOT_HALF, rotated
 from kernelqp.matrices import Matrix
 from kernelqp.prepare.columns import Columns, as_columns, as_scipy, room_for_columns
-from kernelqp.prepare.original import Original
+from kernelqp.prepare.original import Original, changed
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, OwnedArena, copy, floats, integers
 
@@ -38,9 +38,7 @@ def conic_form(stated: Original, roots: Roots | None) -> Original:
     lower[roots.nodes], upper[roots.nodes] = -np.inf, np.inf
     cones = np.r_[stated.cones[:-1], size, size + np.cumsum(roots.ranks + 2)].astype(np.int32)
     A = as_columns(sp.vstack([as_scipy(conic.A, size - n), rows]))
-    return Original(
-        Q=stated.Q, A=A, c=stated.c, lower=lower, upper=upper, cones=cones, stated=stated, lowered=roots.nodes
-    )
+    return changed(conic, A=A, lower=lower, upper=upper, cones=cones, stated=stated, lowered=roots.nodes)
 
 
 def as_stated(original: Original) -> Original:

@@ -119,7 +119,7 @@ def load_Q(original: Original, problem: Problem) -> None:
 
 
 def changed(original: Original, **changes: Any) -> Original:
-    """A stated problem that shares the other fields."""
+    """A problem that shares the other data."""
     names = ("Q", "A", "c", "lower", "upper", "cones", *(("has_terms", "terms") if original.has_terms else ()))
     return Original(**{name: getattr(original, name) for name in names} | changes)
 

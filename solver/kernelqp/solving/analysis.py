@@ -18,7 +18,8 @@ from kernelqp.prepare.tolerances import Tolerances
 from kernelqp.problem import Problem
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
 from kernelqp.solving.journal import Journal, LimitReached
-from kernelqp.verdicts.optimality import Assessment, Point, is_optimal, is_optimal_if_exact, point_of, reassess
+from kernelqp.verdicts.assessment import Assessment, Point, point_of
+from kernelqp.verdicts.optimality import is_optimal, is_optimal_if_exact, reassess
 from kernelqp.verdicts.ties import Moving
 
 # The sensitivity adds about this many rows to the trace, at most.

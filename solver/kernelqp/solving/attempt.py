@@ -14,7 +14,8 @@ from kernelqp.solving.diagnosis import Diagnosis, NearMiss
 from kernelqp.solving.ending import USUAL, Ending, Proof, without_verdict
 from kernelqp.solving.finish import Finish
 from kernelqp.solving.journal import Journal, LimitReached
-from kernelqp.verdicts.optimality import Assessment, assess
+from kernelqp.verdicts.assessment import Assessment
+from kernelqp.verdicts.optimality import assess
 
 # An iterate this close to a certificate, in the model's units, is tried as one…
 SUSPICIOUS = 1e4

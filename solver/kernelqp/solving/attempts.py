@@ -21,8 +21,9 @@ from kernelqp.solving.ending import Ending, Proof
 from kernelqp.solving.journal import Journal, LimitReached
 from kernelqp.solving.report import Report
 from kernelqp.solving.workspace import Workspace
+from kernelqp.verdicts.assessment import Assessment, new_assessment, point_of
 from kernelqp.verdicts.convexity import Curvature
-from kernelqp.verdicts.optimality import Assessment, is_optimal, new_assessment, point_of, reassess
+from kernelqp.verdicts.optimality import is_optimal, reassess
 
 # Steps without a gain after which an attempt that has another behind it gives way.
 BRIEF_PATIENCE = 6

@@ -5,7 +5,7 @@ from kernelqp.ipm.polish import count_undecided, hold_active_set
 from kernelqp.ipm.residuals import Residuals
 from kernelqp.ipm.system import Best
 from kernelqp.solving.finish import FEW, Finish
-from kernelqp.verdicts.optimality import has_row_on_level
+from kernelqp.verdicts.conic_checks import has_row_on_level
 from kernelqp.verdicts.ties import Moving
 
 # Any roughness above 1 has the problem solved again from another origin.

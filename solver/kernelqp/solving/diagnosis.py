@@ -26,9 +26,10 @@ from kernelqp.result import Status
 from kernelqp.runtime.memory import OwnedArena
 from kernelqp.solving.ending import Proof
 from kernelqp.solving.journal import Journal
+from kernelqp.verdicts.assessment import Assessment, new_assessment
 from kernelqp.verdicts.auxiliary import least_violation, steepest_ray
 from kernelqp.verdicts.certificates import Prover
-from kernelqp.verdicts.optimality import Assessment, assess, new_assessment
+from kernelqp.verdicts.optimality import assess
 
 # An auxiliary problem is solved about as far as double precision goes, since a certificate must be that exact…
 AUXILIARY_TOLERANCES = aimed_at(1e-14, 1e-14)

@@ -8,7 +8,7 @@ from kernelqp.prepare.model import Model
 from kernelqp.prepare.solution import Solution
 from kernelqp.prepare.tolerances import DEFAULT, aimed_at
 from kernelqp.result import Status
-from kernelqp.verdicts.optimality import Assessment, Point, point_of
+from kernelqp.verdicts.assessment import Assessment, Point, point_of
 from kernelqp.verdicts.ties import Moving
 
 # A point's accuracy is told as a multiple of the default tolerances.

@@ -22,14 +22,8 @@ from kernelqp.options import Options
 from kernelqp.prepare.tolerances import DEFAULT, promised
 from kernelqp.result import Status
 from kernelqp.solving.ending import Ending
-from kernelqp.verdicts.optimality import (
-    Assessment,
-    assess,
-    is_optimal,
-    is_optimal_if_exact,
-    point_of,
-    roughness,
-)
+from kernelqp.verdicts.assessment import Assessment, point_of
+from kernelqp.verdicts.optimality import assess, is_optimal, is_optimal_if_exact, roughness
 from kernelqp.verdicts.ties import Moving, find_moving, find_ties
 
 # Within this many times the tolerances in the model's units, a point is worth polishing…

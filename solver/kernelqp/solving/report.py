@@ -14,9 +14,9 @@ from kernelqp.sensitivity import Sensitivity
 from kernelqp.solving.ending import Ending, Proof
 from kernelqp.solving.journal import Journal
 from kernelqp.verdicts import messages
+from kernelqp.verdicts.assessment import Point
 from kernelqp.verdicts.causes import likely_causes
 from kernelqp.verdicts.convexity import Curvature
-from kernelqp.verdicts.optimality import Point
 
 # Looking for the cause takes as long as a small solve, so a limit that is hit sooner than this is only a deadline.
 MANY_STEPS = 50

@@ -24,9 +24,9 @@ from kernelqp.runtime.memory import Arena, OwnedArena
 from kernelqp.solving.convex_rows import ConvexRows, convex_rows, curvature_signs
 from kernelqp.solving.ending import Proof
 from kernelqp.solving.journal import Journal
+from kernelqp.verdicts.assessment import Assessment, new_assessment
 from kernelqp.verdicts.certificates import Prover
 from kernelqp.verdicts.convexity import Curvature, least_curvature
-from kernelqp.verdicts.optimality import Assessment, new_assessment
 
 # A problem with fewer nodes is set up in a millisecond and a few megabytes, however dense it is.
 SMALL = 300

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
 from kernelqp.problem import Problem
+from kernelqp.verdicts.assessment import Point
 from kernelqp.verdicts.naming import node_name, row_name, variable_name
-from kernelqp.verdicts.optimality import Point
 
 # Numbers that differ by less than this factor leave half of a double's digits, and are no cause.
 WIDE = 1e7

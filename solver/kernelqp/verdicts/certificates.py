@@ -18,7 +18,7 @@ from kernelqp.prepare.restore import restore_multipliers, unscale
 from kernelqp.prepare.solution import Solution
 from kernelqp.prepare.tolerances import ROW_ROUNDING, Tolerances, aimed_at, excusable_sum
 from kernelqp.runtime.compiler import entry
-from kernelqp.verdicts.optimality import raise_into_cones
+from kernelqp.verdicts.conic_checks import raise_into_cones
 
 # The contract's limit on the largest residual, beside both the certificate's size and what it proves…
 NORMWISE = 1e-6

@@ -10,10 +10,10 @@ from kernelqp.prepare.original import Original, tangent
 from kernelqp.prepare.solution import Solution
 from kernelqp.problem import Problem
 from kernelqp.result import Conflict, Relaxation, Status
+from kernelqp.verdicts.assessment import Point
 from kernelqp.verdicts.certificates import support_terms
 from kernelqp.verdicts.convexity import Curvature
 from kernelqp.verdicts.naming import cone_name, node_name, row_name, variable_name
-from kernelqp.verdicts.optimality import Point
 from kernelqp.verdicts.ties import OTHER_OPTIMA, OTHER_PRICES
 
 # How many rows, bounds or variables a message names, and the share of the heaviest below which it names none.

@@ -1,79 +1,28 @@
 """The promise behind `optimal`, tested on the user's own data."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.linalg.jordan import dot, length
 from kernelqp.linalg.products import dense_product
 from kernelqp.prepare.columns import Columns, as_scipy
 from kernelqp.prepare.conic import state_multipliers
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.original import Original, Terms, first_cone_node, tangent
+from kernelqp.prepare.original import Original, first_cone_node, tangent
 from kernelqp.prepare.restore import restore
-from kernelqp.prepare.tolerances import LEVEL, Tolerances, from_any_origin, row_tolerance, tolerance, worse
+from kernelqp.prepare.tolerances import Tolerances, from_any_origin, row_tolerance, tolerance, worse
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import fill
-from kernelqp.runtime.structs import Struct, struct
+from kernelqp.verdicts.assessment import GAP_ROUNDING, Assessment
+from kernelqp.verdicts.conic_checks import assess_cones, raise_into_cones, sum_terms
 
 # A tolerance below this share of the objective is within reach of the rounding of its sums.
 NEAR_ROUNDING = 1e-13
-# The rounding of the gap, beside its terms.
-GAP_ROUNDING = 2e-15
 # Where constraints leave no interior, multipliers can drift off together. Those that are this many times a column's
 # own gradient, and this large, swamp its cost in their rounding.
 DRIFTED, SWAMPING = 1e3, 1e11
-
-
-@struct
-class Assessment(Struct):
-    """A point of the original with its true residuals. An error is their largest ratio to a tolerance."""
-
-    original: Original
-    values: Floats  # x and then Ax
-    multipliers: Floats  # s and then y
-    terms: Floats
-    # With quadratic rows: each variable's entry of Σ yᵢQᵢx, and the sum of its terms' sizes.
-    pulls: Floats
-    pull_terms: Floats
-    objective: float
-    primal: float
-    dual: float
-    gap: float
-    signed_gap: float
-    products: float  # the gap without its residuals
-    cancelling: float  # the largest sum of the sizes of terms of A'y that have drifted
-    largest_pull: float  # the largest entry of any of Qx, c, A'y and s
-    primal_error: float
-    dual_error: float
-    error: float
-
-
-class Point(NamedTuple):
-    """A copy of what an assessment found."""
-
-    values: Floats
-    multipliers: Floats
-    objective: float
-    primal: float
-    dual: float
-    gap: float
-
-
-def new_assessment(original: Original) -> Assessment:
-    size = len(original.lower)
-    found = Assessment(original=original, values=np.empty(size), multipliers=np.empty(size), terms=np.empty(size))
-    if original.has_terms:
-        found.assign("pulls", np.empty(original.c_length))
-        found.assign("pull_terms", np.empty(original.c_length))
-    return found
-
-
-def point_of(found: Assessment) -> Point:
-    return Point(found.values.copy(), found.multipliers.copy(), found.objective, found.primal, found.dual, found.gap)
 
 
 def is_optimal(eps: Tolerances, found: Assessment) -> bool:
@@ -118,13 +67,6 @@ def roughness(eps: Tolerances, found: Assessment, is_exact: bool) -> tuple[float
     _assess_restored(strict := from_any_origin(eps), found)
     of_residuals, allowed = max(found.primal_error, found.dual_error), tolerance(strict, abs(found.objective))
     return of_residuals, max(of_residuals, found.products / (allowed + 1e-300), found.cancelling / SWAMPING)
-
-
-def has_row_on_level(found: Assessment) -> bool:
-    """Whether the gradient of some quadratic row is what is left where its large terms cancel."""
-    if not found.original.has_terms:
-        return False
-    return bool(found.pull_terms.max() > LEVEL * found.largest_pull and np.abs(found.values).max() > LEVEL)
 
 
 @np.errstate(all="ignore")
@@ -185,39 +127,17 @@ def _assess_restored(eps: Tolerances, found: Assessment) -> None:
     fill(found.terms, 0.0)
     raise_into_cones(original, found.multipliers)
     if original.has_terms:
-        _sum_terms(original.terms, found)
+        sum_terms(original.terms, found)
     _assess_columns(original, eps, found)
     _assess_values(original, eps, found)
     if len(original.cones):
-        _assess_cones(original, eps, found)
+        assess_cones(original, eps, found)
     found.signed_gap, found.gap = found.gap, abs(found.gap)
     found.error = worse(max(found.dual_error, found.primal_error), found.gap, tolerance(eps, abs(found.objective)))
     # Where multipliers are huge, the gap may be small only by the rounding of its other part.
     found.error = worse(found.error, found.products, max(eps.absolute, eps.relative) * (1 + abs(found.objective)))
     if not math.isfinite(found.objective + found.gap + found.dual + found.primal):
         found.error = found.primal_error = math.inf
-
-
-@entry
-def raise_into_cones(original: Original, multipliers: Floats) -> None:
-    """Rounding can leave a z just outside its cone, where it would prove nothing."""
-    for k in range(len(original.cones) - 1):
-        z = multipliers[original.cones[k] : original.cones[k + 1]]
-        z[0] = max(z[0], length(z[1:]))
-
-
-@compiled
-def _sum_terms(terms: Terms, found: Assessment) -> None:
-    """A quadratic row is checked as it was stated, by its value and its gradient."""
-    x = found.values
-    fill(found.pulls, 0.0)
-    fill(found.pull_terms, 0.0)
-    for p, node in enumerate(terms.nodes):
-        j, slope = terms.first[p], terms.values[p] * x[terms.second[p]]
-        found.values[node] += slope * x[j] / 2
-        found.terms[node] += abs(slope * x[j]) / 2
-        found.pulls[j] += slope * found.multipliers[node]
-        found.pull_terms[j] += abs(slope * found.multipliers[node])
 
 
 @compiled
@@ -280,50 +200,3 @@ def _assess_values(original: Original, eps: Tolerances, found: Assessment) -> No
         found.gap += multiplier * (value - bound)
         products += max(multiplier * (value - bound), 0.0)
     found.primal, found.primal_error, found.products = primal, error, products
-
-
-@compiled
-def _assess_cones(original: Original, eps: Tolerances, found: Assessment) -> None:
-    """A cone that is out of balance has huge terms. So its miss must also be slight when it is priced at z."""
-    priced = 0.0
-    for k in range(len(original.cones) - 1):
-        first, end = original.cones[k], original.cones[k + 1]
-        values, sides, z = found.values[first:end], original.lower[first:end], found.multipliers[first:end]
-        miss, sure_miss, size = _miss_of_cone(values, sides, found.terms[first:end])
-        allowed = row_tolerance(eps, abs(sides[0]) + length(sides[1:]), size)
-        found.primal, found.primal_error = max(found.primal, miss), worse(found.primal_error, miss, allowed)
-        found.products += max(dot(z, values) - dot(z, sides) - GAP_ROUNDING * z[0] * size, 0.0)
-        priced += z[0] * sure_miss
-    found.primal_error = worse(found.primal_error, priced, max(eps.absolute, eps.relative) * (1 + abs(found.objective)))
-    found.gap = _gap_by_support(original, found)
-
-
-@compiled
-def _miss_of_cone(values: Floats, sides: Floats, terms: Floats) -> tuple[float, float, float]:
-    """‖rest‖ − first, if that is positive; the part of it that is not rounding; and the size of the cone's terms.
-
-    Where the first two rows are equal or opposite, as in (1 + t, 1 − t), they cancel with no rounding.
-    """
-    tail = tail_terms = 0.0
-    for k in range(2, len(values)):
-        tail, tail_terms = tail + (values[k] - sides[k]) ** 2, tail_terms + (terms[k] + abs(sides[k])) ** 2
-    p, q = values[0] + values[1] - (sides[0] + sides[1]), values[0] - values[1] - (sides[0] - sides[1])
-    first, rest = (p + q) / 2, math.sqrt((p - q) ** 2 / 4 + tail)
-    of_first, of_second = terms[0] + abs(sides[0]), terms[1] + abs(sides[1])
-    size = of_first + math.sqrt(of_second**2 + tail_terms)
-    if first <= 0:
-        return rest - first, max(rest - first - GAP_ROUNDING * size, 0.0), size
-    of_p, of_q = (abs(p) if values[0] == -values[1] else size), (abs(q) if values[0] == values[1] else size)
-    excess, rounding = tail - p * q, GAP_ROUNDING * (of_p * abs(q) + of_q * abs(p) + math.sqrt(tail * tail_terms))
-    return max(excess, 0.0) / (first + rest), max(excess - rounding, 0.0) / (first + rest), size
-
-
-@compiled
-def _gap_by_support(original: Original, found: Assessment) -> float:
-    """As its definition has it. The sum of products would lose it in the terms of a cone that is out of balance."""
-    x = found.values[: len(original.c)]
-    gap = 2 * found.objective - dot(original.c, x) - dot(found.pulls, x) / 2
-    for node, multiplier in enumerate(found.multipliers):
-        bound = original.lower[node] if multiplier > 0 else original.upper[node]
-        gap -= multiplier * bound if abs(bound) < math.inf else 0.0
-    return gap

@@ -11,7 +11,7 @@ from kernelqp.ipm.polish import amend_active_set, solve_on_active_set
 from kernelqp.ipm.system import System
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import copy
-from kernelqp.verdicts.optimality import Assessment
+from kernelqp.verdicts.assessment import Assessment
 
 # The bits of an answer.
 OTHER_OPTIMA, OTHER_PRICES = 1, 2

@@ -23,6 +23,8 @@ NONE = -1
 SMALL = 6
 # A determinant below this share of the square of its vector's size is only rounding.
 LEAST_DETERMINANT = 1e-16
+# The squares of a shorter vector underflow, so it has no direction.
+SHORTEST = 1e-150
 
 
 @struct
@@ -99,14 +101,13 @@ def scale_cones(cones: Cones, all_t: Floats, all_z: Floats) -> None:
     for cone in cones.each:
         t, z, u = rows_of(cone, cones.work), rows_of(cone, cones.turned_work), rows_of(cone, cones.axes)
         cone.balance = balance_of(rows_of(cone, all_t), rows_of(cone, all_z))
-        of_t, of_z = (
-            _normalise(rows_of(cone, all_t), cone.balance, t),
-            _normalise(rows_of(cone, all_z), 1 / cone.balance, z),
-        )
+        of_t = _normalise(rows_of(cone, all_t), cone.balance, t)
+        of_z = _normalise(rows_of(cone, all_z), 1 / cone.balance, z)
         head_t, head_z, head_v = head(t), head(z), math.sqrt(max(1 + dot(t, z), 2.0) / 2)
         combine(u, 1.0, t, -1.0, z, 0.0)
         radius = _make_axis(u) / (2 * head_v)
         _set_scales(cones, cone, math.sqrt(of_t / of_z), radius + math.sqrt(1 + radius * radius))
+        # v is a mean of t and z, but for its head.
         size, v = math.sqrt(of_t * of_z), t
         share = size / (head_t + head_z + 2 * head_v)
         combine(v, share * (head_v + head_z), t, share * (head_v + head_t), z, 0.0)
@@ -137,7 +138,7 @@ def _make_axis(u: Floats) -> float:
     """Drop the vector's head, and give the rest a length of 1. Returns the length that it had."""
     u[0], u[1] = 0.0, rotated(u[0], u[1])[1]
     size = length(u)
-    if size > 1e-150:
+    if size > SHORTEST:
         combine(u, 1 / size, u, 0.0, u, 0.0)
     else:
         u[1] = 1.0

@@ -42,10 +42,8 @@ def count_undecided_axes(cones: Cones, point: Iterate, decisive: float) -> int:
     """Those on which the last step changed t/z by less than this factor. W² holds it as it was before."""
     count = 0
     for cone in cones.each:
-        t, z = (
-            eigenvalues(rows_of(cone, point.cone_t), cone.balance),
-            eigenvalues(rows_of(cone, point.cone_z), 1 / cone.balance),
-        )
+        t = eigenvalues(rows_of(cone, point.cone_t), cone.balance)
+        z = eigenvalues(rows_of(cone, point.cone_z), 1 / cone.balance)
         for k, scale in enumerate(turned_rows_of(cone, cones.scales)[:2]):
             count += int(1 / decisive < scale * scale * z[k] / t[1 - k] < decisive)
     return count
