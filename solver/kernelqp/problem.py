@@ -15,20 +15,16 @@ from kernelqp.inputs.labels import aligned, order_warnings
 from kernelqp.inputs.matrices import as_matrix, empty_matrix, on_same_pattern
 from kernelqp.inputs.names import as_names
 from kernelqp.inputs.quadratic_rows import Earlier, RowTerms, require_one_side
-from kernelqp.inputs.sides import require_ordered, row_sides, unmeetable
+from kernelqp.inputs.screens import are_plain
+from kernelqp.inputs.sides import require_ordered, row_sides
 from kernelqp.inputs.sizes import count_rows, count_variables, with_columns
 from kernelqp.inputs.symmetry import symmetric
-from kernelqp.inputs.vectors import (
-    as_vector,
-    huge_made_infinite,
-    is_plain_vector,
-    require_finite,
-    sized,
-)
+from kernelqp.inputs.vectors import as_vector, huge_made_infinite, is_like, require_finite, sized
 from kernelqp.matrices import Compressed, Cones, Matrix, QuadraticRows, RowMatrices
+from kernelqp.runtime import library
 
 _STORED = ("c", "c0", "row_lower", "row_upper", "lower", "upper", "sense")
-_VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
+_VECTORS = ("c", "lower", "row_lower", "upper", "row_upper")
 _vectors_of = attrgetter(*_VECTORS)
 _SIDES = ("row_lower", "row_upper")
 _NAMES = ("name", "variable_names", "row_names")
@@ -106,7 +102,7 @@ class Problem:
             labelled |= {"row_Q": row_Q, "cone_matrix": cone_matrix, "cone_offset": cone_offset}
         self.warnings += order_warnings(labelled)
 
-        cost = None if c is None else np.atleast_1d(as_vector("c", c))
+        cost = None if c is None else as_vector("c", c).ravel()
         hessian = None if Q is None else as_matrix("Q", Q)
         rows = None if A is None else as_matrix("A", A)
         terms = None if row_Q is None else RowTerms(row_Q)
@@ -115,8 +111,6 @@ class Problem:
         above = as_vector("upper", None if upper is _LEFT_OUT else upper, math.inf)
         n, reason = count_variables(cost, hessian, rows, blocks, terms, below, above)
 
-        self.c: Floats = np.zeros(n) if cost is None else cost
-        require_finite("c", self.c)
         self.c0 = _constant(c0)
         self._Q = with_columns("Q", hessian, n, n, reason)
         if not isinstance(Q, Compressed) or Q_triangle:
@@ -128,28 +122,34 @@ class Problem:
             m, counted = count_rows(terms, row_names, row_lower, row_upper)
             self._A = empty_matrix(m, n)
         least, most = row_sides(m, counted, b, row_lower, row_upper)
-        # The bounds of the variables and then of the rows, in one array so that they are checked in one pass.
-        bounds = np.concatenate((sized("lower", below, n, reason), least, sized("upper", above, n, reason), most))
-        self.lower, self.row_lower = bounds[:n], bounds[n : n + m]
-        self.upper, self.row_upper = bounds[n + m : 2 * n + m], bounds[2 * n + m :]
+        below, above = sized("lower", below, n, reason), sized("upper", above, n, reason)
         self.variable_names = as_names("variable_names", variable_names, n, reason)
         self.row_names = as_names("row_names", row_names, m, counted)
-        if np.count_nonzero(unmeetable(huge_made_infinite(bounds)[: n + m], bounds[n + m :])):
-            require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
-            require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
+        self._take_vectors(np.zeros(n) if cost is None else cost, below, least, above, most)
         if terms is not None and (quadratic := terms.placed(n, reason, m, self.row_names)):
             require_one_side(quadratic, self.row_lower, self.row_upper, self.row_names)
             self._quadratic_rows = quadratic
         if not (blocks is cone_offset is cone_sizes is cone_names is None):
             blocks = with_columns("cone_matrix", blocks, 0, n, reason)
             self._cones, self.cone_names = as_cones(blocks, cone_offset, cone_sizes, cone_names)
-        # By these an edit in place is noticed: the vectors as they were checked, and the copies that callers hold.
-        self._checked = _vector_bytes(self)
-        self._lent: dict[str, Any] = {}
+        self._lent: dict[str, Any] = {}  # the copies that callers hold, and may edit
+
+    def _take_vectors(self, c: Floats, lower: Floats, row_lower: Floats, upper: Floats, row_upper: Floats) -> None:
+        """Copies, end to end in one array so that they are checked in one pass. Its bytes will show any edit."""
+        whole, n, m = np.concatenate((c, lower, row_lower, upper, row_upper)), len(c), len(row_lower)
+        self.c: Floats = whole[:n]
+        self.lower, self.row_lower = whole[n : 2 * n], whole[2 * n : 2 * n + m]
+        self.upper, self.row_upper = whole[2 * n + m : 3 * n + m], whole[3 * n + m :]
+        if not (library.is_loaded and are_plain(whole, n)):
+            require_finite("c", self.c)
+            huge_made_infinite(whole[n:])
+            require_ordered("lower", "upper", self.lower, self.upper, self.variable_names)
+            require_ordered("row_lower", "row_upper", self.row_lower, self.row_upper, self.row_names)
+        self._checked = whole.tobytes()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of 0.1.0 does not say what was checked, so it counts as edited."""
-        vars(self).update({"_checked": [], "_lent": {}} | state)
+        """A pickle of an earlier release does not say what was checked, so it counts as edited."""
+        vars(self).update({"_checked": b"", "_lent": {}} | state)
 
     @classmethod
     def from_pandas(cls, **fields: Any) -> "Problem":
@@ -268,11 +268,10 @@ def require_problem(given: object) -> Problem:
 
 
 def _is_edited(problem: Problem) -> bool:
-    return _vector_bytes(problem) != problem._checked or bool(_edits(problem))
-
-
-def _vector_bytes(problem: Problem) -> list[bytes]:
-    return [np.asarray(vector).tobytes() for vector in _vectors_of(problem)]
+    try:
+        return b"".join(_vectors_of(problem)) != problem._checked or bool(problem._lent and _edits(problem))
+    except TypeError:  # some vector is no longer an array
+        return True
 
 
 def _edits(problem: Problem) -> dict[str, Any]:
@@ -327,7 +326,7 @@ def _constant(c0: float | None) -> float:
 def updated(problem: Problem, changes: dict[str, Any]) -> Problem:
     """The problem with these fields changed, and of the same size. It may share the other matrices."""
     changed = _with_plain_numbers(problem, changes) or problem.replace(**changes)
-    if (changed.n, changed.m) != (problem.n, problem.m):
+    if changed._A.shape != problem._A.shape:
         raise InvalidProblem(
             f"This changes {problem.n} variables and {problem.m} rows to {changed.n} and {changed.m}. "
             "The sizes must stay the same; make a new solver for another size.",
@@ -339,39 +338,27 @@ def updated(problem: Problem, changes: dict[str, Any]) -> Problem:
 
 
 def _with_plain_numbers(problem: Problem, changes: dict[str, Any]) -> Problem | None:
-    """The short way, which looks only at what changes. Anything unusual, a fault included, is left to `replace`."""
+    """The short way, for arrays like those that they replace. Anything else, a fault included, is left to `replace`."""
     if _is_edited(problem):
         return None
     changed = object.__new__(Problem)
-    (fields := vars(changed)).update(vars(problem))
-    changes = _with_equal_sides_as_b(changes)
+    (fields := vars(changed)).update(vars(problem), _lent={})
     for field, value in changes.items():
-        if field == "b" and changes.keys().isdisjoint(_SIDES) and is_plain_vector(value, problem.row_lower.shape):
-            changed.row_lower = changed.row_upper = value
-        elif field in _VECTORS and is_plain_vector(value, fields[field].shape):
+        if field in _VECTORS and is_like(value, fields[field]):
             fields[field] = value
+        elif field == "b" and changes.keys().isdisjoint(_SIDES) and is_like(value, problem.row_lower):
+            changed.row_lower = changed.row_upper = value
         elif field in ("Q", "A") and (matrix := on_same_pattern(value, fields[f"_{field}"])):
             fields[f"_{field}"] = symmetric(matrix, None) if field == "Q" else matrix
         elif changed._cones and (cones := with_plain_field(changed._cones, field, value)):
             changed._cones = cones
         else:
             return None
-    for low, high in (("lower", "upper"), _SIDES):
-        if (low in changes or high in changes) and np.count_nonzero(fields[low] > fields[high]):
-            return None
+    try:
+        changed._take_vectors(*_vectors_of(changed))
+    except InvalidProblem:
+        return None
     if changed._quadratic_rows:
         require_one_side(changed._quadratic_rows, changed.row_lower, changed.row_upper, changed.row_names)
     changed.warnings = still_true(problem.warnings, changes) if problem.warnings else ()
-    # Whatever a caller can edit belongs to one field of one problem.
-    for field in _VECTORS:
-        fields[field] = fields[field].copy()
-    changed._checked, changed._lent = _vector_bytes(changed), {}
     return changed
-
-
-def _with_equal_sides_as_b(changes: dict[str, Any]) -> dict[str, Any]:
-    """One array that is given as both sides needs one look."""
-    side = changes.get("row_lower")
-    if side is None or side is not changes.get("row_upper") or "b" in changes:
-        return changes
-    return {field: value for field, value in changes.items() if field not in _SIDES} | {"b": side}

@@ -8,7 +8,7 @@ from kernelqp.arrays import Integers
 from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.matrices import on_same_pattern
 from kernelqp.inputs.names import as_names
-from kernelqp.inputs.vectors import as_vector, is_plain_vector, require_finite, sized
+from kernelqp.inputs.vectors import as_vector, is_like, require_finite, sized
 from kernelqp.matrices import Compressed, Cones
 
 CONE_FIELDS = ("cone_matrix", "cone_offset", "cone_sizes", "cone_names")
@@ -59,7 +59,7 @@ def _as_sizes(given: Any, rows: int) -> Integers:
 
 def with_plain_field(cones: Cones, field: str, value: Any) -> Cones | None:
     """The short way to an offset or a matrix that has only other numbers. It gives None for anything else."""
-    if field == "cone_offset" and is_plain_vector(value, cones.offset.shape):
+    if field == "cone_offset" and is_like(value, cones.offset) and np.isfinite(value).all():
         return cones._replace(offset=value.copy())
     if field == "cone_matrix" and (matrix := on_same_pattern(value, cones.matrix)):
         return cones._replace(matrix=matrix)

@@ -9,8 +9,10 @@ import scipy.sparse as sp
 from kernelqp.arrays import Floats, Integers
 from kernelqp.errors import InvalidProblem, unknown_name
 from kernelqp.inputs.indices import require_as_many, require_in_range, require_pointers, require_sound
+from kernelqp.inputs.screens import are_finite_nonzeros, make_canonical
 from kernelqp.inputs.vectors import as_floats, as_vector, not_finite, require_finite
 from kernelqp.matrices import Compressed
+from kernelqp.runtime import library
 
 # Indices are held in 32 bits.
 _MAX_INDEX = 2**31 - 1
@@ -23,14 +25,14 @@ def as_matrix(field: str, value: Any) -> Compressed:
     """A copy of the matrix. An empty list gives shape (0, 0), and a flat list one row."""
     if isinstance(value, Compressed):
         return value  # it came from a problem
-    if type(value) in _CSC and (matrix := _if_canonical(value.data, value.indices, value.indptr, value.shape)):
+    is_screened = type(value) in _CSC and library.is_loaded
+    if is_screened and (matrix := _screened(value.data, value.indices, value.indptr, value.shape)):
         return matrix
     if hasattr(value, "tocsc") and value.ndim == 2:
         return _from_scipy(field, value)
     if isinstance(value, Mapping):
-        is_csc = len(value) == 5 and isinstance(layout := value.get("format"), str) and layout == "csc"
-        matrix = _if_canonical(*map(value.get, Compressed._fields)) if is_csc else None
-        return matrix or _from_scipy(field, _from_parts(field, value))
+        parts = _from_parts(field, value)
+        return _tidied(field, parts) if isinstance(parts, Compressed) else _from_scipy(field, parts)
     return _from_dense(field, as_floats(field, value))
 
 
@@ -66,12 +68,14 @@ def on_same_pattern(value: Any, earlier: Compressed) -> Compressed | None:
         return None
     data, indices, indptr = value.data, value.indices, value.indptr
     is_same = data.shape == earlier.data.shape and indices.tobytes() == earlier.indices.tobytes()
-    if is_same and indptr.tobytes() == earlier.indptr.tobytes() and _are_finite_nonzeros(data):
-        return Compressed(data.copy(), earlier.indices, earlier.indptr, earlier.shape)
+    if is_same and indptr.tobytes() == earlier.indptr.tobytes() and _are_finite_nonzeros(data := data.copy()):
+        return Compressed(data, earlier.indices, earlier.indptr, earlier.shape)
     return None
 
 
 def _are_finite_nonzeros(data: Floats) -> bool:
+    if library.is_loaded:
+        return are_finite_nonzeros(data)
     return bool(np.count_nonzero(np.isfinite(data)) == np.count_nonzero(data != 0) == len(data))
 
 
@@ -86,21 +90,16 @@ def _csc(data: Floats, indices: Integers, indptr: Integers, shape: tuple[int, ..
     return Compressed(data, indices.astype(np.int32), indptr.astype(np.int32), (int(shape[0]), int(shape[1])))
 
 
-def _if_canonical(data: Any, indices: Any, indptr: Any, shape: Any) -> Compressed | None:
-    """The short way for what SciPy holds and the SDK sends. Anything else, a fault too, is left to the long way."""
-    try:
-        (rows, columns), count = shape, len(data)
-        usual = type(rows) is type(columns) is int and type(data) is type(indices) is type(indptr) is np.ndarray
-        usual = usual and data.dtype == _DOUBLE and indices.dtype == indptr.dtype == _INDEX and 0 <= rows < _MAX_INDEX
-        usual = usual and data.shape == indices.shape == (indptr[-1],) and indptr.shape == (columns + 1,)
-    except (IndexError, TypeError, ValueError):
+def _screened(data: Any, indices: Any, indptr: Any, shape: tuple[int, int]) -> Compressed | None:
+    """The short way for what SciPy usually holds."""
+    usual = type(data) is type(indices) is type(indptr) is np.ndarray and indptr.shape == (shape[1] + 1,)
+    usual = (
+        usual and data.dtype == _DOUBLE and indices.dtype == indptr.dtype == _INDEX and data.ndim == indices.ndim == 1
+    )
+    if not (usual and shape[0] < _MAX_INDEX):
         return None
-    if not usual or indptr[0] or np.count_nonzero(indptr[1:] < indptr[:-1]):
-        return None
-    matrix = Compressed(data.copy(), indices.copy(), indptr.copy(), (rows, columns))
-    if count and (np.count_nonzero(indices.view(np.uint32) >= rows) or not _are_finite_nonzeros(data)):
-        return None
-    return matrix if count < 2 or _is_ascending(matrix) else None
+    data, indices, indptr = data.copy(), indices.copy(), indptr.copy()
+    return Compressed(data, indices, indptr, shape) if make_canonical(data, indices, indptr, shape[0]) else None
 
 
 def _is_ascending(matrix: Compressed) -> bool:
@@ -118,8 +117,12 @@ def _from_scipy(field: str, value: Any) -> Compressed:
     # Repeats are summed in double precision, where small integer types cannot overflow.
     csc = (value if value.dtype == np.float64 else value.astype(np.float64)).tocsc()
     count = int(csc.indptr[-1])
-    matrix = _csc(csc.data[:count].copy(), csc.indices[:count], csc.indptr, csc.shape)
-    if not _is_ascending(matrix) or np.count_nonzero(matrix.data) < count:
+    return _tidied(field, _csc(csc.data[:count].copy(), csc.indices[:count], csc.indptr, csc.shape))
+
+
+def _tidied(field: str, matrix: Compressed) -> Compressed:
+    """From sound arrays that nobody else holds."""
+    if not _is_ascending(matrix) or np.count_nonzero(matrix.data != 0) < len(matrix.data):
         tidy = matrix.to_scipy()
         tidy.sum_duplicates()
         tidy.eliminate_zeros()
@@ -145,6 +148,7 @@ def _from_dense(field: str, array: Floats) -> Compressed:
 
 
 def _from_parts(field: str, parts: Mapping[str, Any]) -> Any:
+    """SciPy's matrix, unless it is in CSC form already."""
     layout = parts.get("format")
     if not isinstance(layout, str) or layout not in _INDEX_ARRAYS:
         raise InvalidProblem(f'{field}.format must be "csc", "csr" or "coo".', f"{field}.format")
@@ -173,14 +177,15 @@ def _from_parts(field: str, parts: Mapping[str, Any]) -> Any:
     inner, outer = shape if layout == "csc" else shape[::-1]
     indptr = _as_indices(f"{field}.indptr", parts["indptr"], len(data) + 1)
     require_pointers(f"{field}.indptr", indptr, outer, len(data))
-    matrix = _csc(data, indices("indices", inner), indptr, (inner, outer)).to_scipy()
-    return matrix if layout == "csc" else matrix.T
+    matrix = _csc(data, indices("indices", inner), indptr, (inner, outer))
+    return matrix if layout == "csc" else matrix.to_scipy().T
 
 
 def _as_indices(field: str, value: Any, limit: int) -> Integers:
-    array = np.atleast_1d(as_vector(field, value))
-    if (broken := array != np.floor(array)).any():
+    is_whole = type(value) is np.ndarray and value.dtype == np.int32 and value.ndim == 1
+    array = value if is_whole else np.atleast_1d(as_vector(field, value))
+    if not is_whole and (broken := array != np.floor(array)).any():
         entry = np.argmax(broken)
         raise InvalidProblem(f"{field}[{entry}] is {array[entry]:g}. It must be a whole number.", field)
     require_in_range(field, array, limit)
-    return array.astype(np.int32)
+    return array.astype(np.int32, copy=False)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from kernelqp.arrays import Flags, Floats
+from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.names import name_beside
-from kernelqp.inputs.vectors import INFINITE_BOUND, as_bound, as_vector, require_finite, sized
+from kernelqp.inputs.vectors import INFINITE_BOUND, as_bound, as_vector, require_finite, require_no_nan, sized
 
 
 def row_sides(m: int, reason: str, b: Any, row_lower: Any, row_upper: Any) -> tuple[Floats, Floats]:
@@ -31,15 +31,13 @@ def row_sides(m: int, reason: str, b: Any, row_lower: Any, row_upper: Any) -> tu
     )
 
 
-def unmeetable(lower: Floats, upper: Floats) -> Flags:
-    """Where no number lies between the two, or one of them is NaN."""
-    return ~(np.maximum(lower, -INFINITE_BOUND) <= np.minimum(upper, INFINITE_BOUND))
-
-
 def require_ordered(low: str, high: str, lower: Floats, upper: Floats, names: tuple[str, ...] | None) -> None:
-    broken = unmeetable(as_bound(low, lower, None), as_bound(high, upper, None))
+    """Some number must lie between each two."""
+    broken = ~(np.maximum(lower, -INFINITE_BOUND) <= np.minimum(upper, INFINITE_BOUND))
     if not np.count_nonzero(broken):
         return
+    require_no_nan(low, lower)
+    require_no_nan(high, upper)
     i = int(np.argmax(broken))
     named = name_beside(i, names)
     if lower[i] == math.inf:

@@ -8,7 +8,9 @@ import scipy.sparse as sp
 from kernelqp.arrays import Flags, Floats, Integers
 from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.matrices import as_matrix
+from kernelqp.inputs.screens import is_symmetric
 from kernelqp.matrices import Compressed, Matrix
+from kernelqp.runtime import library
 
 # Two mirrored entries may differ by this much, beside their own size or their diagonal's: the rounding of a
 # product such as F @ S @ F.T, or of a matrix printed to eleven digits…
@@ -22,15 +24,15 @@ PRINTED_DIGITS = 9
 WIDENED = 6e-10
 # Entries that are this small beside the largest are what is left of a cancellation, and need not agree.
 CANCELLED = 1e-15
-# Up to this many entries, sorting them is a quicker way to the transpose than SciPy's.
-_FEW_ENTRIES = 3000
 
 
 def symmetric(given: Compressed, triangle: str | None, field: str = "Q", used: Integers | None = None) -> Compressed:
     """The whole of Q: mirrored from the given triangle, or checked and averaged. It may be a part, on `used`."""
     if triangle is not None:
         return _mirrored(given.to_scipy(), triangle)
-    mirror = _mirror_values(given) if len(given.data) else given.data
+    if not len(given.data) or (library.is_loaded and is_symmetric(*given[:3], given.indptr.copy())):
+        return given
+    mirror = _mirror_values(given)
     if mirror is not None and mirror.tobytes() == given.data.tobytes():
         return given
     Q = given.to_scipy()
@@ -44,9 +46,6 @@ def _mirror_values(Q: Compressed) -> Floats | None:
     """The entries of the transpose, if it has the same pattern."""
     if len(Q.data) == Q.shape[0] ** 2:
         return Q.data.reshape(Q.shape).T.ravel()
-    if len(Q.data) <= _FEW_ENTRIES:
-        order, columns = Q.indices.argsort(kind="stable"), np.arange(Q.shape[1]).repeat(Q.indptr[1:] - Q.indptr[:-1])
-        return None if np.count_nonzero(columns[order] != Q.indices) else Q.data[order]
     by_rows = Q.to_scipy().tocsr()
     return by_rows.data if (Q.indptr == by_rows.indptr).all() and (Q.indices == by_rows.indices).all() else None
 

@@ -77,11 +77,9 @@ def _not_a_number(field: str, index: tuple[Any, ...], entry: Any) -> InvalidProb
     return InvalidProblem(f"{position(field, index)} is {found}. {advice}", field)
 
 
-def is_plain_vector(value: Any, shape: tuple[int, ...]) -> bool:
-    """Whether it is an array of doubles with this shape, none of them NaN or so large as to stand for infinity."""
-    if type(value) is not np.ndarray or value.shape != shape or value.dtype != np.float64:
-        return False
-    return bool(np.count_nonzero(np.abs(value) < INFINITE_BOUND) == len(value))
+def is_like(value: Any, vector: Floats) -> bool:
+    """Whether it is an array of doubles with the same shape."""
+    return type(value) is np.ndarray and value.shape == vector.shape and value.dtype == vector.dtype
 
 
 def require_finite(field: str, array: Floats) -> None:
@@ -110,11 +108,14 @@ def as_vector(field: str, value: Any, missing: float | None = None) -> Floats:
 
 def as_bound(field: str, value: Any, missing: float | None) -> Floats:
     """A vector of bounds, or one for all, with huge magnitudes made infinite."""
-    bound = as_vector(field, value, missing)
+    require_no_nan(field, bound := as_vector(field, value, missing))
+    return huge_made_infinite(bound)
+
+
+def require_no_nan(field: str, bound: Floats) -> None:
     if np.count_nonzero(nan := np.isnan(bound)):
         where = position(field, np.unravel_index(np.argmax(nan), bound.shape))
         raise InvalidProblem(f"{where} is NaN. Give a number, or null for no bound.", field)
-    return huge_made_infinite(bound)
 
 
 def huge_made_infinite(bounds: Floats) -> Floats:

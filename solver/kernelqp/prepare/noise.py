@@ -1,10 +1,14 @@
 """Entries of A that are computed zeros, such as sin(π). Scaling would magnify them into constraints."""
 
+import math
+
 import numpy as np
 
 from kernelqp.arrays import Flags, Floats
 from kernelqp.matrices import Compressed
 from kernelqp.problem import Problem, compressed
+from kernelqp.runtime.bits import bits_of, from_bits, larger
+from kernelqp.runtime.compiler import entry, vectorised
 
 # An entry this small beside its row and beside its column is noise: a few hundred roundings of an ordinary number.
 NOISE = 5e-14
@@ -25,9 +29,7 @@ class NoiseFilter:
         """The problem without its noise, and with a warning if it had any."""
         A = compressed(problem)[1]
         if A is not self._given:
-            sizes = np.abs(A.data)
-            self._given, self._cleaned = A, None
-            self._may_have_noise = len(sizes) > 0 and sizes.min() <= NOISE * max(sizes.max(), 1.0)
+            self._given, self._cleaned, self._may_have_noise = A, None, _has_tiny_entry(A.data)
         if not self._may_have_noise or not (is_noise := _noise(problem, A)).any():
             return problem
         if self._cleaned is None or not np.array_equal(is_noise, self._cleaned[0]):
@@ -36,6 +38,16 @@ class NoiseFilter:
         cleaned = problem.replace(A=self._cleaned[1])
         cleaned.warnings += (_warning(A, is_noise),)
         return cleaned
+
+
+@entry
+@vectorised
+def _has_tiny_entry(entries: Floats) -> bool:
+    """Beside 1, or beside the largest."""
+    least, most = bits_of(math.inf), bits_of(1.0)
+    for value in entries:
+        least, most = min(least, bits_of(abs(value))), larger(most, abs(value))
+    return from_bits(least) <= NOISE * from_bits(most)
 
 
 def _noise(problem: Problem, A: Compressed) -> Flags:

@@ -18,11 +18,17 @@ CHECKED = bool(os.environ.get("CHECK_KERNELQP_INDICES"))
 # With this set there is no library, and `interpreter.py` runs the same functions as Python.
 INTERPRETED = bool(os.environ.get("INTERPRET_KERNELQP"))
 
+is_loaded = False
+
 
 @cache
 def load() -> ctypes.CDLL | None:
-    if INTERPRETED:
-        return None
+    global is_loaded
+    library, is_loaded = None if INTERPRETED else _opened(), True
+    return library
+
+
+def _opened() -> ctypes.CDLL:
     target = f"{machine.SYSTEM}-{machine.processor()}"
     path = _built(target) if _BUILDER.is_dir() else next(_FOLDER.glob(f"{target}.*"), None)
     if path is None:

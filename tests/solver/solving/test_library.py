@@ -23,7 +23,9 @@ def in_a_new_process(code):
 
 def test_the_client_and_the_api_load_no_compiled_code():
     modules = "kernelqp_client, kernelqp_service.app, kernelqp_worker.slot.__main__"
-    assert in_a_new_process(f"import sys, {modules}; print('kernelqp.runtime.library' in sys.modules)") == "False"
+    made = "kernelqp.Problem(Q=scipy.sparse.csc_array([[1.0]]), lower=0)"
+    loaded = "kernelqp.runtime.library.load.cache_info().misses, 'kernelqp.linalg' in sys.modules"
+    assert in_a_new_process(f"import sys, scipy, kernelqp, {modules}; {made}; print({loaded})") == "0 False"
 
 
 def test_the_trace_has_the_start_and_every_step_and_the_callback_sees_them():
