@@ -1,7 +1,7 @@
 """What a solve gives back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, make_dataclass
 from enum import StrEnum
 from functools import partial
 from itertools import islice
@@ -223,6 +223,25 @@ class Result:
         if self.relaxation:
             rows += [*_first_few("move", self.relaxation.changes), ("objective then", self.relaxation.objective)]
         return html_table(self.name or "Result", rows)
+
+
+# A result's fields, which can still be set. The frozen class's constructor takes as long as a step on a small problem.
+ResultDraft = make_dataclass(
+    "ResultDraft",
+    [
+        (each.name, each.type, field(default=each.default, default_factory=each.default_factory))
+        for each in fields(Result)
+    ],
+    slots=True,
+    kw_only=True,
+)
+
+
+def frozen(draft: Any) -> Result:
+    """The `ResultDraft` itself, which is a result from now on."""
+    draft.__class__ = Result
+    result: Result = draft
+    return result
 
 
 def _first_few(heading: str, entries: list[Any]) -> list[tuple[str, object]]:

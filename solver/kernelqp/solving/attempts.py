@@ -31,6 +31,7 @@ BRIEF_PATIENCE = 6
 SIMPLIFIED_PATIENCE = 20
 # How often the origin is moved to the point found.
 REFINEMENTS = 2
+_NOTHING = Ending(Status.STALLED)
 
 
 class Attempts:
@@ -41,7 +42,7 @@ class Attempts:
     ) -> None:
         self._options, self._workspace, self._journal, self._report = options, workspace, journal, report
         self._start = interior_point(problem, options.start) if options.start else None
-        self._table, self._best = workspace.table, Ending(Status.STALLED)
+        self._table, self._best = workspace.table, _NOTHING
         self._near_miss: NearMiss | None = None
         self._is_conic = is_conic(problem)
         # Of the problem that the verdict is about.
@@ -109,7 +110,7 @@ class Attempts:
         """Cones have no warm start, so the optimum from the other origin is checked as it is."""
         found, eps = self.assessment, promised(self._workspace.tolerances, loose_rows=True)
         reassess(*guess, eps, found)
-        return near._replace(point=point_of(found)) if is_optimal(eps, found) else Ending(Status.STALLED)
+        return near._replace(point=point_of(found)) if is_optimal(eps, found) else _NOTHING
 
     def _warm(self, system: System | Proof, guess: Guess) -> Ending | Proof:
         if isinstance(system, Proof):
