@@ -16,7 +16,7 @@ from kernelqp.linalg.extended import ExtendedLdl, extend, factor_extended, solve
 from kernelqp.linalg.ldl import Ldl, begin_factor, multiply, resume_factor, solve_factored
 from kernelqp.linalg.products import Coefficients, Multiplication
 from kernelqp.runtime.bits import ZERO, from_bits, larger
-from kernelqp.runtime.compiler import compiled, vectorised
+from kernelqp.runtime.compiler import compiled, primitive, vectorised
 from kernelqp.runtime.memory import Arena, floats
 from kernelqp.runtime.structs import Struct, struct
 
@@ -28,6 +28,19 @@ ROUNDING = 4e-16
 # After this many failures of refinement the factors have twice the precision, if that takes a second at most.
 FAILURES_TO_EXTEND = 3
 EXTENDED_FLOPS = 2e8
+
+
+@struct
+class _Round(Struct):
+    """Of refinement. Its arrays are made when a solve first gets this far."""
+
+    step: Floats
+    image: Floats
+
+
+@primitive("allocator")
+def _new_rounds(arena: Arena, count: int) -> list[_Round]:
+    raise NotImplementedError
 
 
 @struct
@@ -50,8 +63,7 @@ class Kkt(Struct):
     wants_extended: bool
     uses_extended: bool
     residual: Floats
-    steps: Floats
-    images: Floats
+    rounds: list[_Round]
 
 
 @compiled
@@ -59,7 +71,7 @@ def new_kkt(arena: Arena, matrix: Coefficients, ldl: Ldl) -> Kkt:
     kkt, size = Kkt(arena), len(matrix.starts) - 1
     kkt.arena, kkt.matrix, kkt.ldl, kkt.shifts, kkt.seen = arena, matrix, ldl, Shifts(arena), Accuracy(arena)
     kkt.diagonal, kkt.allowed, kkt.residual = floats(arena, size), floats(arena, size), floats(arena, size)
-    kkt.multiplication = Multiplication(arena)
+    kkt.multiplication, kkt.rounds = Multiplication(arena), _new_rounds(arena, MAX_REFINEMENTS)
     kkt.multiplication.matrix, kkt.multiplication.terms = matrix, kkt.allowed
     reset_kkt(kkt)
     return kkt
@@ -156,10 +168,10 @@ def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: flo
     A node that is allowed an infinite error is left out, and its unknown stays. Returns the error that is left.
     """
     size, allowed = len(solution), kkt.allowed
-    if not len(kkt.steps):
-        kkt.steps, kkt.images = floats(kkt.arena, MAX_REFINEMENTS * size), floats(kkt.arena, MAX_REFINEMENTS * size)
-    for k in range(MAX_REFINEMENTS):
-        step, image = kkt.steps[k * size : (k + 1) * size], kkt.images[k * size : (k + 1) * size]
+    for k, this in enumerate(kkt.rounds):
+        if not len(this.step):
+            this.step, this.image = floats(kkt.arena, size), floats(kkt.arena, size)
+        step, image = this.step, this.image
         for node in range(size):
             image[node] = kkt.residual[node] * allowed[node] if allowed[node] < math.inf else 0.0
         solve_kkt(kkt, image, step)
@@ -168,8 +180,8 @@ def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: flo
         _multiply(kkt, step, image, 0.0)
         for node in range(size):
             image[node] = (image[node] + diagonal[node] * step[node]) / allowed[node]
-        for earlier in range(k):
-            _orthogonalise(step, image, kkt.steps[earlier * size :], kkt.images[earlier * size :])
+        for earlier in kkt.rounds[:k]:
+            _orthogonalise(step, image, earlier.step, earlier.image)
         previous, error = error, _minimise_along(step, image, solution, kkt.residual)
         if not error > 1 or (k > 0 and error > previous / SLOW):
             break
@@ -189,7 +201,7 @@ def _orthogonalise(step: Floats, image: Floats, other_step: Floats, other_image:
 @vectorised
 def _minimise_along(step: Floats, image: Floats, solution: Floats, residual: Floats) -> float:
     """Give the image a length of 1, move to the least residual along it, and return that one's size."""
-    square = overlap = largest = 0.0
+    square, overlap, largest = 0.0, 0.0, ZERO
     for i in range(len(step)):
         square += image[i] * image[i]
         overlap += image[i] * residual[i]
@@ -201,5 +213,5 @@ def _minimise_along(step: Floats, image: Floats, solution: Floats, residual: Flo
         image[i] *= scale
         solution[i] += overlap * scale * step[i]
         residual[i] -= overlap * scale * image[i]
-        largest = max(largest, abs(residual[i]))
-    return largest
+        largest = larger(largest, abs(residual[i]))
+    return from_bits(largest)

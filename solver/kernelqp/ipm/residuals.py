@@ -179,13 +179,13 @@ def _measure_rows(model: Model, eps: float, found: Residuals) -> None:
 @vectorised
 def _measure_values(model: Model, asked: Tolerances, point: Iterate, found: Residuals, sums: _Sums) -> None:
     """Of variables and rows alike, against their bounds."""
-    eps, n = max(asked.absolute, asked.relative), len(point.x)
+    eps, n, row_terms = max(asked.absolute, asked.relative), len(point.x), found.terms
     gap = support = hidden_gap = 0.0
     primal = error = scaled_error = largest_multiplier = drift = ZERO
     for node in range(model.cones[0]):
         lower, upper, unit = model.lower[node], model.upper[node], model.units[node]
-        value, multiplier, row_terms = found.values[node], point.multipliers[node], found.terms[node]
-        terms, side = abs(value) if node < n else row_terms, min(max(value, lower), upper)
+        value, multiplier = found.values[node], point.multipliers[node]
+        terms, side = abs(value) if node < n else row_terms[node], min(max(value, lower), upper)
         violation = abs(value - side)
         primal, hidden_gap = larger(primal, violation * unit), hidden_gap + violation * abs(multiplier)
         error = larger(error, violation * unit / (row_tolerance(asked, side * unit, terms * unit) + TINY))

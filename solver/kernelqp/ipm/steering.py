@@ -10,14 +10,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import Floats, Longs
 from kernelqp.ipm.cones.frames import rows_of, turned_rows_of
 from kernelqp.ipm.iterate import Direction
 from kernelqp.ipm.system import System
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.split import SplitKernel
 from kernelqp.linalg.jordan import combine, divide, dot, eigenvalues, mixed_determinant, multiply, respectrum
-from kernelqp.runtime.bits import BIAS, MANTISSA_BITS, bits_of
+from kernelqp.runtime.bits import BIAS, MANTISSA_BITS, bits_of, from_bits
 from kernelqp.runtime.compiler import compiled, vectorised
 from kernelqp.runtime.structs import Struct, struct
 
@@ -47,9 +47,11 @@ _HUGE = 1e290
 
 @struct
 class Table(Struct):
-    targets: Floats  # v·g(v)
-    psi: Floats
-    squared_slopes: Floats
+    """Its doubles are held as their bits. The compiler then knows that no store changes them, and can vectorise."""
+
+    targets: Longs  # v·g(v)
+    psi: Longs
+    squared_slopes: Longs
 
 
 def tabulate(kernel: Kernel) -> Table:
@@ -61,7 +63,7 @@ def _table(kernel: Kernel) -> Table:
     v = np.sqrt(((np.arange(_POINTS, dtype=np.int64) + _FIRST_INDEX) << _COARSE_SHIFT).view(np.float64))
     with np.errstate(all="ignore"):
         rows = np.array([v * kernel.barrier(v), kernel.psi(v), kernel.dpsi(v) ** 2], dtype=float)
-    targets, psi, squared_slopes = np.clip(np.nan_to_num(rows, nan=_HUGE), 0, _HUGE).reshape(3, _POINTS)
+    targets, psi, squared_slopes = np.clip(np.nan_to_num(rows, nan=_HUGE), 0, _HUGE).reshape(3, _POINTS).view(np.int64)
     return Table(targets=targets, psi=psi, squared_slopes=squared_slopes)
 
 
@@ -69,11 +71,11 @@ _constant_table = lru_cache(maxsize=32)(_table)
 
 
 @vectorised
-def _look_up(row: Floats, v_squared: float) -> float:
+def _look_up(row: Longs, v_squared: float) -> float:
     offset = max(bits_of(v_squared), _FIRST_INDEX << _COARSE_SHIFT) - (_FIRST_INDEX << _COARSE_SHIFT)
     offset = min(offset, ((_POINTS - 1) << _COARSE_SHIFT) - 1)
     index, share = offset >> _COARSE_SHIFT, (offset & ((1 << _COARSE_SHIFT) - 1)) * (1 / (1 << _COARSE_SHIFT))
-    return float(row[index] + share * (row[index + 1] - row[index]))
+    return from_bits(row[index]) + share * (from_bits(row[index + 1]) - from_bits(row[index]))
 
 
 @vectorised

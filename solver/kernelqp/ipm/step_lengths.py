@@ -3,6 +3,7 @@
 from kernelqp.arrays import Floats
 from kernelqp.ipm.steering import products_after
 from kernelqp.ipm.system import System
+from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import vectorised
 
 # After Mehrotra (1992), the pair that blocks the step keeps this share of the new mean product…
@@ -19,17 +20,17 @@ def step_lengths(system: System, equal: bool) -> tuple[float, float]:
     """The primal and the dual step."""
     point, direction, found, curvatures = system.point, system.direction, system.residuals, system.model.curvatures
     primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
-    gap, induced = products_after(system, direction, primal, dual), 0.0
+    gap, induced = products_after(system, direction, primal, dual), ZERO
     kept = BLOCKER_SHARE * gap / max(system.pairs.degree, 1)
     primal, dual = (
         _short_of_boundary(point.t, direction.t, direction.primal_limit, point.z, direction.z, dual, kept),
         _short_of_boundary(point.z, direction.z, direction.dual_limit, point.t, direction.t, primal, kept),
     )
     for j in range(len(curvatures)):
-        induced = max(induced, abs(curvatures[j] * direction.solution[j]))
+        induced = larger(induced, abs(curvatures[j] * direction.solution[j]))
     per_gap = INDUCED_RESIDUAL * (1 + found.largest_multiplier) / (1 + abs(found.objective * system.model.cost_scale))
     shorter = min(primal, dual)
-    if equal or abs(primal - dual) * induced > max((1 - shorter) * found.dual_norm, per_gap * gap):
+    if equal or abs(primal - dual) * from_bits(induced) > max((1 - shorter) * found.dual_norm, per_gap * gap):
         return shorter, shorter
     return primal, dual
 
