@@ -157,6 +157,12 @@ def _broadcast(_mark: Marked, _context: Any, builder: Any, _signature: Any, valu
     return lanes
 
 
+def _sum_lanes(_mark: Marked, _context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    prototype = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.vector.reduce.fadd.v{VECTOR.count}f64")
+    return builder.call(function, [ir.DoubleType()(-0.0), values[0]], fastmath=("reassoc",))
+
+
 def _arithmetic(mark: Marked, _context: Any, builder: Any, _signature: Any, values: Any) -> Any:
     return getattr(builder, mark.kind)(*values)
 
@@ -204,6 +210,7 @@ _WRITERS: dict[str, Callable[..., Any]] = {
     "store_lanes": _store_lanes,
     "spares": _spares,
     "broadcast": _broadcast,
+    "sum_lanes": _sum_lanes,
     "system": _system,
     "zero": _zero,
     **dict.fromkeys(("load_atomic", "add_atomic", "swap_atomic", "exchange_atomic"), _atomic),

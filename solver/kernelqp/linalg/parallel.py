@@ -15,6 +15,7 @@ from kernelqp.linalg.symbolic import NONE, Layout, Panel
 from kernelqp.runtime.atomics import atomic_add, atomic_load, back_off, compare_and_increment, wait_for
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, fill, floats, longs
+from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 
 ELIMINATING, FORWARD, BACKWARD, THIN_BACKWARD, CLEARING, LOADING, PERMUTING, MULTIPLYING = range(8)
@@ -48,7 +49,7 @@ class TaskQueue(Struct):
     b: Floats  # what is being solved for, and the same in the factor's order
     x: Floats
     result: Floats
-    owed: Floats  # going forward, what each panel has for each of its rows below
+    owed: Floats  # going forward, what each panel has for each of its rows
 
 
 @compiled
@@ -71,7 +72,8 @@ def load_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, off_diagonal: 
 def substitute_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, b: Floats, x: Floats, result: Floats) -> None:
     """Forward and back again. There must be some panels."""
     if not len(queue.owed):
-        queue.owed = floats(queue.arena, queue.layout.panels[len(queue.layout.panels) - 1].rows_before + 1)
+        root = queue.layout.panels[len(queue.layout.panels) - 1]
+        queue.owed = floats(queue.arena, root.rows_before + root.head + LANES)
         queue.thin_parts = _whole_trees(queue.arena, queue.layout)
     queue.b, queue.x, queue.result, queue.turn = b, x, result, queue.turn + 1
     run_stage(queue, workspace, PERMUTING, 0, PARTS)
@@ -193,7 +195,7 @@ def _go_forward(queue: TaskQueue, panel: Panel) -> None:
         source = queue.layout.panels[update.source]
         wait_for(queue.finished, update.source, queue.turn)
         for i in range(update.top, update.top + update.columns):
-            queue.x[source.below[i]] -= queue.owed[source.rows_before + i]
+            queue.x[source.below[i]] -= queue.owed[source.rows_before + source.head + i]
     forward(queue.values, panel, queue.x, queue.owed[panel.rows_before :])
 
 

@@ -4,6 +4,7 @@ from kernelqp.arrays import Floats
 from kernelqp.linalg.symbolic import Layout, Panel
 from kernelqp.runtime.bits import multiply_add
 from kernelqp.runtime.compiler import compiled, vectorised
+from kernelqp.runtime.simd import LANES, Lanes, broadcast, lanes_at, plus, set_lanes, times, total
 
 
 @vectorised
@@ -21,7 +22,7 @@ def substitute(layout: Layout, values: Floats, inverses: Floats, x: Floats, dens
     for panel in panels:
         forward(values, panel, x, dense)
         for i in range(len(panel.below)):
-            x[panel.below[i]] -= dense[i]
+            x[panel.below[i]] -= dense[panel.head + i]
     for place in range(len(panels) - 1, -1, -1):
         backward(values, panels[place], inverses, x, dense)
     unpermute_panels(layout, x, result)
@@ -58,60 +59,63 @@ def thin_backward(
 
 @vectorised
 def forward(values: Floats, shape: Panel, x: Floats, dense: Floats) -> None:
-    """Finish the panel's own part of x, and write to `dense` what is to be taken from each of its rows below."""
-    panel, own = values[shape.offset :], x[shape.first : shape.first + shape.width]
-    head, width, count = shape.head, shape.width, len(shape.below)
-    height = head + count
-    for k in range(head - 1):
-        value, column, rest = own[k], panel[k * height + k + 1 :], own[k + 1 :]
-        for i in range(len(rest)):
-            rest[i] -= column[i] * value
-    for i in range(count):
-        dense[i] = 0.0
-    for k in range(0, width - 3, 4):
-        c0, c1 = panel[k * height + head :], panel[(k + 1) * height + head :]
-        c2, c3 = panel[(k + 2) * height + head :], panel[(k + 3) * height + head :]
-        v0, v1, v2, v3 = own[k], own[k + 1], own[k + 2], own[k + 3]
-        for i in range(count):
-            dense[i] += c0[i] * v0 + c1[i] * v1 + c2[i] * v2 + c3[i] * v3
-    for k in range(width - width % 4, width):
-        value, column = own[k], panel[k * height + head :]
-        for i in range(count):
-            dense[i] += column[i] * value
+    """Finish the panel's own part of x, and write to `dense` what is to be taken from each of its rows."""
+    panel, own, height = (
+        values[shape.offset :],
+        x[shape.first : shape.first + shape.width],
+        shape.head + len(shape.below),
+    )
+    for i in range(0, height, LANES):
+        set_lanes(dense, i, broadcast(0.0))
+    for k in range(0, len(own), 4):
+        top = min(k + 4, shape.head)
+        for j in range(k, top):
+            value = own[j] - dense[j]
+            for i in range(k, j):
+                value -= panel[i * height + j] * own[i]
+            own[j] = value
+        c0, c1, c2, c3 = _four_columns(panel, height, k, len(own))
+        v0, v1, v2, v3 = _weight(own, k), _weight(own, k + 1), _weight(own, k + 2), _weight(own, k + 3)
+        for i in range(top, height, LANES):
+            pair = plus(times(lanes_at(c0, i), v0), times(lanes_at(c1, i), v1))
+            other = plus(times(lanes_at(c2, i), v2), times(lanes_at(c3, i), v3))
+            set_lanes(dense, i, plus(lanes_at(dense, i), plus(pair, other)))
 
 
 @vectorised
 def backward(values: Floats, shape: Panel, inverse_pivots: Floats, x: Floats, dense: Floats) -> None:
     """The panel's own part of the solution, from that of its rows below."""
-    panel, own, below = values[shape.offset :], x[shape.first : shape.first + shape.width], shape.below
-    head, width, count = shape.head, shape.width, len(below)
-    height = head + count
-    for k in range(width):
-        own[k] *= inverse_pivots[shape.first + k]
-    for i in range(count):
-        dense[i] = x[below[i]]
-    for k in range(0, width - 3, 4):
-        c0, c1 = panel[k * height + head :], panel[(k + 1) * height + head :]
-        c2, c3 = panel[(k + 2) * height + head :], panel[(k + 3) * height + head :]
-        s0 = s1 = s2 = s3 = 0.0
-        for i in range(count):
-            s0 += c0[i] * dense[i]
-            s1 += c1[i] * dense[i]
-            s2 += c2[i] * dense[i]
-            s3 += c3[i] * dense[i]
-        own[k] -= s0
-        own[k + 1] -= s1
-        own[k + 2] -= s2
-        own[k + 3] -= s3
-    for k in range(width - width % 4, width):
-        own[k] -= _dot(dense[:count], panel[k * height + head :])
-    for k in range(head - 2, -1, -1):
-        own[k] -= _dot(own[k + 1 :], panel[k * height + k + 1 :])
+    panel, own, height = (
+        values[shape.offset :],
+        x[shape.first : shape.first + shape.width],
+        shape.head + len(shape.below),
+    )
+    for i in range(len(shape.below)):
+        dense[shape.head + i] = x[shape.below[i]]
+    set_lanes(dense, height, broadcast(0.0))  # for the lanes that run past the end of a column
+    for k in range((len(own) - 1) & -4, -1, -4):
+        top, (c0, c1, c2, c3) = min(k + 4, shape.head), _four_columns(panel, height, k, len(own))
+        s0 = s1 = s2 = s3 = broadcast(0.0)
+        for i in range(top, height, LANES):
+            known = lanes_at(dense, i)
+            s0, s1 = plus(s0, times(lanes_at(c0, i), known)), plus(s1, times(lanes_at(c1, i), known))
+            s2, s3 = plus(s2, times(lanes_at(c2, i), known)), plus(s3, times(lanes_at(c3, i), known))
+        sums = total(s0), total(s1), total(s2), total(s3)
+        for j in range(min(k + 4, len(own)) - 1, k - 1, -1):
+            value = own[j] * inverse_pivots[shape.first + j] - sums[j - k]
+            for i in range(j + 1, top):
+                value -= panel[j * height + i] * own[i]
+            own[j] = dense[min(j, shape.head - 1)] = value
 
 
-@vectorised
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+@compiled
+def _four_columns(panel: Floats, height: int, k: int, width: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """From column k on. The last one stands in for any that the panel lacks."""
+    last = (width - 1) * height
+    second, third, fourth = min((k + 1) * height, last), min((k + 2) * height, last), min((k + 3) * height, last)
+    return panel[k * height :], panel[second:], panel[third:], panel[fourth:]
+
+
+@compiled
+def _weight(own: Floats, k: int) -> Lanes:
+    return broadcast(own[k] if k < len(own) else 0.0)

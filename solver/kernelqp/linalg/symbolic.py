@@ -15,6 +15,7 @@ from kernelqp.linalg.ordering import Tree
 from kernelqp.linalg.supernodes import Partition, partition
 from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.memory import Arena, addresses, clear, integers, longs
+from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 
 NONE = -1
@@ -42,7 +43,7 @@ class Panel(Struct):
     parent: int  # the first panel that it updates, or NONE
     thin_entries: int  # no later thin entry changes it
     flops: float
-    rows_before: int  # the sum of the earlier panels' lengths of `below`
+    rows_before: int  # the sum of the earlier panels' heights, each with `LANES` to spare
 
 
 @struct
@@ -131,7 +132,7 @@ def _place_blocks(arena: Arena, blocks: Partition, starts: Longs, ends: Longs, r
         panel.head = 1 if blocks.independent[block] else panel.width
         panel.below, panel.offset, panel.rows_before = rows[starts[block] : ends[block]], layout.entries, rows_before
         layout.entries += panel.width * (panel.head + len(panel.below))
-        rows_before += len(panel.below)
+        rows_before += panel.head + len(panel.below) + LANES
 
 
 @compiled

@@ -49,6 +49,11 @@ def times(a: Lanes, b: Lanes) -> Lanes:
     return Lanes(map(operator.mul, a, b))
 
 
+@primitive("sum_lanes")
+def total(values: Lanes) -> float:
+    return sum(values)
+
+
 @compiled
 def set_first_lanes(array: Floats, values: Lanes) -> None:
     """As many as the array has room for."""
