@@ -27,7 +27,10 @@ def object_code(translation: Any, target: Target) -> bytes:
         _export_for_windows(whole)
     options = llvm.create_pipeline_tuning_options(speed_level=3)
     options.loop_vectorization = options.slp_vectorization = True
-    options.loop_unrolling = False  # most loops are a few turns long
+    # Most loops are a few turns long, so only those of a fixed length are unrolled.
+    options.loop_unrolling = True
+    llvm.set_option("", "-unroll-runtime=false")
+    llvm.set_option("", "-unroll-allow-partial=false")
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(whole, builder)
     return bytes(machine.emit_object(whole))

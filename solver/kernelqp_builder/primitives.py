@@ -12,6 +12,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 
 from kernelqp.runtime.compiler import OUT_OF_MEMORY, Marked, marked
 from kernelqp.runtime.memory import SPARE_PLACES, Arena, allocate
+from kernelqp_builder import ranges
 from kernelqp_builder.data_types import (
     INT,
     VECTOR,
@@ -56,7 +57,12 @@ def constructor(kind: Any) -> object:
     return _callable(lambda _arena: Reference(kind)(Reference(Arena)), write)
 
 
-def extreme(relation: str) -> object:
+def builtins() -> dict[str, object]:
+    """For those of Python's functions that Numba's own would not do for."""
+    return {"min": _extreme("<"), "max": _extreme(">"), ranges.NAME: _callable(ranges.signature, ranges.begin)}
+
+
+def _extreme(relation: str) -> object:
     """For `min` and `max`, which keep their first argument beside a NaN, as Python's do."""
 
     def signature(*given: Any) -> Any:

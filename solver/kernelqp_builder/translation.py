@@ -20,7 +20,7 @@ from numba.core.typed_passes import NativeLowering
 from kernelqp.runtime import compiler
 from kernelqp.runtime.compiler import Marked
 from kernelqp.runtime.structs import Struct
-from kernelqp_builder import dialect, primitives
+from kernelqp_builder import dialect, primitives, ranges
 
 # In Numba's messages: colours, the name of its step, the gap before a signature, and its own names for values.
 _NOISE = re.compile(r"\x1b\[\d*m|Failed in .* pipeline.*\n|\n\s*>>>|: %.*| for '\$.*")
@@ -71,7 +71,7 @@ def translate(marks: list[Marked], *, checked: bool) -> Any:
     with global_compiler_lock, target_override("cpu"):
         stand_ins = {id(function): primitives.stand_in(mark) for function, mark in compiler.marked.items()}
         stand_ins |= {id(kind): primitives.constructor(kind) for kind in Struct.__subclasses__()}
-        builtins = {"min": primitives.extreme("<"), "max": primitives.extreme(">")}
+        builtins = primitives.builtins()
         whole, helpers = llvm.parse_assembly(""), dict[Any, None]()
         for mark in functions:
             names = {name: stand_ins.get(id(value), value) for name, value in mark.function.__globals__.items()}
@@ -86,7 +86,7 @@ def _translated(mark: Marked, names: dict[str, Any], translation: _Translation, 
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.nrt, flags.error_model = False, "numpy"
     flags.fastmath = FastMathOptions({"reassoc", "contract"} if mark.kind == "vectorised" else False)
-    function = FunctionType(mark.function.__code__, names)
+    function = FunctionType(ranges.renamed(mark.function.__code__), names)
     contexts = (cpu_target.typing_context, cpu_target.target_context)
     pipeline = _CheckedCompiler if checked else numba_compiler.Compiler
     try:

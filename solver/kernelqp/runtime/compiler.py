@@ -108,4 +108,4 @@ def _failure(status: int, site: ctypes.c_char_p) -> Exception:
         return MemoryError("There is not enough memory to solve this.")
     if status == OUT_OF_RANGE:
         return IndexError(f"An index is out of range in {(site.value or b'').decode()}.")
-    return ArithmeticError("Compiled code met a range with a step of 0, or a negative power of 0.")
+    return ArithmeticError("Compiled code met a negative power of 0.")
