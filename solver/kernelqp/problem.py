@@ -298,6 +298,11 @@ def compressed(problem: Problem) -> tuple[Compressed, Compressed]:
 
 
 # These give what was checked, which no edit during a solve can reach. `require_problem` takes earlier edits in.
+def checked_vectors(problem: Problem) -> Floats:
+    """End to end: c, the lower bounds of the variables and of the rows, and their upper bounds."""
+    return np.frombuffer(problem._checked)
+
+
 def cones_of(problem: Problem) -> Cones | None:
     """The arrays of the cones, which nobody may change. They are the same object until one of them is replaced."""
     return problem._cones

@@ -5,13 +5,14 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from kernelqp.runtime import compiler
+from kernelqp.runtime.binding import TABLE, gate_of
 from kernelqp.runtime.machine import SYSTEMS
 from kernelqp_builder.primitives import SYSTEM
 from kernelqp_builder.targets import Target
 
 
 def object_code(translation: Any, target: Target) -> bytes:
-    """An object file that exports the entries. What is meant for other systems is dropped as dead code."""
+    """An object file that exports the entries' gates. What is meant for other systems is dropped as dead code."""
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     platform, whole = target.platform, translation.clone()
@@ -20,11 +21,15 @@ def object_code(translation: Any, target: Target) -> bytes:
     )
     whole.link_in(llvm.parse_assembly(f'@"{SYSTEM}" = constant i64 {SYSTEMS.index(platform.system)}'))
     whole.triple, whole.data_layout = machine.triple, str(machine.target_data)
+    exported = {TABLE, *map(gate_of, compiler.entries)}
     for value in (*whole.functions, *whole.global_variables):
-        if not value.is_declaration and value.name not in compiler.entries:
+        if value.name in exported and platform.system == "windows":
+            value.storage_class = "dllexport"
+        elif value.name not in exported and not value.is_declaration:
             value.linkage = "internal"
     if platform.system == "windows":
-        _export_for_windows(whole)
+        # Code with floating point refers to this, which the C library's start-up code would define.
+        whole.link_in(llvm.parse_assembly("@_fltused = global i32 0"))
     options = llvm.create_pipeline_tuning_options(speed_level=3)
     options.loop_vectorization = options.slp_vectorization = True
     # Most loops are a few turns long, so only those of a fixed length are unrolled.
@@ -34,10 +39,3 @@ def object_code(translation: Any, target: Target) -> bytes:
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(whole, builder)
     return bytes(machine.emit_object(whole))
-
-
-def _export_for_windows(whole: Any) -> None:
-    for name in compiler.entries:
-        whole.get_function(name).storage_class = "dllexport"
-    # Code with floating point refers to this, which the C library's start-up code would define.
-    whole.link_in(llvm.parse_assembly("@_fltused = global i32 0"))

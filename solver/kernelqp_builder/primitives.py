@@ -29,7 +29,7 @@ from kernelqp_builder.data_types import (
 
 # Writes a call, given Numba's context, LLVM's builder, the signature and the arguments' values.
 Writer = Callable[[Any, Any, Any, Any], Any]
-_STATUS = ir.IntType(32)
+STATUS = ir.IntType(32)
 # A constant that is defined for each target, after the translation.
 SYSTEM = "kernelqp.system"
 
@@ -90,21 +90,25 @@ def _callable(signature_for: Callable[..., Any], writer: Writer) -> object:
     return name
 
 
-def _call(mark: Marked, context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """By its symbol, so that each function is translated once. A failure is passed on to the caller."""
-    convention, returned = context.call_conv, signature.return_type
-    callee = cgutils.get_or_insert_function(
-        builder.module, convention.get_function_type(returned, signature.args), mark.symbol
-    )
-    status, value = convention.call_function(builder, callee, returned, signature.args, values)
-    with builder.if_then(builder.icmp_signed(">", status.code, _STATUS(0)), likely=False):
+def call_by_symbol(mark: Marked, context: Any, builder: Any, values: Any) -> tuple[Any, Any]:
+    """So that each function is translated once. Returns its status and its value."""
+    convention, signature = context.call_conv, signature_of(mark)
+    prototype = convention.get_function_type(signature.return_type, signature.args)
+    callee = cgutils.get_or_insert_function(builder.module, prototype, mark.symbol)
+    status, value = convention.call_function(builder, callee, signature.return_type, signature.args, values)
+    return status, value
+
+
+def _call(mark: Marked, context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    """A failure is passed on to the caller."""
+    status, value = call_by_symbol(mark, context, builder, values)
+    with builder.if_then(builder.icmp_signed(">", status.code, STATUS(0)), likely=False):
         fail(builder, status.code, status.excinfoptr)
     return value
 
 
 def _allocated(context: Any, builder: Any, arena: Any, size: Any) -> Any:
-    mark = marked[allocate]
-    return builder.inttoptr(_call(mark, context, builder, signature_of(mark), [arena, size]), cgutils.voidptr_t)
+    return builder.inttoptr(_call(marked[allocate], context, builder, None, [arena, size]), cgutils.voidptr_t)
 
 
 def _allocator(_mark: Marked, context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -136,7 +140,7 @@ def _reinterpret(_mark: Marked, context: Any, builder: Any, signature: Any, valu
 
 def _out_of_memory(_mark: Marked, context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
     with builder.if_then(cgutils.true_bit):
-        builder.ret(_STATUS(OUT_OF_MEMORY))
+        builder.ret(STATUS(OUT_OF_MEMORY))
     return context.get_dummy_value()
 
 

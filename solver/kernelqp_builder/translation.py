@@ -21,6 +21,7 @@ from kernelqp.runtime import compiler
 from kernelqp.runtime.compiler import Marked
 from kernelqp.runtime.structs import Struct
 from kernelqp_builder import dialect, primitives, ranges
+from kernelqp_builder.gates import gates
 
 # In Numba's messages: colours, the name of its step, the gap before a signature, and its own names for values.
 _NOISE = re.compile(r"\x1b\[\d*m|Failed in .* pipeline.*\n|\n\s*>>>|: %.*| for '\$.*")
@@ -64,7 +65,7 @@ class _CheckedCompiler(numba_compiler.Compiler):  # type: ignore[misc]
 
 
 def translate(marks: list[Marked], *, checked: bool) -> Any:
-    """One module with all of these that are not primitives. Raises `BuildError`."""
+    """One module with all of these that are not primitives, and a gate for each entry. Raises `BuildError`."""
     functions = [mark for mark in marks if not mark.is_primitive]
     for mark in functions:
         dialect.require_supported(mark)
@@ -76,6 +77,7 @@ def translate(marks: list[Marked], *, checked: bool) -> Any:
         for mark in functions:
             names = {name: stand_ins.get(id(value), value) for name, value in mark.function.__globals__.items()}
             whole.link_in(_translated(mark, names | builtins, _Translation(helpers), checked))
+        whole.link_in(llvm.parse_assembly(gates([mark for mark in functions if mark.symbol in compiler.entries])))
         for helper in helpers:
             whole.link_in(_shareable(llvm.parse_assembly(helper.get_llvm_str())))
     return whole

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from kernelqp.arrays import Floats, Integers
 from kernelqp.matrices import Cones, QuadraticRows
 from kernelqp.prepare.columns import Columns, as_columns, as_scipy, columns_of, stacked
-from kernelqp.problem import Problem, compressed, cones_of, quadratic_rows
+from kernelqp.problem import Problem, checked_vectors, compressed, cones_of, quadratic_rows
 from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.memory import Arena, OwnedArena, copy, floats, integers
+from kernelqp.runtime.memory import Arena, copy, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
 # Of a row, beside the sum of its terms' sizes.
@@ -49,20 +49,35 @@ class Original(Struct):
     lowered: Integers
 
 
-def minimising(problem: Problem) -> Original:
+def minimising(arena: Arena, problem: Problem) -> Original:
     """The problem's data, with the objective negated if it is to be maximised."""
     Q, A = compressed(problem)
-    if problem.sense == "maximize":
-        Q = Q._replace(data=-Q.data)
-    size = sum(A.shape)
-    original = Original(
-        Q=columns_of(Q), A=columns_of(A), c=np.empty(A.shape[1]), lower=np.empty(size), upper=np.empty(size)
-    )
+    curvatures = -Q.data if problem.sense == "maximize" else Q.data
+    original = _with_matrices(arena, Q.indptr, Q.indices, curvatures, A.indptr, A.indices, A.data, A.shape[0])
     load_vectors(original, problem)
     if (cones := cones_of(problem)) is not None:
-        original = _with_cones(OwnedArena(), original, columns_of(cones.matrix), cones.offset, cones.sizes)
+        original = _with_cones(arena, original, columns_of(cones.matrix), cones.offset, cones.sizes)
     if (rows := quadratic_rows(problem)) is not None:
         original = changed(original, has_terms=True, terms=_terms(rows, problem.n))
+    return original
+
+
+@entry
+def _with_matrices(
+    arena: Arena,
+    Q_starts: Integers,
+    Q_rows: Integers,
+    Q_values: Floats,
+    A_starts: Integers,
+    A_rows: Integers,
+    A_values: Floats,
+    m: int,
+) -> Original:
+    """And with room for the vectors."""
+    original, Q, A, n = Original(arena), Columns(arena), Columns(arena), len(Q_starts) - 1
+    Q.starts, Q.rows, Q.values, original.Q = Q_starts, Q_rows, Q_values, Q
+    A.starts, A.rows, A.values, original.A = A_starts, A_rows, A_values, A
+    original.c, original.lower, original.upper = floats(arena, n), floats(arena, n + m), floats(arena, n + m)
     return original
 
 
@@ -106,10 +121,16 @@ def first_cone_node(original: Original) -> int:
 
 def load_vectors(original: Original, problem: Problem) -> None:
     """Those of a problem with the same matrices, and no cones."""
-    c, lower, upper = original.c, original.lower, original.upper
-    n = len(c)
-    c[:] = -problem.c if problem.sense == "maximize" else problem.c
-    lower[:n], lower[n:], upper[:n], upper[n:] = problem.lower, problem.row_lower, problem.upper, problem.row_upper
+    _load_vectors(original, checked_vectors(problem), -1.0 if problem.sense == "maximize" else 1.0)
+
+
+@entry
+def _load_vectors(original: Original, vectors: Floats, sign: float) -> None:
+    n, size = len(original.c), len(original.lower)
+    for j in range(n):
+        original.c[j] = sign * vectors[j]
+    copy(vectors[n : n + size], original.lower)
+    copy(vectors[n + size :], original.upper)
 
 
 def load_Q(original: Original, problem: Problem) -> None:

@@ -9,7 +9,8 @@ from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
 from kernelqp.runtime import interpreter, library
-from kernelqp.runtime.structs import ELEMENTS, SCALARS, address_of
+from kernelqp.runtime.binding import bound
+from kernelqp.runtime.structs import Struct
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,7 +34,7 @@ marked: dict[object, Marked] = {}
 entries: set[str] = set()
 never_inlined: set[str] = set()
 # What a compiled function returns in the place of an exception.
-OUT_OF_MEMORY, OUT_OF_RANGE = 2, 3
+OUT_OF_MEMORY, OUT_OF_RANGE, WRONG_ARRAY = 2, 3, 4
 
 if library.INTERPRETED:
     interpreter.adapt_structs()
@@ -71,41 +72,29 @@ def entry(function: Function) -> Function:
     """Let Python call this function, which is `compiled` unless it is marked otherwise."""
     if library.INTERPRETED:
         return cast(Function, interpreter.as_entry(compiled(function)))
-    mark, native, site = marked.pop(function, Marked(function, "exact")), None, ctypes.c_char_p()
-    *parameters, returned = function.__annotations__.values()
-    place, is_scalar = SCALARS.get(returned, ctypes.c_void_p), returned in SCALARS
-    where = ctypes.addressof(site)
-    arrays = [(k, ELEMENTS[kind]) for k, kind in enumerate(parameters) if kind in ELEMENTS][::-1]
+    mark, native = marked.pop(function, Marked(function, "exact")), None
+    returned = function.__annotations__["return"]
+    is_struct = isinstance(returned, type) and issubclass(returned, Struct)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal native
-        native, value, words = native or _native(mark, place, parameters), place(), arguments
-        for k, dtype in arrays:
-            words = (*words[:k], address_of(arguments[k], dtype), len(arguments[k]), *words[k + 1 :])
-        if status := native(value, where, *words):
-            raise _failure(status, site)
-        if is_scalar:
-            return value.value
+        native = native or bound(mark.symbol)
+        if type(value := native(*arguments)) is tuple:
+            raise _failure(*value)
         # A struct lies in an arena among the arguments, and may point to the others.
-        return None if returned is None else returned.at(value.value, arguments)
+        return returned.at(value, arguments) if is_struct else value
 
     marked[call] = mark
     entries.add(mark.symbol)
     return cast(Function, call)
 
 
-def _native(mark: Marked, place: Any, parameters: list[Any]) -> Callable[..., int]:
-    """By Numba's convention a function takes a place for its value and one for an exception, and returns a status."""
-    kinds = [ctypes.POINTER(place), ctypes.c_void_p]
-    for kind in parameters:
-        kinds += [ctypes.c_void_p, ctypes.c_int64] if kind in ELEMENTS else [SCALARS.get(kind) or ctypes.POINTER(kind)]
-    return ctypes.CFUNCTYPE(ctypes.c_int, *kinds)((mark.symbol, cast(ctypes.CDLL, library.load())))
-
-
-def _failure(status: int, site: ctypes.c_char_p) -> Exception:
+def _failure(status: int, site: int) -> Exception:
     if status == OUT_OF_MEMORY:
         return MemoryError("There is not enough memory to solve this.")
     if status == OUT_OF_RANGE:
-        return IndexError(f"An index is out of range in {(site.value or b'').decode()}.")
+        return IndexError(f"An index is out of range in {ctypes.string_at(site).decode()}.")
+    if status == WRONG_ARRAY:
+        return TypeError("Compiled code was given an array with elements of another size.")
     return ArithmeticError("Compiled code met a negative power of 0.")

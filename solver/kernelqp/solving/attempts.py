@@ -15,6 +15,7 @@ from kernelqp.prepare.original import Original, lifted, recentred
 from kernelqp.prepare.tolerances import LEVEL, promised
 from kernelqp.problem import Problem, is_conic
 from kernelqp.result import Status
+from kernelqp.runtime.memory import OwnedArena
 from kernelqp.solving.attempt import Attempt
 from kernelqp.solving.diagnosis import NearMiss
 from kernelqp.solving.ending import Ending, Proof
@@ -71,7 +72,7 @@ class Attempts:
         if curvature.lift is not None:
             yield self._cold(original, brief=True) if is_default else self._algorithm_1(original)
         if curvature.lift is not None and self._best.status == Status.STALLED:
-            self.assessment = new_assessment(original := lifted(original, curvature.lift))
+            self.assessment = new_assessment(OwnedArena(), original := lifted(original, curvature.lift))
             self._report.note_lift(curvature.lift)
         if is_default and not guess and curvature.lift is None and not self._options.needs_exact_optimum:
             yield from self._simplified()
@@ -98,7 +99,7 @@ class Attempts:
             if point is None or point is last or not np.abs(point.values).max() > LEVEL:
                 return
             moved, last = recentred(original, point.values[:n]), point
-            near = self._cold(moved, brief=True, assessment=new_assessment(moved))
+            near = self._cold(moved, brief=True, assessment=new_assessment(OwnedArena(), moved))
             if isinstance(near, Ending) and near.point:
                 guess = Guess(point.values[:n] + near.point.values[:n], near.point.multipliers)
                 if not self._is_conic:

@@ -115,7 +115,7 @@ class Diagnosis:
         gauge, point, found = self._system.gauge, self._system.polished, self._system.polished_residuals
         point.x[:], point.multipliers[:] = np.clip(x, self._model.lower[: self._n], self._model.upper[: self._n]), 0.0
         measure(gauge, point, found)
-        seen = new_assessment(as_stated(self._model.reduction.original))
+        seen = new_assessment(OwnedArena(), as_stated(self._model.reduction.original))
         assess(self._model, point, from_any_origin(gauge.asked), seen)
         return max(found.primal_error, seen.primal_error), seen
 

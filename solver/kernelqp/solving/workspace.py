@@ -67,8 +67,8 @@ class Workspace:
                 self._has_new_Q = True
         else:
             self._system = self._start = None
-            self.original = minimising(problem)
-            self.assessment = new_assessment(self.original)
+            self.original = minimising(arena := OwnedArena(), problem)
+            self.assessment = new_assessment(arena, self.original)
         if options is not self._options or not earlier or earlier.shape != Q.shape:
             self._take_options(options, problem.n)
         self._Q, self._A, self._sense = Q, None if is_conic(problem) else A, problem.sense

@@ -6,6 +6,8 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.prepare.original import Original
+from kernelqp.runtime.compiler import entry
+from kernelqp.runtime.memory import Arena, copy, floats
 from kernelqp.runtime.structs import Struct, struct
 
 # The rounding of the gap, beside its terms.
@@ -47,14 +49,20 @@ class Point(NamedTuple):
     gap: float
 
 
-def new_assessment(original: Original) -> Assessment:
-    size = len(original.lower)
-    found = Assessment(original=original, values=np.empty(size), multipliers=np.empty(size), terms=np.empty(size))
-    if original.has_terms:
-        found.assign("pulls", np.empty(original.c_length))
-        found.assign("pull_terms", np.empty(original.c_length))
+@entry
+def new_assessment(arena: Arena, original: Original) -> Assessment:
+    found, size, pulled = Assessment(arena), len(original.lower), len(original.c) if original.has_terms else 0
+    found.original, found.pulls, found.pull_terms = original, floats(arena, pulled), floats(arena, pulled)
+    found.values, found.multipliers, found.terms = floats(arena, size), floats(arena, size), floats(arena, size)
     return found
 
 
 def point_of(found: Assessment) -> Point:
-    return Point(found.values.copy(), found.multipliers.copy(), found.objective, found.primal, found.dual, found.gap)
+    _copy_out(found, values := np.empty(found.values_length), multipliers := np.empty(found.values_length))
+    return Point(values, multipliers, found.objective, found.primal, found.dual, found.gap)
+
+
+@entry
+def _copy_out(found: Assessment, values: Floats, multipliers: Floats) -> None:
+    copy(found.values, values)
+    copy(found.multipliers, multipliers)
