@@ -138,10 +138,15 @@ def _centre(model: Model, factors: Floats, first: int, end: int) -> None:
 
 @compiled
 def _equilibrate(model: Model, factors: Floats, cost_scale: float, largest: Floats) -> None:
-    for node in range(len(factors)):
-        largest[node] = _range_in_A(model, factors, node)[1] * factors[node]
+    matrix = model.matrix
+    fill(largest, 0.0)
     for j in range(len(model.c)):
-        largest[j] = max(largest[j], cost_scale * model.curvatures[j] * factors[j] ** 2)
+        most, own = cost_scale * model.curvatures[j] * factors[j] ** 2, factors[j]
+        for p in range(matrix.splits[j], matrix.starts[j + 1]):
+            row = matrix.neighbours[p]
+            size = abs(matrix.values[p]) * factors[row] * own
+            most, largest[row] = max(most, size), max(largest[row], size)
+        largest[j] = most
     for node in range(len(factors)):
         if largest[node]:
             factors[node] /= math.sqrt(largest[node])
