@@ -17,7 +17,7 @@ from kernelqp.linalg.ldl import Ldl, begin_factor, multiply, resume_factor, solv
 from kernelqp.linalg.products import Coefficients, Multiplication
 from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import compiled, primitive, vectorised
-from kernelqp.runtime.memory import Arena, floats
+from kernelqp.runtime.memory import Arena, clear, floats
 from kernelqp.runtime.structs import Struct, struct
 
 # Refinement ends after this many rounds, or at one that does not gain this factor.
@@ -32,7 +32,7 @@ EXTENDED_FLOPS = 2e8
 
 @struct
 class _Round(Struct):
-    """Of refinement. Its arrays are made when a solve first gets this far."""
+    """Of refinement: its step, and the matrix times that."""
 
     step: Floats
     image: Floats
@@ -63,7 +63,6 @@ class Kkt(Struct):
     wants_extended: bool
     uses_extended: bool
     residual: Floats
-    rounds: list[_Round]
 
 
 @compiled
@@ -71,7 +70,7 @@ def new_kkt(arena: Arena, matrix: Coefficients, ldl: Ldl) -> Kkt:
     kkt, size = Kkt(arena), len(matrix.starts) - 1
     kkt.arena, kkt.matrix, kkt.ldl, kkt.shifts, kkt.seen = arena, matrix, ldl, Shifts(arena), Accuracy(arena)
     kkt.diagonal, kkt.allowed, kkt.residual = floats(arena, size), floats(arena, size), floats(arena, size)
-    kkt.multiplication, kkt.rounds = Multiplication(arena), _new_rounds(arena, MAX_REFINEMENTS)
+    kkt.multiplication = Multiplication(arena)
     kkt.multiplication.matrix, kkt.multiplication.terms = matrix, kkt.allowed
     reset_kkt(kkt)
     return kkt
@@ -167,11 +166,10 @@ def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: flo
 
     A node that is allowed an infinite error is left out, and its unknown stays. Returns the error that is left.
     """
-    size, allowed = len(solution), kkt.allowed
-    for k, this in enumerate(kkt.rounds):
-        if not len(this.step):
-            this.step, this.image = floats(kkt.arena, size), floats(kkt.arena, size)
-        step, image = this.step, this.image
+    size, allowed, scratch = len(solution), kkt.allowed, kkt.arena.scratch
+    rounds = _new_rounds(scratch, MAX_REFINEMENTS)
+    for k, this in enumerate(rounds):
+        step, image = this.step, this.image = floats(scratch, size), floats(scratch, size)
         for node in range(size):
             image[node] = kkt.residual[node] * allowed[node] if allowed[node] < math.inf else 0.0
         solve_kkt(kkt, image, step)
@@ -180,11 +178,12 @@ def conjugate_residuals(kkt: Kkt, diagonal: Floats, solution: Floats, error: flo
         _multiply(kkt, step, image, 0.0)
         for node in range(size):
             image[node] = (image[node] + diagonal[node] * step[node]) / allowed[node]
-        for earlier in kkt.rounds[:k]:
+        for earlier in rounds[:k]:
             _orthogonalise(step, image, earlier.step, earlier.image)
         previous, error = error, _minimise_along(step, image, solution, kkt.residual)
         if not error > 1 or (k > 0 and error > previous / SLOW):
             break
+    clear(scratch)
     return error
 
 

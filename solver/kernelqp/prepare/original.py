@@ -41,6 +41,7 @@ class Original(Struct):
     c: Floats
     lower: Floats
     upper: Floats
+    vectors: Floats  # if it is the user's problem, its `checked_vectors`, of which the bounds are parts
     cones: Integers  # the first node of each, and then the number of nodes; empty if there are none
     has_terms: bool
     terms: Terms
@@ -53,7 +54,7 @@ def minimising(arena: Arena, problem: Problem) -> Original:
     """The problem's data, with the objective negated if it is to be maximised."""
     Q, A = compressed(problem)
     curvatures = -Q.data if problem.sense == "maximize" else Q.data
-    original = _with_matrices(arena, Q.indptr, Q.indices, curvatures, A.indptr, A.indices, A.data, A.shape[0])
+    original = _with_matrices(arena, Q.indptr, Q.indices, curvatures, A.indptr, A.indices, A.data)
     load_vectors(original, problem)
     if (cones := cones_of(problem)) is not None:
         original = _with_cones(arena, original, columns_of(cones.matrix), cones.offset, cones.sizes)
@@ -71,13 +72,12 @@ def _with_matrices(
     A_starts: Integers,
     A_rows: Integers,
     A_values: Floats,
-    m: int,
 ) -> Original:
-    """And with room for the vectors."""
-    original, Q, A, n = Original(arena), Columns(arena), Columns(arena), len(Q_starts) - 1
+    """And with room for c."""
+    original, Q, A = Original(arena), Columns(arena), Columns(arena)
     Q.starts, Q.rows, Q.values, original.Q = Q_starts, Q_rows, Q_values, Q
     A.starts, A.rows, A.values, original.A = A_starts, A_rows, A_values, A
-    original.c, original.lower, original.upper = floats(arena, n), floats(arena, n + m), floats(arena, n + m)
+    original.c = floats(arena, len(Q_starts) - 1)
     return original
 
 
@@ -121,16 +121,16 @@ def first_cone_node(original: Original) -> int:
 
 def load_vectors(original: Original, problem: Problem) -> None:
     """Those of a problem with the same matrices, and no cones."""
-    _load_vectors(original, checked_vectors(problem), -1.0 if problem.sense == "maximize" else 1.0)
+    original.assign("vectors", checked_vectors(problem))
+    _load_vectors(original, -1.0 if problem.sense == "maximize" else 1.0)
 
 
 @entry
-def _load_vectors(original: Original, vectors: Floats, sign: float) -> None:
-    n, size = len(original.c), len(original.lower)
+def _load_vectors(original: Original, sign: float) -> None:
+    vectors, n = original.vectors, len(original.c)
     for j in range(n):
         original.c[j] = sign * vectors[j]
-    copy(vectors[n : n + size], original.lower)
-    copy(vectors[n + size :], original.upper)
+    original.lower, original.upper = vectors[n : (n + len(vectors)) // 2], vectors[(n + len(vectors)) // 2 :]
 
 
 def load_Q(original: Original, problem: Problem) -> None:

@@ -83,6 +83,7 @@ def allocate(arena: Arena, size: int) -> int:
     """The address of this many bytes."""
     size = (size + _LINE - 1) & -_LINE
     if size >= _LARGE:
+        _free_large_spares()
         return _linked(arena, _new_block(size, NONE))
     if arena.free + size > arena.end:
         _take_block(arena, size)
@@ -111,6 +112,18 @@ def _give_back(block: int) -> None:
     place = number * _SPARES
     while block and number != NONE and place < (number + 1) * _SPARES:
         block, place = atomic_swap(_spare_blocks(), place, block), place + 1
+    _free_block(block)
+
+
+@compiled
+def _free_large_spares() -> None:
+    """A solve with large arrays has little use for them, and they would add to its peak."""
+    for place in range(SPARE_PLACES - _SPARES, SPARE_PLACES):
+        _free_block(atomic_swap(_spare_blocks(), place, 0))
+
+
+@compiled
+def _free_block(block: int) -> None:
     if block and _block_at(block).size >= _LARGE:
         free_pages(block, _block_at(block).size + 2 * _LINE)
     else:
@@ -135,7 +148,7 @@ def _linked(arena: Arena, block: int) -> int:
 
 @compiled
 def clear(arena: Arena) -> None:
-    arena.free = arena.end = 0
+    arena.free = arena.end = arena.next_size = 0
     while arena.last:
         block, arena.last = arena.last, _block_at(arena.last).earlier
         _give_back(block)
