@@ -19,7 +19,7 @@ from kernelqp.linalg.parallel import (
 )
 from kernelqp.linalg.pivots import Pivots, new_pivots
 from kernelqp.linalg.products import Multiplication, multiply_nodes
-from kernelqp.linalg.substitution import permute, substitute
+from kernelqp.linalg.substitution import substitute
 from kernelqp.linalg.symbolic import MAX_ENTRIES, Layout, lay_out
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, OwnedArena, clear, fill, floats
@@ -120,10 +120,11 @@ def resume_factor(ldl: Ldl) -> bool:
 @entry
 def solve_factored(ldl: Ldl, b: Floats, solution: Floats) -> None:
     x, dense = ldl.work[: len(b)], ldl.work[len(b) :]
+    for k in range(len(b)):
+        x[k] = b[ldl.layout.order[k]]
     if ldl.queue.has_workers:
-        substitute_in_parallel(ldl.queue, ldl.workspace, b, x, solution)
+        substitute_in_parallel(ldl.queue, ldl.workspace, x, solution)
     else:
-        permute(ldl.layout, b, x, 0, len(b))
         substitute(ldl.layout, ldl.values, ldl.pivots.inverses, x, dense, solution)
 
 

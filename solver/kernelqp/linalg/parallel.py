@@ -10,7 +10,7 @@ from kernelqp.linalg.elimination import eliminate_panel, eliminate_thin, load_en
 from kernelqp.linalg.pivots import Pivots
 from kernelqp.linalg.products import Multiplication, multiply_nodes
 from kernelqp.linalg.schedule import Task, schedule
-from kernelqp.linalg.substitution import backward, forward, permute, thin_backward, thin_forward, unpermute_panels
+from kernelqp.linalg.substitution import backward, forward, thin_backward, thin_forward, unpermute_panels
 from kernelqp.linalg.symbolic import NONE, Layout, Panel
 from kernelqp.runtime.atomics import atomic_add, atomic_load, back_off, compare_and_increment, wait_for
 from kernelqp.runtime.compiler import compiled, entry
@@ -18,7 +18,7 @@ from kernelqp.runtime.memory import Arena, fill, floats, longs
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 
-ELIMINATING, FORWARD, BACKWARD, THIN_BACKWARD, CLEARING, LOADING, PERMUTING, MULTIPLYING = range(8)
+ELIMINATING, FORWARD, BACKWARD, THIN_BACKWARD, CLEARING, LOADING, MULTIPLYING = range(7)
 # The stages after the first three have this many tasks at most, each an equal part of an array.
 PARTS = 8
 # Progress through the thin columns is told after each run of this many.
@@ -46,8 +46,7 @@ class TaskQueue(Struct):
     first_ticket: int  # the one that stands for the first task
     off_diagonal: Floats  # what is being loaded
     multiplication: Multiplication
-    b: Floats  # what is being solved for, and the same in the factor's order
-    x: Floats
+    x: Floats  # what is being solved for, in the factor's order
     result: Floats
     owed: Floats  # going forward, what each panel has for each of its rows
 
@@ -69,14 +68,13 @@ def load_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, off_diagonal: 
 
 
 @compiled
-def substitute_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, b: Floats, x: Floats, result: Floats) -> None:
+def substitute_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, x: Floats, result: Floats) -> None:
     """Forward and back again. There must be some panels."""
     if not len(queue.owed):
         root = queue.layout.panels[len(queue.layout.panels) - 1]
         queue.owed = floats(queue.arena, root.rows_before + root.head + LANES)
         queue.thin_parts = _whole_trees(queue.arena, queue.layout)
-    queue.b, queue.x, queue.result, queue.turn = b, x, result, queue.turn + 1
-    run_stage(queue, workspace, PERMUTING, 0, PARTS)
+    queue.x, queue.result, queue.turn = x, result, queue.turn + 1
     run_stage(queue, workspace, FORWARD, 0, len(queue.tasks))
     queue.turn += 1
     run_stage(queue, workspace, BACKWARD, 0, len(queue.tasks))
@@ -159,9 +157,6 @@ def _do(queue: TaskQueue, workspace: DenseWorkspace, number: int) -> None:
     elif queue.stage == LOADING:
         first, end = _part(number, len(layout.sources))
         load_entries(layout, values, queue.off_diagonal, first, end)
-    elif queue.stage == PERMUTING:
-        first, end = _part(number, len(queue.b))
-        permute(layout, queue.b, queue.x, first, end)
     elif queue.stage == MULTIPLYING:
         first, end = _part(number, len(queue.multiplication.matrix.starts) - 1)
         multiply_nodes(queue.multiplication, first, end)

@@ -8,13 +8,6 @@ from kernelqp.runtime.simd import LANES, Lanes, broadcast, lanes_at, plus, set_l
 
 
 @vectorised
-def permute(layout: Layout, b: Floats, x: Floats, first: int, end: int) -> None:
-    """Put this part of the right side in the factor's order."""
-    for k in range(first, end):
-        x[k] = b[layout.order[k]]
-
-
-@vectorised
 def substitute(layout: Layout, values: Floats, inverses: Floats, x: Floats, dense: Floats, result: Floats) -> None:
     """Forward and back again."""
     panels, thin = layout.panels, len(layout.thin_starts) - 1
