@@ -1,8 +1,8 @@
 """Cuts the elimination of the panels into tasks that threads can take in turn.
 
 First come the branches of the tree, each a task that needs no other. Then the panels above them, one to a task and
-level by level. A panel writes only to itself and takes its updates in a fixed order, so the factor has the same bits
-whichever threads work on it.
+the furthest from the root first, so that no long chain is left to run alone. A panel writes only to itself and takes
+its updates in a fixed order, so the factor has the same bits whichever threads work on it.
 """
 
 from kernelqp.arrays import Floats, Integers, Short
@@ -54,13 +54,14 @@ def schedule(arena: Arena, panels: list[Panel], total_flops: float) -> list[Task
 
 @compiled
 def _weigh_branches(panels: list[Panel], most: float, below: Floats, levels: Integers) -> None:
-    """A panel's level is 0 within a branch, and otherwise one more than its children's."""
-    for k in range(len(panels)):
-        below[k] += panels[k].flops
-        levels[k] += int(below[k] > most)
-        parent = panels[k].parent
-        if parent != NONE:
-            below[parent], levels[parent] = below[parent] + below[k], max(levels[parent], levels[k])
+    """A panel's level is 0 within a branch, and otherwise one less than its parent's."""
+    for k, panel in enumerate(panels):
+        below[k] += panel.flops
+        if panel.parent != NONE:
+            below[panel.parent] += below[k]
+    for k in range(len(panels) - 1, -1, -1):
+        if below[k] > most:
+            levels[k] = len(panels) if panels[k].parent == NONE else levels[panels[k].parent] - 1
 
 
 @compiled
