@@ -230,7 +230,7 @@ class Options(Request):
 
     def kernel_for(self, n: int) -> tuple[Kernel, tuple[str, ...]]:
         """The kernel for a problem of n variables, with any warnings about its parameters."""
-        return (self.kernel, ()) if isinstance(self.kernel, Kernel) else resolve(self.kernel, n)
+        return resolve(self.kernel, n) if isinstance(self.kernel, dict) else (self.kernel, ())
 
     def iteration_limit(self, size: int) -> int:
         """For a problem with this many variables and rows together."""

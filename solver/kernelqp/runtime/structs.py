@@ -52,33 +52,41 @@ class Struct(ctypes.Structure):
 
 
 class _Reference:
-    """What Python assigns is kept alive, and comes back as it was. What compiled code assigns is viewed in place."""
+    """A field that holds a struct. What Python assigns is kept alive, and comes back as it was."""
 
     def __init__(self, name: str, hint: Any) -> None:
-        self._name, self._hint, self._dtype = name, hint, ELEMENTS.get(hint)
-        self._is_list = get_origin(hint) is list
-        self.address, self.length = f"{name}_address", f"{name}_length"
+        self._name, self._hint, self.address = name, hint, f"{name}_address"
 
     def assign(self, owner: Struct, value: Any) -> None:
         owner.__dict__[self._name] = value
-        if self._is_list:  # only the interpreter assigns one
-            setattr(owner, self.length, len(value))
-        elif self._dtype is None:
-            setattr(owner, self.address, ctypes.addressof(value))
-        else:
-            setattr(owner, self.address, address_of(value, self._dtype))
-            setattr(owner, self.length, len(value))
+        setattr(owner, self.address, ctypes.addressof(value))
 
     def __get__(self, owner: Struct, _kind: object) -> Any:
-        address = getattr(owner, self.address)
-        if self._is_list and not address:
-            return []
+        found = owner.__dict__[self._name] = self._hint.from_address(getattr(owner, self.address))
+        found._owner = owner._owner
+        return found
+
+
+class _Span(_Reference):
+    """The like for an array or a list. An array that compiled code has assigned is viewed in place."""
+
+    def __init__(self, name: str, hint: Any) -> None:
+        super().__init__(name, hint)
+        self._dtype, self.length = ELEMENTS.get(hint), f"{name}_length"
+
+    def assign(self, owner: Struct, value: Any) -> None:
+        owner.__dict__[self._name] = value
+        setattr(owner, self.length, len(value))
+        if self._dtype is not None:  # only the interpreter assigns a list
+            setattr(owner, self.address, _address_of(value, self._dtype))
+
+    def __get__(self, owner: Struct, _kind: object) -> Any:
         if self._dtype is None:
-            found = owner.__dict__[self._name] = self._hint.at(address, owner._owner)
-            return found
+            return []
         if not (length := getattr(owner, self.length)):
             return np.empty(0, self._dtype)
-        return np.asarray(_Bytes({"data": (address, False), "shape": (length,), "typestr": self._dtype.str}, owner))
+        interface = {"data": (getattr(owner, self.address), False), "shape": (length,), "typestr": self._dtype.str}
+        return np.asarray(_Bytes(interface, owner))
 
 
 class _Bytes:
@@ -94,13 +102,17 @@ Kind = TypeVar("Kind", bound=type[Struct])
 def struct(kind: Kind) -> Kind:
     """Lay out the annotated fields: numbers, arrays, structs, and lists of structs."""
     hints = {name: kind if hint == kind.__name__ else hint for name, hint in inspect.get_annotations(kind).items()}
-    kind.references = {name: _Reference(name, hint) for name, hint in hints.items() if hint not in SCALARS}
+    kind.references = {
+        name: (_Span if is_span(hint) else _Reference)(name, hint)
+        for name, hint in hints.items()
+        if hint not in SCALARS
+    }
     slots: list[tuple[str, Any]] = []
     for name, hint in hints.items():
         if reference := kind.references.get(name):
             setattr(kind, name, reference)
             slots.append((reference.address, ctypes.c_void_p))
-            slots += [(reference.length, ctypes.c_int64)] if is_span(hint) else []
+            slots += [(reference.length, ctypes.c_int64)] if isinstance(reference, _Span) else []
         else:
             slots.append((name, SCALARS[hint]))
     kind._fields_ = slots
@@ -113,7 +125,7 @@ def is_span(hint: Any) -> bool:
     return hint in ELEMENTS or get_origin(hint) is list
 
 
-def address_of(array: Any, dtype: np.dtype[Any]) -> int:
+def _address_of(array: Any, dtype: np.dtype[Any]) -> int:
     if array.dtype != dtype or array.ndim != 1 or not array.flags.c_contiguous:
         raise TypeError(f"Compiled code needs a flat array of {dtype}, in one piece.")
     return _word_at(id(array) + _HEAD_BYTES).value

@@ -39,7 +39,7 @@ def run(
     journal, workspace = Journal(problem, options, supervision), workspace or Workspace()
     problem = workspace.without_noise(problem)
     weights = (options.relax_weights or RelaxWeights()).of_nodes(problem) if options.explain else None
-    nodes = options.analysed_nodes(problem)
+    nodes = options.analysed_nodes(problem) if options.sensitivity else None
     workspace.load(problem, options)
     report = Report(problem, workspace.original, options, journal, workspace.kernel_warnings)
     attempts = Attempts(problem, options, journal, workspace, report)
@@ -60,9 +60,11 @@ def run(
         return result
     if outcome.point is None:
         outcome = _at_guess(outcome.status, workspace, guess)
-    if options.needs_exact_optimum and is_conic(problem):
+    if not options.needs_exact_optimum:
+        return report.of(outcome)
+    if is_conic(problem):
         report.note_analysis(False if options.vertex else None, None, [NOT_FOR_CONES])
-    elif options.needs_exact_optimum and outcome.point and outcome.model:
+    elif outcome.point and outcome.model:
         analysis = Analysis(outcome.point, outcome.model, problem, journal, partial(Trials, run, options, journal))
         check = (workspace.tolerances, attempts.assessment)
         is_vertex = analysis.move_to_vertex(outcome.moving, *check) if options.vertex else None
