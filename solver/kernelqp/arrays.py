@@ -12,3 +12,5 @@ Addresses: TypeAlias = NDArray[np.uint32]
 Flags: TypeAlias = NDArray[np.bool_]
 # A field of a struct that is held in 32 bits.
 Short: TypeAlias = Annotated[int, np.int32]
+# In the place of an index.
+NONE = -1

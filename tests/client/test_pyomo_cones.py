@@ -8,14 +8,9 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as NewerFactory
 
 from kernelqp import InvalidProblem
-from tests.client.test_pyomo import small
+from tests.client.test_pyomo import small, solver
 
-
-@pytest.fixture(params=["local", "remote"])
-def solver(request):
-    url = request.getfixturevalue("service").url if request.param == "remote" else None
-    with pyo.SolverFactory("kernelqp", url=url) as made:
-        yield made
+__all__ = ["solver"]  # the fixture
 
 
 def shapes(sense=pyo.minimize, sign=1):

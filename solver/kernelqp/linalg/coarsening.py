@@ -1,11 +1,10 @@
 """Makes a graph smaller and keeps its shape, by merging nodes in pairs along heavy edges (Karypis and Kumar, 1998)."""
 
-from kernelqp.arrays import Addresses, Integers
+from kernelqp.arrays import NONE, Addresses, Integers
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import Arena, addresses, integers
 from kernelqp.runtime.structs import Struct, struct
 
-NONE = -1
 # Merging ends at a level that keeps more than this share of the nodes.
 STUCK = 0.9
 # No node grows heavier than this many times the mean that is aimed at, so that two sides can still be balanced.

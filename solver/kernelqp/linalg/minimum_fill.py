@@ -8,13 +8,12 @@ list are merged into one, whose weight counts them.
 
 import math
 
-from kernelqp.arrays import Addresses, Integers, Short
+from kernelqp.arrays import NONE, Addresses, Integers, Short
 from kernelqp.linalg.graph import Graph
 from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, copy, integers
 from kernelqp.runtime.structs import Struct, struct
 
-NONE = -1
 # A node's list is visited once for each of its neighbours. So a node is ordered last, without a search, if it has
 # more neighbours than this many times the root of the size…
 DENSE_DEGREE = 10.0

@@ -4,11 +4,11 @@ A front gathers a run of columns and what its children have left. It eliminates 
 which only noise remains, and leaves the rest on a stack for its parent.
 """
 
-from kernelqp.arrays import Flags, Floats, Integers, Longs
+from kernelqp.arrays import NONE, Flags, Floats, Integers, Longs
 from kernelqp.linalg.front import Front, eliminate_some, largest_left, new_front, noise_of, write_row
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ldl import FLOPS_PER_PAUSE
-from kernelqp.linalg.ordering import NONE, Tree
+from kernelqp.linalg.ordering import Tree
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, fill, flags, integers, longs
 from kernelqp.runtime.simd import LANES

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from kernelqp.arrays import Integers
+from kernelqp.arrays import NONE, Integers
 from kernelqp.linalg.dissection import begin_dissection, resume_dissection
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.minimum_fill import MinimumFill, begin_minimum_fill, resume_minimum_fill
@@ -13,7 +13,6 @@ from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, OwnedArena, clear, integers
 from kernelqp.runtime.structs import Struct, struct
 
-NONE = -1
 # Dissection takes about as long for each node and each neighbour as this many flops of one factorisation cost over a
 # whole solve. Below that, even an ordering that halved the work would not repay its time.
 DISSECTION_FLOPS_PER_NODE = 12_000

@@ -4,14 +4,14 @@ The solve's own thread offers a stage's tasks, takes them as any worker does, an
 Where the thin columns come first it goes through those, and the workers follow with the panels that they free.
 """
 
-from kernelqp.arrays import Floats, Longs
+from kernelqp.arrays import NONE, Floats, Longs
 from kernelqp.linalg.dense import DenseWorkspace
 from kernelqp.linalg.elimination import eliminate_panel, eliminate_thin, load_entries
 from kernelqp.linalg.pivots import Pivots
 from kernelqp.linalg.products import Multiplication, multiply_nodes
 from kernelqp.linalg.schedule import Task, schedule
 from kernelqp.linalg.substitution import backward, forward, thin_backward, thin_forward, unpermute_panels
-from kernelqp.linalg.symbolic import NONE, Layout, Panel
+from kernelqp.linalg.symbolic import Layout, Panel
 from kernelqp.runtime.atomics import atomic_add, atomic_load, back_off, compare_and_increment, wait_for
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, fill, floats, longs

@@ -57,9 +57,14 @@ def product(matrix: Coefficients, node: int, first: int, end: int, x: Floats) ->
     """Over the node's entries from `first` to `end`."""
     if end - first >= LONG:
         return _long_product(matrix, node, first, end, x)
+    return sparse_product(matrix.values, matrix.neighbours, first, end, x)
+
+
+@compiled
+def sparse_product(values: Floats, indices: Integers, first: int, end: int, x: Floats) -> tuple[float, float]:
     value = terms = 0.0
     for p in range(first, end):
-        term = matrix.values[p] * x[matrix.neighbours[p]]
+        term = values[p] * x[indices[p]]
         value, terms = value + term, terms + abs(term)
     return value, terms
 

@@ -5,8 +5,8 @@ the furthest from the root first, so that no long chain is left to run alone. A 
 its updates in a fixed order, so the factor has the same bits whichever threads work on it.
 """
 
-from kernelqp.arrays import Floats, Integers, Short
-from kernelqp.linalg.symbolic import NONE, Panel
+from kernelqp.arrays import NONE, Floats, Integers, Short
+from kernelqp.linalg.symbolic import Panel
 from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.memory import Arena, floats, integers
 from kernelqp.runtime.structs import Struct, struct

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from kernelqp.arrays import Floats, Integers
+from kernelqp.arrays import NONE, Floats, Integers
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ldl import (
     BYTES_PER_NEIGHBOUR,
@@ -18,7 +18,7 @@ from kernelqp.linalg.ldl import (
     solve_factored,
 )
 from kernelqp.linalg.multifrontal import Multifrontal, Pile, Symmetric, begin_multifrontal, resume_multifrontal
-from kernelqp.linalg.ordering import NONE, Tree, choose_order
+from kernelqp.linalg.ordering import Tree, choose_order
 from kernelqp.linalg.pivots import count_replaced
 from kernelqp.matrices import Compressed
 from kernelqp.runtime.compiler import entry

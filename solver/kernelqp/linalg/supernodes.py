@@ -5,13 +5,12 @@ Short columns at the bottom of the tree are *thin*: they come first, and are eli
 *independent* columns: siblings with much the same rows, such as the variables under a dense block of constraints.
 """
 
-from kernelqp.arrays import Flags, Integers
+from kernelqp.arrays import NONE, Flags, Integers
 from kernelqp.linalg.ordering import Tree
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import Arena, flags, integers
 from kernelqp.runtime.structs import Struct, struct
 
-NONE = -1
 # Up to this many entries, a column's updates are cheaper from a list of addresses than through a dense block.
 THIN_COUNT = 12
 # Thin columns are reordered among this many, whose entries stay in the cache…

@@ -9,7 +9,7 @@ then the panels, each by columns:
                  l l l
 """
 
-from kernelqp.arrays import Addresses, Integers, Longs, Short
+from kernelqp.arrays import NONE, Addresses, Integers, Longs, Short
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ordering import Tree
 from kernelqp.linalg.supernodes import Partition, partition
@@ -18,7 +18,6 @@ from kernelqp.runtime.memory import Arena, addresses, clear, integers, longs
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 
-NONE = -1
 # Addresses in L are held in 32 bits.
 MAX_ENTRIES = 2**32 - 1
 

@@ -5,7 +5,7 @@ Variables and rows are numbered together as *nodes*: variable j is node j, and r
 
 import math
 
-from kernelqp.arrays import Flags, Floats, Integers, Short
+from kernelqp.arrays import NONE, Flags, Floats, Integers, Short
 from kernelqp.prepare.columns import Columns
 from kernelqp.prepare.original import Original, first_cone_node
 from kernelqp.prepare.tape import Tape
@@ -14,7 +14,6 @@ from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, copy, flags, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
-NONE = -1
 # Bounds this close, beside their size, differ by rounding and fix the variable.
 SAME_BOUND = 1e-14
 # Sides that are all below this may be computed zeros, such as −1e-17, and so do not show that the units are smaller.

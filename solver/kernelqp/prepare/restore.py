@@ -1,8 +1,8 @@
 """Between points of the model and points of the original. The variables' multipliers come before the rows'."""
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import NONE, Floats
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.presolve import NONE, Reduction
+from kernelqp.prepare.presolve import Reduction
 from kernelqp.prepare.reductions.rounds import undo
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import fill

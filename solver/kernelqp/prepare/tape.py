@@ -7,6 +7,7 @@ solution. It is 0 for a certificate or a ray, which see no costs, and see every 
 import math
 
 from kernelqp.arrays import Floats, Integers, Short
+from kernelqp.linalg.products import sparse_product
 from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.memory import Arena, copy, floats, integers
 from kernelqp.runtime.structs import Struct, struct
@@ -80,11 +81,7 @@ def write_term(tape: Tape, node: int, value: float) -> None:
 @compiled
 def sum_terms(tape: Tape, start: int, end: int, vector: Floats) -> tuple[float, float]:
     """Their product with the vector, and the sum of its terms' sizes."""
-    total = size = 0.0
-    for p in range(start, end):
-        term = tape.values[p] * vector[tape.nodes[p]]
-        total, size = total + term, size + abs(term)
-    return total, size
+    return sparse_product(tape.values, tape.nodes, start, end, vector)
 
 
 @compiled

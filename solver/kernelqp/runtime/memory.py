@@ -3,13 +3,12 @@
 from ctypes import addressof, sizeof
 from typing import Any
 
-from kernelqp.arrays import Addresses, Flags, Floats, Integers, Longs
+from kernelqp.arrays import NONE, Addresses, Flags, Floats, Integers, Longs
 from kernelqp.runtime.atomics import atomic_swap
 from kernelqp.runtime.compiler import compiled, entry, primitive, vectorised
 from kernelqp.runtime.structs import Struct, struct
 from kernelqp.runtime.system import free, free_pages, malloc, new_pages
 
-NONE = -1
 # Each array starts on a line of the cache.
 _LINE = 64
 # Arrays are cut from blocks of these sizes, each four times the last.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import NONE, Floats
 from kernelqp.linalg.dense import factor_whole, new_dense_workspace
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ldl import Ldl, analyse, begin_factor, resume_factor
@@ -23,7 +23,6 @@ from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 from kernelqp.verdicts.rounding import is_rounded_zero, rounding_of
 
-NONE = -1
 # Curvature above minus this is the rounding of double precision, and is not reported.
 ROUNDING = 1e-9
 # Below minus this the problem is nonconvex. In between it is taken for a convex one printed to a few digits.

@@ -6,7 +6,7 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.linalg.products import dense_product
+from kernelqp.linalg.products import dense_product, sparse_product
 from kernelqp.prepare.columns import Columns, as_scipy
 from kernelqp.prepare.conic import state_multipliers
 from kernelqp.prepare.model import Model
@@ -172,10 +172,7 @@ def _column_product(Q: Columns, j: int, x: Floats) -> tuple[float, float]:
     """Entry j of Qx, and the sum of its terms' sizes."""
     if Q.starts[j + 1] - Q.starts[j] == len(Q.starts) - 1:
         return dense_product(Q.values[Q.starts[j] : Q.starts[j + 1]], x)
-    value = terms = 0.0
-    for p in range(Q.starts[j], Q.starts[j + 1]):
-        value, terms = value + Q.values[p] * x[Q.rows[p]], terms + abs(Q.values[p] * x[Q.rows[p]])
-    return value, terms
+    return sparse_product(Q.values, Q.rows, Q.starts[j], Q.starts[j + 1], x)
 
 
 @compiled

@@ -11,14 +11,13 @@ u, and has one turned row more than it had rows.
 
 import math
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import NONE, Floats
 from kernelqp.linalg.jordan import balance_of, combine, dot, head, length, mixed_determinant, rotated
 from kernelqp.prepare.model import Model, cone_unit
 from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.memory import Arena, copy, floats
 from kernelqp.runtime.structs import Struct, struct
 
-NONE = -1
 # The largest cone that is turned whole.
 SMALL = 6
 # A determinant below this share of the square of its vector's size is only rounding.

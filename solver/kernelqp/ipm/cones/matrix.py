@@ -1,7 +1,7 @@
 """The matrix of the Newton system: the model's, with the cones' rows turned. Its pattern never changes."""
 
-from kernelqp.arrays import Addresses, Short
-from kernelqp.ipm.cones.frames import NONE, Cone, Cones, extra_node, new_cones, rows_of, turn
+from kernelqp.arrays import NONE, Addresses, Short
+from kernelqp.ipm.cones.frames import Cone, Cones, extra_node, new_cones, rows_of, turn
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.jordan import rotated
 from kernelqp.linalg.products import Coefficients

@@ -3,9 +3,8 @@
 GΔx − W²(−Δz) = t − (Gx + h) + Wd,    and then    W⁻¹Δt = d − WΔz.
 """
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import NONE, Floats
 from kernelqp.ipm.cones.frames import (
-    NONE,
     Cones,
     extra_node,
     move_t,

@@ -11,9 +11,8 @@ with w and ω the tails of t and z. Their Newton system is the method's own, wit
 
 import math
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import NONE, Floats
 from kernelqp.ipm.cones.frames import (
-    NONE,
     Cone,
     Cones,
     extra_node,

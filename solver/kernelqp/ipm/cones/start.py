@@ -1,8 +1,7 @@
 """The cones' part of the starting point. Each eigenvalue is treated as a pair's t or z is."""
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import NONE, Floats
 from kernelqp.ipm.cones.frames import (
-    NONE,
     Cones,
     extra_node,
     move_z,

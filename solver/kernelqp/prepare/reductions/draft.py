@@ -1,8 +1,8 @@
 """The problem while it is being reduced: A by rows and by columns at once, with entries that come and go."""
 
-from kernelqp.arrays import Flags, Floats, Integers, Short
+from kernelqp.arrays import NONE, Flags, Floats, Integers, Short
 from kernelqp.prepare.columns import Columns
-from kernelqp.prepare.presolve import NONE, Reduction, side_noise
+from kernelqp.prepare.presolve import Reduction, side_noise
 from kernelqp.prepare.tape import Tape, net, write_term
 from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.memory import Arena, copy, flags, floats, integers

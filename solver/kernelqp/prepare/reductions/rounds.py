@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernelqp.arrays import Floats
+from kernelqp.arrays import NONE, Floats
 from kernelqp.prepare.original import Original
-from kernelqp.prepare.presolve import NONE, Reduction
+from kernelqp.prepare.presolve import Reduction
 from kernelqp.prepare.reductions.draft import (
     Draft,
     count_of,

@@ -8,8 +8,7 @@ An inequality serves as well if it alone holds the variable back against its cos
 
 import math
 
-from kernelqp.arrays import Floats
-from kernelqp.prepare.presolve import NONE
+from kernelqp.arrays import NONE, Floats
 from kernelqp.prepare.reductions.draft import (
     Draft,
     Entry,
