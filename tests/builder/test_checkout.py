@@ -26,6 +26,23 @@ def probe(arena: Arena, k: int) -> float:
     back_off(k)
     return scaled(floats(arena, 1 << 20), k)
 """
+RANGES = """import itertools
+from kernelqp.runtime.compiler import entry
+
+@entry
+def digits(start: int, stop: int, step: int) -> int:
+    number = 0
+    for k, count in enumerate(range(start, stop, step)):
+        for other in range(count):
+            number = 3 * number + k + other
+        for other in range(start, count):
+            number = 2 * number + other
+    return number
+
+def differences():
+    cases = itertools.product(range(-3, 5), range(-3, 5), (-3, -1, 1, 2))
+    return [case for case in cases if digits(*case) != digits.__wrapped__(*case)]
+"""
 
 
 @pytest.fixture
@@ -63,6 +80,11 @@ def test_one_library_is_built_once_and_again_only_when_a_source_of_it_changes(ch
     assert probed(checkout).endswith("30.0\n")
     (library,) = (checkout / ".built").glob("*.so")
     assert library.name.startswith(f"linux-{machine.processor()}.checked.")
+
+
+def test_a_range_counts_as_pythons_does(checkout):
+    (checkout / "kernelqp" / "new" / "probe.py").write_text(RANGES)
+    assert run(checkout, "-c", "import kernelqp.new.probe as p; print(p.differences())").endswith("[]\n")
 
 
 @pytest.mark.parametrize(

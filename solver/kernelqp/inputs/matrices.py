@@ -92,11 +92,9 @@ def _csc(data: Floats, indices: Integers, indptr: Integers, shape: tuple[int, ..
 
 def _screened(data: Any, indices: Any, indptr: Any, shape: tuple[int, int]) -> Compressed | None:
     """The short way for what SciPy usually holds."""
-    usual = type(data) is type(indices) is type(indptr) is np.ndarray and indptr.shape == (shape[1] + 1,)
-    usual = (
-        usual and data.dtype == _DOUBLE and indices.dtype == indptr.dtype == _INDEX and data.ndim == indices.ndim == 1
-    )
-    if not (usual and shape[0] < _MAX_INDEX):
+    usual = type(data) is type(indices) is type(indptr) is np.ndarray and data.ndim == indices.ndim == 1
+    usual = usual and data.dtype == _DOUBLE and indices.dtype == indptr.dtype == _INDEX
+    if not (usual and indptr.shape == (shape[1] + 1,) and shape[0] < _MAX_INDEX):
         return None
     data, indices, indptr = data.copy(), indices.copy(), indptr.copy()
     return Compressed(data, indices, indptr, shape) if make_canonical(data, indices, indptr, shape[0]) else None

@@ -1,4 +1,4 @@
-"""Makes a built-in function of each entry's gate. A call through `ctypes` would take ten times as long.
+"""Makes a built-in function of each entry's gate. A call through `ctypes` would take several times as long.
 
 The library names nothing of Python's, so that it links alike for every system. It is handed what it needs of the stable
 API, as a table.
