@@ -53,11 +53,8 @@ def thin_backward(
 @vectorised
 def forward(values: Floats, shape: Panel, x: Floats, dense: Floats) -> None:
     """Finish the panel's own part of x, and write to `dense` what is to be taken from each of its rows."""
-    panel, own, height = (
-        values[shape.offset :],
-        x[shape.first : shape.first + shape.width],
-        shape.head + len(shape.below),
-    )
+    panel, own = values[shape.offset :], x[shape.first : shape.first + shape.width]
+    height = shape.head + len(shape.below)
     for i in range(0, height, LANES):
         set_lanes(dense, i, broadcast(0.0))
     for k in range(0, len(own), 4):
@@ -78,11 +75,8 @@ def forward(values: Floats, shape: Panel, x: Floats, dense: Floats) -> None:
 @vectorised
 def backward(values: Floats, shape: Panel, inverse_pivots: Floats, x: Floats, dense: Floats) -> None:
     """The panel's own part of the solution, from that of its rows below."""
-    panel, own, height = (
-        values[shape.offset :],
-        x[shape.first : shape.first + shape.width],
-        shape.head + len(shape.below),
-    )
+    panel, own = values[shape.offset :], x[shape.first : shape.first + shape.width]
+    height = shape.head + len(shape.below)
     for i in range(len(shape.below)):
         dense[shape.head + i] = x[shape.below[i]]
     set_lanes(dense, height, broadcast(0.0))  # for the lanes that run past the end of a column

@@ -6,6 +6,7 @@ API, as a table.
 
 import ctypes
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from kernelqp.runtime import library
@@ -40,14 +41,20 @@ def gate_of(symbol: str) -> str:
 
 def bound(symbol: str) -> Callable[..., Any]:
     """It returns the entry's value, a struct's address, or for a failure the tuple of its status and its site."""
-    loaded: Any = library.load()
-    table = (ctypes.c_void_p * len(PYTHON_API)).in_dll(loaded, TABLE)
-    table[:] = [_address(ctypes.pythonapi[name]) for name in PYTHON_API]
-    method = _Method(symbol.encode(), _address(loaded[gate_of(symbol)]), _METH_VARARGS)
+    method = _Method(symbol.encode(), _address(_connected()[gate_of(symbol)]), _METH_VARARGS)
     prototype = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.POINTER(_Method), ctypes.py_object, ctypes.c_void_p)
     # As the function's `self`, its description lasts as long as it does.
     function: Callable[..., Any] = prototype(("PyCFunction_NewEx", ctypes.pythonapi))(method, method, None)
     return function
+
+
+@cache
+def _connected() -> Any:
+    """The library, with its table filled in."""
+    loaded: Any = library.load()
+    table = (ctypes.c_void_p * len(PYTHON_API)).in_dll(loaded, TABLE)
+    table[:] = [_address(ctypes.pythonapi[name]) for name in PYTHON_API]
+    return loaded
 
 
 def _address(function: Any) -> int | None:

@@ -18,13 +18,15 @@ CHECKED = bool(os.environ.get("CHECK_KERNELQP_INDICES"))
 # With this set there is no library, and `interpreter.py` runs the same functions as Python.
 INTERPRETED = bool(os.environ.get("INTERPRET_KERNELQP"))
 
+# Whether compiled code can be called with nothing more to load.
 is_loaded = False
 
 
 @cache
 def load() -> ctypes.CDLL | None:
     global is_loaded
-    library, is_loaded = None if INTERPRETED else _opened(), True
+    library = None if INTERPRETED else _opened()
+    is_loaded = True
     return library
 
 

@@ -81,10 +81,10 @@ class _Span(_Reference):
             setattr(owner, self.address, _address_of(value, self._dtype))
 
     def __get__(self, owner: Struct, _kind: object) -> Any:
-        if self._dtype is None:
-            return []
         if not (length := getattr(owner, self.length)):
-            return np.empty(0, self._dtype)
+            return [] if self._dtype is None else np.empty(0, self._dtype)
+        if self._dtype is None:
+            raise AttributeError(f"Python cannot read the list {self._name}, which compiled code has made.")
         interface = {"data": (getattr(owner, self.address), False), "shape": (length,), "typestr": self._dtype.str}
         return np.asarray(_Bytes(interface, owner))
 
