@@ -1,7 +1,8 @@
-"""Arrays and structs as Numba sees them: a pointer with a length, and a pointer."""
+"""Arrays, structs and closures as Numba sees them: a pointer with a length, and two kinds of pointer."""
 
 import ctypes
 import operator
+from collections.abc import Callable
 from typing import Any, get_args, get_origin
 
 import numba
@@ -50,6 +51,23 @@ class _Cursor(types.SimpleIteratorType):  # type: ignore[misc]
         super().__init__(f"cursor in {span}", _widened(span.element))
 
 
+class Closure(types.Callable):  # type: ignore[misc]
+    """Takes these parameters and returns nothing. `closures.py` makes and calls it."""
+
+    def __init__(self, parameters: tuple[Any, ...]) -> None:
+        self.parameters = parameters
+        super().__init__(f"closure of {', '.join(map(str, parameters))}")
+
+    def get_call_type(self, _context: Any, given: Any, _keywords: Any) -> Any:
+        return types.none(*self.parameters).replace(recvr=self) if len(given) == len(self.parameters) else None
+
+    def get_call_signatures(self) -> tuple[list[Any], bool]:
+        return [types.none(*self.parameters)], False
+
+    def get_impl_key(self, _signature: Any) -> type:
+        return Closure
+
+
 class _Vector(_Type):  # type: ignore[misc]
     """Of `Lanes`."""
 
@@ -63,6 +81,8 @@ def numba_type(hint: Any) -> Any:
         return Span(numba.from_dtype(ELEMENTS[hint]) if hint in ELEMENTS else Reference(get_args(hint)[0]))
     if get_origin(hint) is tuple:
         return types.BaseTuple.from_types([numba_type(part) for part in get_args(hint)])
+    if get_origin(hint) is Callable:
+        return Closure(tuple(map(numba_type, get_args(hint)[0])))
     return Reference(hint)
 
 
@@ -73,6 +93,7 @@ def _widened(kind: Any) -> Any:
 
 extending.register_model(_Vector)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, VECTOR))
 extending.register_model(Reference)(extending.models.OpaqueModel)
+extending.register_model(Closure)(extending.models.OpaqueModel)
 extending.register_model(Span)(
     lambda manager, kind: extending.models.StructModel(
         manager, kind, [("data", types.voidptr), ("length", types.int64)]

@@ -4,7 +4,8 @@ import ast
 import inspect
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, get_args, get_origin
 
 from kernelqp.runtime.compiler import Marked, marked
@@ -45,7 +46,8 @@ def _faults(function: Any, definition: ast.FunctionDef) -> Iterator[tuple[Any, s
         if parameter.kind != parameter.POSITIONAL_OR_KEYWORD or parameter.default is not parameter.empty:
             yield definition, f"a default, a keyword or a star, as {name} has"
     for name in (*inspect.signature(function).parameters, "return"):
-        if not _is_type(function.__annotations__.get(name, "")):
+        hint = function.__annotations__.get(name, "")
+        if not (_is_type(hint) or (_is_closure(hint) and name != "return")):
             yield definition, f"{name} unless it is annotated as a number, an array, a struct or a tuple"
     for statement in definition.body[1:] if ast.get_docstring(definition) else definition.body:
         for node in _evaluated(statement):
@@ -65,6 +67,10 @@ def _is_type(hint: Any) -> bool:
     if get_origin(hint) in (tuple, list):
         return all(map(_is_type if get_origin(hint) is tuple else _is_struct, get_args(hint)))
     return hint in (None, Lanes, *SCALARS, *ELEMENTS) or _is_struct(hint)
+
+
+def _is_closure(hint: Any) -> bool:
+    return get_origin(hint) is Callable and all(map(_is_type, get_args(hint)[0])) and get_args(hint)[1] is None
 
 
 def _is_struct(value: Any) -> bool:
@@ -89,12 +95,21 @@ def _fault_of(node: ast.AST, function: Any) -> str | None:
             return f"math.{name}. Of that module it has {', '.join(sorted(_OF_MATH))}"
         case ast.Call(func=ast.Name(id=function.__name__)):
             return "recursion. Write a loop"
+        case ast.Call(func=ast.Name(id="partial"), args=given) if not _can_be_bound(given, function.__globals__):
+            return "partial, except of a marked function that returns nothing and takes those arguments"
         case ast.Call(func=ast.Name(id=name), args=given) if mark := _mark_of(function.__globals__.get(name)):
             count = mark.function.__code__.co_argcount
             return None if len(given) == count else f"{name} with {len(given)} arguments, as it takes {count}"
         case ast.Name(id=name) if name not in function.__code__.co_varnames:
             return _fault_of_global(name, function.__globals__)
     return next((fault for kinds, fault in _REFUSED.items() if isinstance(node, kinds)), None)
+
+
+def _can_be_bound(given: list[ast.expr], names: dict[str, Any]) -> bool:
+    mark = _mark_of(names.get(getattr(given[0], "id", ""))) if given else None
+    if mark is None or mark.is_primitive:
+        return False
+    return mark.function.__annotations__.get("return") is None and len(given) - 1 <= mark.function.__code__.co_argcount
 
 
 def _mark_of(value: Any) -> Marked | None:
@@ -110,6 +125,6 @@ def _fault_of_global(name: str, names: dict[str, Any]) -> str | None:
     if isinstance(value, int | float | tuple):
         # A change in another module is noticed only for such a name.
         return None if name.isupper() else f"the constant {name} unless its name is in capitals"
-    if value is math or _is_struct(value) or _mark_of(value):
+    if value is math or value is partial or _is_struct(value) or _mark_of(value):
         return None
     return f"{name}, which is not a number, a struct or a marked function"

@@ -9,8 +9,8 @@ from numba.core.registry import cpu_target
 from kernelqp.runtime.binding import PYTHON_API, TABLE, gate_of
 from kernelqp.runtime.compiler import WRONG_ARRAY, Marked
 from kernelqp.runtime.structs import ELEMENTS
+from kernelqp_builder.calls import STATUS, call_by_symbol, signature_of
 from kernelqp_builder.data_types import INT, make_span
-from kernelqp_builder.primitives import STATUS, call_by_symbol, signature_of
 
 _POINTER = cgutils.voidptr_t
 # Python's `Py_buffer` begins with its data, its owner, its length in bytes and that of an element.

@@ -6,46 +6,36 @@ from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
 
 from kernelqp.runtime.compiler import OUT_OF_MEMORY, Marked, marked
 from kernelqp.runtime.memory import SPARE_PLACES, Arena, allocate
 from kernelqp_builder import ranges
+from kernelqp_builder.calls import STATUS, call_marked, callable_as, signature_of
 from kernelqp_builder.data_types import (
     INT,
     VECTOR,
     Reference,
     Span,
     element_address,
-    fail,
     labelled,
     make_span,
-    numba_type,
     parts_of,
     require_below,
 )
 
-# Writes a call, given Numba's context, LLVM's builder, the signature and the arguments' values.
-Writer = Callable[[Any, Any, Any, Any], Any]
-STATUS = ir.IntType(32)
 # A constant that is defined for each target, after the translation.
 SYSTEM = "kernelqp.system"
-
-
-def signature_of(mark: Marked) -> Any:
-    *parameters, returned = map(numba_type, mark.function.__annotations__.values())
-    return returned(*parameters)
 
 
 def stand_in(mark: Marked) -> object:
     """For a marked function."""
     if mark.kind == "copy":
-        return _callable(lambda source, _target: types.none(source, source), _copy)
-    writer = partial(_WRITERS[mark.kind] if mark.is_primitive else _call, mark)
+        return callable_as(lambda source, _target: types.none(source, source), _copy)
+    writer = partial(_WRITERS[mark.kind] if mark.is_primitive else call_marked, mark)
     signature = signature_of(mark)
-    return _callable(lambda *_given: signature, writer)
+    return callable_as(lambda *_given: signature, writer)
 
 
 def constructor(kind: Any) -> object:
@@ -54,12 +44,12 @@ def constructor(kind: Any) -> object:
     def write(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return _allocated(context, builder, values[0], INT(ctypes.sizeof(kind)))
 
-    return _callable(lambda _arena: Reference(kind)(Reference(Arena)), write)
+    return callable_as(lambda _arena: Reference(kind)(Reference(Arena)), write)
 
 
 def builtins() -> dict[str, object]:
     """For those of Python's functions that Numba's own would not do for."""
-    return {"min": _extreme("<"), "max": _extreme(">"), ranges.NAME: _callable(ranges.signature, ranges.begin)}
+    return {"min": _extreme("<"), "max": _extreme(">"), ranges.NAME: callable_as(ranges.signature, ranges.begin)}
 
 
 def _extreme(relation: str) -> object:
@@ -73,42 +63,11 @@ def _extreme(relation: str) -> object:
         compare = builder.fcmp_ordered if signature.return_type == types.float64 else builder.icmp_signed
         return reduce(lambda first, other: builder.select(compare(relation, other, first), other, first), values)
 
-    return _callable(signature, write)
-
-
-def _callable(signature_for: Callable[..., Any], writer: Writer) -> object:
-    def name() -> None:
-        """Only its identity matters."""
-
-    def generic(_template: Any, given: Any, _keywords: Any) -> Any:
-        return signature_for(*given)
-
-    infer_global(
-        name, types.Function(type("Call", (AbstractTemplate,), {"key": staticmethod(name), "generic": generic}))
-    )
-    extending.lower_builtin(name, types.VarArg(types.Any))(writer)
-    return name
-
-
-def call_by_symbol(mark: Marked, context: Any, builder: Any, values: Any) -> tuple[Any, Any]:
-    """So that each function is translated once. Returns its status and its value."""
-    convention, signature = context.call_conv, signature_of(mark)
-    prototype = convention.get_function_type(signature.return_type, signature.args)
-    callee = cgutils.get_or_insert_function(builder.module, prototype, mark.symbol)
-    status, value = convention.call_function(builder, callee, signature.return_type, signature.args, values)
-    return status, value
-
-
-def _call(mark: Marked, context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-    """A failure is passed on to the caller."""
-    status, value = call_by_symbol(mark, context, builder, values)
-    with builder.if_then(builder.icmp_signed(">", status.code, STATUS(0)), likely=False):
-        fail(builder, status.code, status.excinfoptr)
-    return value
+    return callable_as(signature, write)
 
 
 def _allocated(context: Any, builder: Any, arena: Any, size: Any) -> Any:
-    return builder.inttoptr(_call(marked[allocate], context, builder, None, [arena, size]), cgutils.voidptr_t)
+    return builder.inttoptr(call_marked(marked[allocate], context, builder, None, [arena, size]), cgutils.voidptr_t)
 
 
 def _allocator(_mark: Marked, context: Any, builder: Any, signature: Any, values: Any) -> Any:

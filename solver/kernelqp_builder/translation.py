@@ -1,6 +1,7 @@
 """Numba translates each marked function to LLVM's language. The translation is the same for every target."""
 
 import re
+from functools import partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -20,7 +21,8 @@ from numba.core.typed_passes import NativeLowering
 from kernelqp.runtime import compiler
 from kernelqp.runtime.compiler import Marked
 from kernelqp.runtime.structs import Struct
-from kernelqp_builder import dialect, primitives, ranges
+from kernelqp_builder import closures, dialect, primitives, ranges
+from kernelqp_builder.calls import signature_of
 from kernelqp_builder.gates import gates
 
 # In Numba's messages: colours, the name of its step, the gap before a signature, and its own names for values.
@@ -71,6 +73,7 @@ def translate(marks: list[Marked], *, checked: bool) -> Any:
         dialect.require_supported(mark)
     with global_compiler_lock, target_override("cpu"):
         stand_ins = {id(function): primitives.stand_in(mark) for function, mark in compiler.marked.items()}
+        stand_ins[id(partial)] = closures.binder({stand_ins[id(key)]: mark for key, mark in compiler.marked.items()})
         stand_ins |= {id(kind): primitives.constructor(kind) for kind in Struct.__subclasses__()}
         builtins = primitives.builtins()
         whole, helpers = llvm.parse_assembly(""), dict[Any, None]()
@@ -84,7 +87,7 @@ def translate(marks: list[Marked], *, checked: bool) -> Any:
 
 
 def _translated(mark: Marked, names: dict[str, Any], translation: _Translation, checked: bool) -> Any:
-    flags, signature = numba_compiler.Flags(), primitives.signature_of(mark)
+    flags, signature = numba_compiler.Flags(), signature_of(mark)
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.nrt, flags.error_model = False, "numpy"
     flags.fastmath = FastMathOptions({"reassoc", "contract"} if mark.kind == "vectorised" else False)

@@ -9,8 +9,8 @@ from kernelqp_builder.libraries import BuildError
 
 HEAD = """import math, numpy as np
 from kernelqp.arrays import Floats
-from kernelqp.runtime.memory import fill
-LIMIT = limit = 3
+from kernelqp.runtime.memory import fill, floats
+from functools import partial; from collections.abc import Callable; LIMIT = limit = 3
 def plain(): ...
 """
 
@@ -40,6 +40,9 @@ def check(source, tmp_path):
         ("fill(x, value=1.0)", "fill with 1 arguments, as it takes 2"),
         ("y = max(*x)", "a keyword or a star"),
         ("probe(x)", "recursion"),
+        ("y = partial(plain)", "partial, except of a marked function"),
+        ("y = partial(floats)", "partial, except of a marked function"),
+        ("y = partial(fill, x, 0.0, 1)", "partial, except of a marked function"),
     ],
 )
 def test_unsupported_code_is_refused_by_its_line(line, words, tmp_path):
@@ -49,7 +52,13 @@ def test_unsupported_code_is_refused_by_its_line(line, words, tmp_path):
 
 @pytest.mark.parametrize(
     ("signature", "words"),
-    [("(x) -> None", "x unless"), ("(x: int)", "return unless"), ("(x: list[int]) -> None", "x unless")],
+    [
+        ("(x) -> None", "x unless"),
+        ("(x: int)", "return unless"),
+        ("(x: list[int]) -> None", "x unless"),
+        ("(x: Callable[[int], int]) -> None", "x unless"),
+        ("() -> Callable[[int], None]", "return unless"),
+    ],
 )
 def test_each_type_must_be_given(signature, words, tmp_path):
     with pytest.raises(BuildError, match=words):

@@ -1,6 +1,7 @@
 """A point of the method, and a direction from it."""
 
 from kernelqp.arrays import Floats
+from kernelqp.ipm.parts import Part
 from kernelqp.prepare.model import Model, Pairs
 from kernelqp.runtime.compiler import compiled, vectorised
 from kernelqp.runtime.memory import Arena, floats
@@ -71,22 +72,24 @@ def exchange(a: Direction, b: Direction) -> None:
 
 
 @vectorised
-def move(model: Model, pairs: Pairs, point: Iterate, direction: Direction, primal: float, dual: float) -> None:
-    """All but the cones, by these two step lengths."""
-    for j in range(len(point.x)):
+def move(
+    model: Model, pairs: Pairs, point: Iterate, direction: Direction, primal: float, dual: float, part: Part
+) -> None:
+    """By these two step lengths."""
+    for j in range(part.first, part.first_row):
         point.x[j] += primal * direction.solution[j]
-    for node in range(model.cones[0]):
+    for node in range(part.first, part.end):
         point.multipliers[node] -= dual * direction.solution[node]
-    for k in range(len(point.t)):
+    for k in range(part.first_pair, part.end_pair):
         point.t[k] += primal * direction.t[k]
         point.z[k] += dual * direction.z[k]
-    sum_multipliers(model, pairs, point)
+    sum_multipliers(model, pairs, point, part)
 
 
 @compiled
-def sum_multipliers(model: Model, pairs: Pairs, point: Iterate) -> None:
+def sum_multipliers(model: Model, pairs: Pairs, point: Iterate, part: Part) -> None:
     """An equality keeps its multiplier. Any other node's is that of its pairs."""
-    for node in range(model.cones[0]):
+    for node in range(part.first, part.end):
         point.multipliers[node] = point.multipliers[node] if model.lower[node] == model.upper[node] else 0.0
-    for k in range(len(point.z)):
+    for k in range(part.first_pair, part.end_pair):
         point.multipliers[pairs.nodes[k]] += pairs.signs[k] * point.z[k]

@@ -1,6 +1,7 @@
 """The quasi-definite matrix [Q + D, A'; A, −E]: regularised to be factored, and refined against when solved."""
 
 import math
+from functools import partial
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.regularisation import (
@@ -13,8 +14,9 @@ from kernelqp.ipm.regularisation import (
     reset_shifts,
 )
 from kernelqp.linalg.extended import ExtendedLdl, extend, factor_extended, solve_extended
-from kernelqp.linalg.ldl import Ldl, begin_factor, multiply, resume_factor, solve_factored
-from kernelqp.linalg.products import Coefficients, Multiplication
+from kernelqp.linalg.ldl import Ldl, begin_factor, resume_factor, solve_factored
+from kernelqp.linalg.products import Coefficients, multiply_whole
+from kernelqp.linalg.team import share
 from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import compiled, primitive, vectorised
 from kernelqp.runtime.memory import Arena, clear, floats
@@ -52,7 +54,6 @@ class Kkt(Struct):
     diagonal: Floats  # with that of Q
     allowed: Floats  # the error in each equation
     ldl: Ldl
-    multiplication: Multiplication
     shifts: Shifts
     seen: Accuracy
     is_paused: bool
@@ -70,8 +71,6 @@ def new_kkt(arena: Arena, matrix: Coefficients, ldl: Ldl) -> Kkt:
     kkt, size = Kkt(arena), len(matrix.starts) - 1
     kkt.arena, kkt.matrix, kkt.ldl, kkt.shifts, kkt.seen = arena, matrix, ldl, Shifts(arena), Accuracy(arena)
     kkt.diagonal, kkt.allowed, kkt.residual = floats(arena, size), floats(arena, size), floats(arena, size)
-    kkt.multiplication = Multiplication(arena)
-    kkt.multiplication.matrix, kkt.multiplication.terms = matrix, kkt.allowed
     reset_kkt(kkt)
     return kkt
 
@@ -142,9 +141,7 @@ def _check(kkt: Kkt, b: Floats, x: Floats) -> None:
 @compiled
 def _multiply(kkt: Kkt, x: Floats, values: Floats, rounding: float) -> None:
     """Without the diagonal. What is allowed grows by this share of the terms."""
-    job = kkt.multiplication
-    job.x, job.values, job.share = x, values, rounding
-    multiply(kkt.ldl, job)
+    share(kkt.ldl.team, len(x), partial(multiply_whole, kkt.matrix, x, values, kkt.allowed, rounding))
 
 
 @vectorised

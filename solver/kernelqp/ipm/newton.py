@@ -6,6 +6,8 @@ With Δt and Δz eliminated, D = Σ z/t over each node's pairs, and h the pull o
     [   A    −1/D  ] [ −Δy ] = [ h/D;  for an equality, b − Ax, and 0 for 1/D ]
 """
 
+from functools import partial
+
 from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.newton import (
     allow_cone_errors,
@@ -16,10 +18,11 @@ from kernelqp.ipm.cones.newton import (
 )
 from kernelqp.ipm.iterate import Direction, move
 from kernelqp.ipm.kkt import factor_kkt, refine, solve_kkt
-from kernelqp.ipm.system import System, arrive, wanted_gap
+from kernelqp.ipm.parts import Part
+from kernelqp.ipm.system import System, arrive, in_parts, wanted_gap
 from kernelqp.runtime.bits import ZERO, bits_of, from_bits, larger
 from kernelqp.runtime.compiler import compiled, entry, vectorised
-from kernelqp.runtime.memory import copy, fill
+from kernelqp.runtime.memory import fill
 
 # A direction may miss its linear equations by this share of what is still wrong with the point…
 INEXACTNESS = 0.03
@@ -37,7 +40,8 @@ def factor(system: System) -> bool:
     """Make the point the one that directions start from. False if it has paused; the next call then goes on."""
     found = system.residuals
     if not system.kkt.is_paused:
-        _linearise(system)
+        system.removed_share = 1.0
+        in_parts(system, partial(_linearise, system))
         linearise_cones(system.turned, system.point, found.linear, found.terms, system.kkt.diagonal)
     return factor_kkt(system.kkt)
 
@@ -45,7 +49,7 @@ def factor(system: System) -> bool:
 @compiled
 def estimate(system: System, direction: Direction) -> None:
     """Find the direction that removes the residuals and makes its `change`, from the regularised factors alone."""
-    _right_side(system, direction)
+    in_parts(system, partial(_right_side, system, direction))
     write_cone_sides(system.cones, direction, system.removed_share)
     solve_kkt(system.kkt, direction.right_side, direction.solution)
     _complete(system, direction)
@@ -69,7 +73,7 @@ def find_direction(system: System) -> None:
 @entry
 def take_step(system: System, primal: float, dual: float) -> None:
     """Along the system's direction."""
-    move(system.model, system.pairs, system.point, system.direction, primal, dual)
+    in_parts(system, partial(move, system.model, system.pairs, system.point, system.direction, primal, dual))
     move_cones(system.cones, system.point, system.direction, primal, dual)
     system.step.primal_length, system.step.dual_length = primal, dual
     arrive(system)
@@ -88,66 +92,75 @@ def _allow_errors(system: System) -> None:
 
 
 @vectorised
-def _linearise(system: System) -> None:
+def _linearise(system: System, part: Part) -> None:
     t, z, diagonal = system.point.t, system.point.z, system.kkt.diagonal
-    of_rows, system.removed_share = diagonal[len(system.model.c) :], 1.0
-    copy(system.model.curvatures, diagonal)
-    fill(of_rows, 0.0)
-    for k in range(len(t)):
+    for j in range(part.first, part.first_row):
+        diagonal[j] = system.model.curvatures[j]
+    fill(diagonal[part.first_row : part.end], 0.0)
+    for k in range(part.first_pair, part.end_pair):
         system.inverse_t[k], system.inverse_z[k] = 1 / t[k], 1 / z[k]
     most = ZERO
-    for k in range(system.pairs.of_variables, len(t)):
+    for k in range(part.first_row_pair, part.end_pair):
         most = larger(most, abs(system.residuals.slacks[k]) * system.inverse_t[k])
-    system.may_cancel = from_bits(most) > CANCELLING
-    for k in range(len(t)):
+    part.may_cancel = from_bits(most) > CANCELLING
+    for k in range(part.first_pair, part.end_pair):
         diagonal[system.pairs.nodes[k]] += z[k] * system.inverse_t[k]
-    for i in range(len(of_rows)):
-        of_rows[i] = -1 / of_rows[i] if of_rows[i] else 0.0
+    for node in range(part.first_row, part.end):
+        diagonal[node] = -1 / diagonal[node] if diagonal[node] else 0.0
 
 
 @vectorised
-def _right_side(system: System, direction: Direction) -> None:
+def _right_side(system: System, direction: Direction, part: Part) -> None:
     pairs, found, b, share = system.pairs, system.residuals, direction.right_side, system.removed_share
     pulls = direction.t  # not yet in use
-    for node in range(system.cones.first_node):
+    for node in range(part.first, part.end):
         b[node] = share * found.linear[node]
-    for k in range(len(pulls)):
+    for k in range(part.first_pair, part.end_pair):
         pulls[k] = (
             pairs.signs[k] * (direction.change[k] - system.point.z[k] * share * found.slacks[k]) * system.inverse_t[k]
         )
-    for k in range(pairs.of_variables):
+    for k in range(part.first_pair, part.first_row_pair):
         b[pairs.nodes[k]] += pulls[k]
-    for k in range(pairs.of_variables, len(pulls)):
+    for k in range(part.first_row_pair, part.end_pair):
         b[pairs.nodes[k]] -= pulls[k] * system.kkt.diagonal[pairs.nodes[k]]
 
 
-@vectorised
+@compiled
 def _complete(system: System, direction: Direction) -> None:
     """Write Δt and Δz, and the step lengths at which some t and some z reach 0."""
-    pairs, slacks, share = system.pairs, system.residuals.slacks, system.removed_share
-    t, z, solution, inverse_t = direction.t, direction.z, direction.solution, system.inverse_t
-    for k in range(pairs.of_variables):
-        t[k] = solution[pairs.nodes[k]]
-    # A row's change is read from its own equation and not from AΔx, whose error a large D would multiply.
-    for k in range(pairs.of_variables, len(t)):
-        t[k] = direction.right_side[pairs.nodes[k]] - system.kkt.diagonal[pairs.nodes[k]] * solution[pairs.nodes[k]]
-    for k in range(len(t)):
-        t[k] = change = pairs.signs[k] * t[k] + share * slacks[k]
-        z[k] = (direction.change[k] - system.point.z[k] * change) * inverse_t[k]
-    if system.may_cancel:
-        for k in range(pairs.of_variables, len(t)):
-            if share * abs(slacks[k]) * inverse_t[k] > CANCELLING:
-                _from_multiplier(system, direction, k)
-    direction.primal_limit, direction.dual_limit = _limit(t, inverse_t), _limit(z, system.inverse_z)
+    in_parts(system, partial(_complete_pairs, system, direction))
+    primal = dual = bits_of(1e-300)
+    for part in system.parts:
+        primal, dual = larger(primal, part.primal_speed), larger(dual, part.dual_speed)
+    direction.primal_limit, direction.dual_limit = 1 / from_bits(primal), 1 / from_bits(dual)
     complete_cones(system.cones, direction)
 
 
 @vectorised
-def _limit(changes: Floats, inverses: Floats) -> float:
-    most = bits_of(1e-300)
-    for k in range(len(changes)):
+def _complete_pairs(system: System, direction: Direction, part: Part) -> None:
+    pairs, slacks, share = system.pairs, system.residuals.slacks, system.removed_share
+    t, z, solution, inverse_t = direction.t, direction.z, direction.solution, system.inverse_t
+    for k in range(part.first_pair, part.first_row_pair):
+        t[k] = solution[pairs.nodes[k]]
+    # A row's change is read from its own equation and not from AΔx, whose error a large D would multiply.
+    for k in range(part.first_row_pair, part.end_pair):
+        t[k] = direction.right_side[pairs.nodes[k]] - system.kkt.diagonal[pairs.nodes[k]] * solution[pairs.nodes[k]]
+    for k in range(part.first_pair, part.end_pair):
+        t[k] = change = pairs.signs[k] * t[k] + share * slacks[k]
+        z[k] = (direction.change[k] - system.point.z[k] * change) * inverse_t[k]
+    if part.may_cancel:
+        for k in range(part.first_row_pair, part.end_pair):
+            if share * abs(slacks[k]) * inverse_t[k] > CANCELLING:
+                _from_multiplier(system, direction, k)
+    part.primal_speed, part.dual_speed = _speed(t, inverse_t, part), _speed(z, system.inverse_z, part)
+
+
+@vectorised
+def _speed(changes: Floats, inverses: Floats, part: Part) -> float:
+    most = ZERO
+    for k in range(part.first_pair, part.end_pair):
         most = larger(most, -changes[k] * inverses[k])
-    return 1 / from_bits(most)
+    return from_bits(most)
 
 
 @compiled

@@ -1,12 +1,13 @@
 """How far a point of the model is from optimal: the vectors that the Newton system needs, and their sizes."""
 
 import math
+from functools import partial
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.linalg.jordan import balance_of, balanced_length, breadth, dot, shortfall
-from kernelqp.linalg.ldl import Ldl, multiply
-from kernelqp.linalg.products import Multiplication
+from kernelqp.linalg.products import multiply_apart
+from kernelqp.linalg.team import Team, share
 from kernelqp.prepare.model import Model, Pairs, cone_unit
 from kernelqp.prepare.tolerances import LEVEL, Tolerances, row_tolerance, tolerance, worse
 from kernelqp.runtime.bits import ZERO, from_bits, larger
@@ -79,16 +80,14 @@ class Gauge(Struct):
     pairs: Pairs
     asked: Tolerances
     sums: _Sums
-    ldl: Ldl  # for its threads
-    multiplication: Multiplication
+    team: Team
 
 
 @compiled
-def new_gauge(arena: Arena, model: Model, pairs: Pairs, asked: Tolerances, ldl: Ldl) -> Gauge:
+def new_gauge(arena: Arena, model: Model, pairs: Pairs, asked: Tolerances, team: Team) -> Gauge:
     gauge = Gauge(arena)
     gauge.model, gauge.pairs, gauge.asked, gauge.sums = model, pairs, asked, _Sums(arena)
-    gauge.ldl, gauge.multiplication = ldl, Multiplication(arena)
-    gauge.multiplication.matrix = model.matrix
+    gauge.team = team
     return gauge
 
 
@@ -132,9 +131,8 @@ def measure(gauge: Gauge, point: Iterate, found: Residuals) -> None:
 @compiled
 def _multiply(gauge: Gauge, point: Iterate, found: Residuals) -> None:
     """Leave Qx and Ax in the `values`, and A'y in the variables' `linear`."""
-    job = gauge.multiplication
-    job.x, job.y, job.values, job.pulls, job.terms = point.x, point.multipliers, found.values, found.linear, found.terms
-    multiply(gauge.ldl, job)
+    matrix, x, y = gauge.model.matrix, point.x, point.multipliers
+    share(gauge.team, len(y), partial(multiply_apart, matrix, x, y, found.values, found.linear, found.terms))
 
 
 @vectorised

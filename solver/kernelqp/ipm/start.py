@@ -1,12 +1,13 @@
 """A starting point for any model, after Mehrotra (1992): least squares, then a shift into the interior."""
 
 import math
+from functools import partial
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.start import anchor_cones, balance_cones, enter_cones, place_cones
 from kernelqp.ipm.iterate import sum_multipliers
 from kernelqp.ipm.kkt import factor_kkt, refine, reset_kkt, solve_kkt
-from kernelqp.ipm.system import System, arrive
+from kernelqp.ipm.system import System, arrive, in_parts
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.scaling import APART, holds_at_bound
 from kernelqp.runtime.compiler import compiled, entry
@@ -84,7 +85,7 @@ def _enter_interior(system: System, solution: Floats) -> None:
     _balance(system, max(-OVERSHOOT * least_t, LEAST), max(-OVERSHOOT * least_z, LEAST), FAR * max(largest, 1.0))
     for node in range(model.cones[0]):
         point.multipliers[node] = -solution[node]
-    sum_multipliers(model, pairs, point)
+    in_parts(system, partial(sum_multipliers, model, pairs, point))
 
 
 @compiled

@@ -6,14 +6,15 @@ Compiled code reads the kernel from a table over v², so any kernel, a user's to
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from kernelqp.arrays import Floats, Longs
 from kernelqp.ipm.cones.frames import rows_of, turned_rows_of
-from kernelqp.ipm.iterate import Direction
-from kernelqp.ipm.system import System
+from kernelqp.ipm.iterate import Direction, Iterate
+from kernelqp.ipm.parts import Part
+from kernelqp.ipm.system import System, in_parts
 from kernelqp.kernels import Kernel
 from kernelqp.kernels.split import SplitKernel
 from kernelqp.linalg.jordan import combine, divide, dot, eigenvalues, mixed_determinant, multiply, respectrum
@@ -83,15 +84,24 @@ def proximity(table: Table, system: System, mu: float) -> tuple[float, float]:
     """Ψ(v) and δ(v)."""
     point, inverse = system.point, 1 / mu
     psi = slopes = 0.0
-    for k in range(len(point.t)):
-        v_squared = point.t[k] * point.z[k] * inverse
-        psi += _look_up(table.psi, v_squared)
-        slopes += _look_up(table.squared_slopes, v_squared)
+    in_parts(system, partial(_proximity_of_pairs, table, point, inverse))
+    for part in system.parts:
+        psi, slopes = psi + part.psi, slopes + part.squared_slopes
     for cone in system.cones.each:
         for product in _products_of(rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)):
             psi += _look_up(table.psi, product * inverse)
             slopes += _look_up(table.squared_slopes, product * inverse)
     return psi if psi < _HUGE else math.inf, math.sqrt(slopes) / 2 if slopes < _HUGE else math.inf
+
+
+@vectorised
+def _proximity_of_pairs(table: Table, point: Iterate, inverse_mu: float, part: Part) -> None:
+    psi = slopes = 0.0
+    for k in range(part.first_pair, part.end_pair):
+        v_squared = point.t[k] * point.z[k] * inverse_mu
+        psi += _look_up(table.psi, v_squared)
+        slopes += _look_up(table.squared_slopes, v_squared)
+    part.psi, part.squared_slopes = psi, slopes
 
 
 @compiled
@@ -105,22 +115,35 @@ def _products_of(t: Floats, z: Floats) -> tuple[float, float]:
 @vectorised
 def aim_at_zero(system: System, predictor: Direction) -> None:
     """Write the predictor's changes of the products."""
-    point, v = system.point, system.cones.v
-    for k in range(len(point.t)):
+    in_parts(system, partial(_aim_pairs_at_zero, system.point, predictor))
+    for k in range(len(system.cones.v)):
+        predictor.cone_change[k] = -system.cones.v[k]
+
+
+@vectorised
+def _aim_pairs_at_zero(point: Iterate, predictor: Direction, part: Part) -> None:
+    for k in range(part.first_pair, part.end_pair):
         predictor.change[k] = -point.t[k] * point.z[k]
-    for k in range(len(v)):
-        predictor.cone_change[k] = -v[k]
 
 
 @vectorised
 def products_after(system: System, direction: Direction, primal: float, dual: float) -> float:
     """Their sum, after steps of these lengths."""
-    point, v, total = system.point, system.cones.v, 0.0
-    for k in range(len(point.t)):
-        total += (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
+    v, total = system.cones.v, 0.0
+    in_parts(system, partial(_products_of_pairs, system.point, direction, primal, dual))
+    for part in system.parts:
+        total += part.products
     for k in range(len(v)):
         total += (v[k] + primal * direction.scaled_t[k]) * (v[k] + dual * direction.scaled_z[k])
     return total
+
+
+@vectorised
+def _products_of_pairs(point: Iterate, direction: Direction, primal: float, dual: float, part: Part) -> None:
+    total = 0.0
+    for k in range(part.first_pair, part.end_pair):
+        total += (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
+    part.products = total
 
 
 @compiled
@@ -136,9 +159,7 @@ def aim_at_targets(table: Table, system: System, predictor: Direction, mu: float
     """Write the changes that aim at the kernel's targets for this μ, less the predictor's second-order term."""
     point, cones, cap = system.point, system.cones, TARGET_CAP * max(mu, system.residuals.mu) ** 0.75 * mu**0.25
     second_order = min(1.0, min(predictor.primal_limit, predictor.dual_limit) / TRUSTED_STEP)
-    for k in range(len(point.t)):
-        wanted = _towards_target(table, point.t[k] * point.z[k], mu, cap)
-        direction.change[k] = wanted - second_order * predictor.t[k] * predictor.z[k]
+    in_parts(system, partial(_aim_pairs, table, point, predictor, mu, cap, second_order, direction.change))
     for cone in cones.each:
         v, change = turned_rows_of(cone, cones.v), turned_rows_of(cone, direction.cone_change)
         (low, high), square = eigenvalues(v, 1.0), turned_rows_of(cone, cones.turned_work)
@@ -147,6 +168,22 @@ def aim_at_targets(table: Table, system: System, predictor: Direction, mu: float
         multiply(square, turned_rows_of(cone, predictor.scaled_t), turned_rows_of(cone, predictor.scaled_z))
         combine(change, 1.0, change, -second_order, square, 0.0)
         divide(change, v)
+
+
+@vectorised
+def _aim_pairs(
+    table: Table,
+    point: Iterate,
+    predictor: Direction,
+    mu: float,
+    cap: float,
+    second_order: float,
+    change: Floats,
+    part: Part,
+) -> None:
+    for k in range(part.first_pair, part.end_pair):
+        wanted = _towards_target(table, point.t[k] * point.z[k], mu, cap)
+        change[k] = wanted - second_order * predictor.t[k] * predictor.z[k]
 
 
 @vectorised
@@ -160,9 +197,7 @@ def aim_outliers(table: Table, system: System, direction: Direction, mu: float, 
     point, cones = system.point, system.cones
     primal = min(1.0, STEP_GROWTH * direction.primal_limit + STEP_GAIN)
     dual = min(1.0, STEP_GROWTH * direction.dual_limit + STEP_GAIN)
-    for k in range(len(point.t)):
-        product = (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
-        trial.change[k] = direction.change[k] + _pull_on_outlier(table, product, mu)
+    in_parts(system, partial(_aim_outlying_pairs, table, point, direction, primal, dual, mu, trial.change))
     for k in range(len(cones.v)):
         trial.scaled_t[k] = cones.v[k] + primal * direction.scaled_t[k]
         trial.scaled_z[k] = cones.v[k] + dual * direction.scaled_z[k]
@@ -173,6 +208,22 @@ def aim_outliers(table: Table, system: System, direction: Direction, mu: float, 
         respectrum(change, change, (low, high), (_pull_on_outlier(table, low, mu), _pull_on_outlier(table, high, mu)))
         divide(change, turned_rows_of(cone, cones.v))
         combine(change, 1.0, change, 1.0, turned_rows_of(cone, direction.cone_change), 0.0)
+
+
+@vectorised
+def _aim_outlying_pairs(
+    table: Table,
+    point: Iterate,
+    direction: Direction,
+    primal: float,
+    dual: float,
+    mu: float,
+    change: Floats,
+    part: Part,
+) -> None:
+    for k in range(part.first_pair, part.end_pair):
+        product = (point.t[k] + primal * direction.t[k]) * (point.z[k] + dual * direction.z[k])
+        change[k] = direction.change[k] + _pull_on_outlier(table, product, mu)
 
 
 @vectorised

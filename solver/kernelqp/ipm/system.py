@@ -1,12 +1,17 @@
 """Everything that a method works on. Its arrays are made once, and serve any number of solves."""
 
+from collections.abc import Callable
+from functools import partial
+
 from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.frames import Cones
 from kernelqp.ipm.cones.matrix import Turned, new_turned
 from kernelqp.ipm.iterate import Direction, Iterate, new_direction, new_iterate
 from kernelqp.ipm.kkt import Kkt, new_kkt
+from kernelqp.ipm.parts import Part, deal_pairs, new_parts
 from kernelqp.ipm.residuals import Gauge, Residuals, measure, new_gauge, new_residuals
 from kernelqp.linalg.ldl import Ldl, analyse_small
+from kernelqp.linalg.team import share
 from kernelqp.prepare.model import Model, Pairs, count_pairs, list_pairs
 from kernelqp.prepare.original import Original
 from kernelqp.prepare.presolve import presolve
@@ -54,6 +59,7 @@ class Best(Struct):
 class System(Struct):
     model: Model
     pairs: Pairs
+    parts: list[Part]
     cones: Cones
     turned: Turned
     gauge: Gauge
@@ -68,7 +74,6 @@ class System(Struct):
     inverse_t: Floats
     inverse_z: Floats
     removed_share: float
-    may_cancel: bool  # some row's residual dwarfs its slack
     is_finishing: bool  # the tolerances have been met, so the steps aim beyond them
     # A point on the boundary, and the bound at which it holds each node outside the cones, or NaN.
     polished: Iterate
@@ -82,10 +87,12 @@ def new_system(arena: Arena, turned: Turned, ldl: Ldl, asked: Tolerances) -> Sys
     model, size, cones = turned.model, len(turned.graph.starts) - 1, turned.cones
     system, pairs, count = System(arena), Pairs(arena), count_pairs(model)
     pairs.nodes, pairs.signs, pairs.bounds = integers(arena, count), floats(arena, count), floats(arena, count)
+    system.parts = new_parts(arena, model)
     list_pairs(model, pairs)
+    deal_pairs(pairs, system.parts)
     system.model, system.pairs, system.kkt = model, pairs, new_kkt(arena, turned.matrix, ldl)
     system.cones, system.turned = cones, turned
-    system.gauge, system.step, system.best = new_gauge(arena, model, pairs, asked, ldl), Step(arena), Best(arena)
+    system.gauge, system.step, system.best = new_gauge(arena, model, pairs, asked, ldl.team), Step(arena), Best(arena)
     system.point, system.residuals = new_iterate(arena, model, count), new_residuals(arena, model, count)
     system.direction = new_direction(arena, size, count, len(cones.v))
     system.trial = new_direction(arena, size, count, len(cones.v))
@@ -119,9 +126,22 @@ def take_new_numbers(system: System, of_Q: bool) -> bool:
     if not refresh(system.model, of_Q, system.kkt.residual) or count_pairs(system.model) != len(system.pairs.nodes):
         return False
     list_pairs(system.model, system.pairs)
+    deal_pairs(system.pairs, system.parts)
     system.best.exists = system.is_finishing = False
     system.kkt.is_factored = system.kkt.is_factored and not of_Q
     return True
+
+
+@compiled
+def in_parts(system: System, loop: Callable[[Part], None]) -> None:
+    """Call the loop with each part, on the solve's threads."""
+    share(system.kkt.ldl.team, len(system.parts), partial(_in_these_parts, system.parts, loop))
+
+
+@compiled
+def _in_these_parts(parts: list[Part], loop: Callable[[Part], None], first: int, end: int) -> None:
+    for part in parts[first:end]:
+        loop(part)
 
 
 @compiled

@@ -6,6 +6,7 @@ right. Otherwise the guess is moved just inside its bounds, and the method follo
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import sum_multipliers
@@ -23,7 +24,7 @@ from kernelqp.ipm.polish import (
 from kernelqp.ipm.predictor_corrector import follow_path
 from kernelqp.ipm.residuals import measure
 from kernelqp.ipm.steering import Table
-from kernelqp.ipm.system import System, arrive
+from kernelqp.ipm.system import System, arrive, in_parts
 from kernelqp.linalg.products import product
 from kernelqp.prepare.restore import into_model
 from kernelqp.runtime.compiler import compiled, entry
@@ -108,7 +109,7 @@ def _place(system: System, guess: WarmStart) -> None:
             product(matrix, node, matrix.starts[node], matrix.starts[node + 1], point.x)[0] if is_row else point.x[node]
         )
         point.t[k], point.z[k] = max(sign * (value - pairs.bounds[k]), 0.0), max(sign * point.multipliers[node], 0.0)
-    sum_multipliers(system.model, pairs, point)
+    in_parts(system, partial(sum_multipliers, system.model, pairs, point))
 
 
 @entry
@@ -148,5 +149,5 @@ def _enter_interior(system: System, guess: WarmStart) -> None:
         difference = point.t[k] - point.z[k]
         larger = (abs(difference) + math.sqrt(difference * difference + 4 * mu)) / 2
         point.t[k], point.z[k] = (larger, mu / larger) if difference > 0 else (mu / larger, larger)
-    sum_multipliers(system.model, system.pairs, point)
+    in_parts(system, partial(sum_multipliers, system.model, system.pairs, point))
     measure(system.gauge, point, found)

@@ -5,7 +5,13 @@ from kernelqp.linalg.dense import DenseWorkspace, factor_block, subtract_update
 from kernelqp.linalg.pivots import Pivots, accept_pivot
 from kernelqp.linalg.symbolic import Layout, Panel, note_depths
 from kernelqp.runtime.atomics import wait_for
-from kernelqp.runtime.compiler import vectorised
+from kernelqp.runtime.compiler import compiled, vectorised
+from kernelqp.runtime.memory import fill
+
+
+@compiled
+def clear_entries(values: Floats, first: int, end: int) -> None:
+    fill(values[first:end], 0.0)
 
 
 @vectorised
@@ -17,9 +23,11 @@ def load_entries(layout: Layout, values: Floats, off_diagonal: Floats, first: in
 
 
 @vectorised
-def load_pivots(layout: Layout, values: Floats, pivots: Pivots, diagonal: Floats, up: float, down: float) -> None:
+def load_pivots(
+    layout: Layout, values: Floats, pivots: Pivots, diagonal: Floats, up: float, down: float, first: int, end: int
+) -> None:
     """With the positive ones shifted up and the others down."""
-    for k in range(len(diagonal)):
+    for k in range(first, end):
         pivot = diagonal[layout.order[k]] + (up if pivots.signs[k] > 0 else -down)
         values[layout.pivots[k]], pivots.magnitudes[k] = pivot, abs(pivot)
 

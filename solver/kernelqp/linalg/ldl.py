@@ -1,28 +1,21 @@
 """The factorisation as the rest of the solver sees it: analyse once, then factor and solve."""
 
 from collections.abc import Callable
+from functools import partial
 
 from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
-from kernelqp.linalg.dense import DenseWorkspace, new_dense_workspace
-from kernelqp.linalg.elimination import load_entries, load_pivots
+from kernelqp.linalg.dense import new_dense_workspace
+from kernelqp.linalg.elimination import clear_entries, load_entries, load_pivots
 from kernelqp.linalg.graph import Graph, is_positive
 from kernelqp.linalg.ordering import Tree, choose_order, order_at_once
-from kernelqp.linalg.parallel import (
-    ELIMINATING,
-    TaskQueue,
-    load_in_parallel,
-    multiply_in_parallel,
-    new_task_queue,
-    run_stage,
-    substitute_in_parallel,
-)
+from kernelqp.linalg.parallel import Passes, eliminate, new_passes, substitute_in_parallel
 from kernelqp.linalg.pivots import Pivots, new_pivots
-from kernelqp.linalg.products import Multiplication, multiply_nodes
 from kernelqp.linalg.substitution import substitute
 from kernelqp.linalg.symbolic import MAX_ENTRIES, Layout, lay_out
+from kernelqp.linalg.team import Team, new_team, share
 from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.memory import Arena, OwnedArena, clear, fill, floats
+from kernelqp.runtime.memory import Arena, OwnedArena, clear, floats
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 
@@ -45,9 +38,9 @@ class Ldl(Struct):
     flops: float
     values: Floats  # L
     pivots: Pivots
-    workspace: DenseWorkspace
     work: Floats
-    queue: TaskQueue
+    team: Team
+    passes: Passes
     next_task: int
     flops_per_pause: float
 
@@ -86,8 +79,8 @@ def _new_ldl(arena: Arena, graph: Graph, tree: Tree, positive: int) -> Ldl:
     ldl.flops, ldl.flops_per_pause = tree.flops, FLOPS_PER_PAUSE
     if ldl.layout.entries <= MAX_ENTRIES:
         ldl.values, ldl.work = floats(arena, ldl.layout.entries + LANES), floats(arena, 2 * size + LANES)
-        ldl.pivots, ldl.workspace = new_pivots(arena, size), new_dense_workspace(arena, size)
-        ldl.queue = new_task_queue(arena, ldl.layout, ldl.values, ldl.pivots, tree.flops)
+        ldl.pivots, ldl.team = new_pivots(arena, size), new_team(arena, new_dense_workspace(arena, size))
+        ldl.passes = new_passes(arena, ldl.layout, ldl.values, ldl.pivots, tree.flops)
         clear(arena.scratch)
         for k in range(size):
             ldl.pivots.signs[k] = 1.0 if is_positive(graph, positive, ldl.layout.order[k]) else -1.0
@@ -97,23 +90,20 @@ def _new_ldl(arena: Arena, graph: Graph, tree: Tree, positive: int) -> Ldl:
 @entry
 def begin_factor(ldl: Ldl, off_diagonal: Floats, diagonal: Floats, up: float, down: float) -> None:
     """Of this matrix, with the diagonal of its positive nodes shifted up and that of the others down."""
-    if ldl.queue.has_workers:
-        load_in_parallel(ldl.queue, ldl.workspace, off_diagonal)
-    else:
-        fill(ldl.values, 0.0)
-        load_entries(ldl.layout, ldl.values, off_diagonal, 0, len(ldl.layout.sources))
-    load_pivots(ldl.layout, ldl.values, ldl.pivots, diagonal, up, down)
+    layout, values = ldl.layout, ldl.values
+    share(ldl.team, len(values), partial(clear_entries, values))
+    share(ldl.team, len(layout.sources), partial(load_entries, layout, values, off_diagonal))
+    share(ldl.team, len(diagonal), partial(load_pivots, layout, values, ldl.pivots, diagonal, up, down))
     ldl.next_task = 0
-    ldl.queue.turn += 1
 
 
 @entry
 def resume_factor(ldl: Ldl) -> bool:
     """Whether it is finished. If not, it has paused, so that the caller can stop it."""
-    tasks, first, flops = ldl.queue.tasks, ldl.next_task, 0.0
+    tasks, first, flops = ldl.passes.tasks, ldl.next_task, 0.0
     while ldl.next_task < len(tasks) and flops < ldl.flops_per_pause:
         flops, ldl.next_task = flops + tasks[ldl.next_task].flops, ldl.next_task + 1
-    run_stage(ldl.queue, ldl.workspace, ELIMINATING, first, ldl.next_task)
+    eliminate(ldl.team, ldl.passes, first, ldl.next_task)
     return ldl.next_task == len(tasks)
 
 
@@ -122,16 +112,7 @@ def solve_factored(ldl: Ldl, b: Floats, solution: Floats) -> None:
     x, dense = ldl.work[: len(b)], ldl.work[len(b) :]
     for k in range(len(b)):
         x[k] = b[ldl.layout.order[k]]
-    if ldl.queue.has_workers:
-        substitute_in_parallel(ldl.queue, ldl.workspace, x, solution)
+    if ldl.team.workers:
+        substitute_in_parallel(ldl.team, ldl.passes, x, solution)
     else:
         substitute(ldl.layout, ldl.values, ldl.pivots.inverses, x, dense, solution)
-
-
-@compiled
-def multiply(ldl: Ldl, job: Multiplication) -> None:
-    """On the factor's threads, if it has any."""
-    if ldl.queue.has_workers:
-        multiply_in_parallel(ldl.queue, ldl.workspace, job)
-    else:
-        multiply_nodes(job, 0, len(job.matrix.starts) - 1)

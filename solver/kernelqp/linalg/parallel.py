@@ -1,34 +1,30 @@
-"""The stages of a factorisation, a solve and a product that threads can share. The bits are the same with any number.
+"""The passes over the factor that threads share: to eliminate, and to solve. The bits are the same with any number.
 
-The solve's own thread offers a stage's tasks, takes them as any worker does, and waits until all are done.
-Where the thin columns come first it goes through those, and the workers follow with the panels that they free.
+Where the thin columns come first the leader goes through those, and the workers follow with the panels that they free.
 """
+
+from functools import partial
 
 from kernelqp.arrays import NONE, Floats, Longs
 from kernelqp.linalg.dense import DenseWorkspace
-from kernelqp.linalg.elimination import eliminate_panel, eliminate_thin, load_entries
+from kernelqp.linalg.elimination import eliminate_panel, eliminate_thin
 from kernelqp.linalg.pivots import Pivots
-from kernelqp.linalg.products import Multiplication, multiply_nodes
 from kernelqp.linalg.schedule import Task, schedule
 from kernelqp.linalg.substitution import backward, forward, thin_backward, thin_forward, unpermute_panels
-from kernelqp.linalg.symbolic import Layout, Panel
-from kernelqp.runtime.atomics import atomic_add, atomic_load, back_off, compare_and_increment, wait_for
-from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.memory import Arena, fill, floats, longs
+from kernelqp.linalg.symbolic import Layout
+from kernelqp.linalg.team import RUNS, Team, finish, offer, share
+from kernelqp.runtime.atomics import atomic_add, wait_for
+from kernelqp.runtime.compiler import compiled
+from kernelqp.runtime.memory import Arena, floats, longs
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 
-ELIMINATING, FORWARD, BACKWARD, THIN_BACKWARD, CLEARING, LOADING, MULTIPLYING = range(7)
-# The stages after the first three have this many tasks at most, each an equal part of an array.
-PARTS = 8
 # Progress through the thin columns is told after each run of this many.
 THIN_RUN = 1024
-# Threads take tasks by tickets, which these count. The last says how often the workers have been shut down.
-OFFERED, TAKEN, DONE, SHUTDOWNS = range(4)
 
 
 @struct
-class TaskQueue(Struct):
+class Passes(Struct):
     """What the threads work on, and how far they are."""
 
     arena: Arena
@@ -36,63 +32,61 @@ class TaskQueue(Struct):
     values: Floats
     pivots: Pivots
     tasks: list[Task]
-    has_workers: bool
-    stage: int
-    turn: int  # how many passes over the panels have been begun
+    turn: int  # how many passes have been begun
     finished: Longs  # for each panel, the last turn in which it was
     thin_entries: Longs  # one count: how many this pass is done with
-    thin_parts: Longs  # the starts of runs of whole trees of thin columns, and their end
-    tickets: Longs
-    first_ticket: int  # the one that stands for the first task
-    off_diagonal: Floats  # what is being loaded
-    multiplication: Multiplication
-    x: Floats  # what is being solved for, in the factor's order
-    result: Floats
+    thin_trees: Longs  # the starts of runs of whole trees of thin columns, and their end
     owed: Floats  # going forward, what each panel has for each of its rows
 
 
 @compiled
-def new_task_queue(arena: Arena, layout: Layout, values: Floats, pivots: Pivots, flops: float) -> TaskQueue:
-    queue = TaskQueue(arena)
-    queue.arena, queue.layout, queue.values, queue.pivots = arena, layout, values, pivots
-    queue.tasks, queue.finished = schedule(arena, layout.panels, flops), longs(arena, len(layout.panels))
-    queue.tickets, queue.thin_entries = longs(arena, SHUTDOWNS + 1), longs(arena, 1)
-    return queue
+def new_passes(arena: Arena, layout: Layout, values: Floats, pivots: Pivots, flops: float) -> Passes:
+    passes = Passes(arena)
+    passes.arena, passes.layout, passes.values, passes.pivots = arena, layout, values, pivots
+    passes.tasks, passes.finished = schedule(arena, layout.panels, flops), longs(arena, len(layout.panels))
+    passes.thin_entries = longs(arena, 1)
+    return passes
 
 
 @compiled
-def load_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, off_diagonal: Floats) -> None:
-    queue.off_diagonal = off_diagonal
-    run_stage(queue, workspace, CLEARING, 0, PARTS)
-    run_stage(queue, workspace, LOADING, 0, PARTS)
+def eliminate(team: Team, passes: Passes, first: int, end: int) -> None:
+    """The panels of these tasks. With the first task a new pass begins."""
+    layout, update = passes.layout, 0
+    if first == 0:
+        _begin_pass(passes)
+    offer(team, first, end, partial(_eliminate_task, passes))
+    for k in range(0, len(layout.thin_starts) - 1 if first == 0 else 0, THIN_RUN):
+        update = eliminate_thin(layout, passes.values, passes.pivots, k, _end_of_run(layout, k), update)
+        _tell_of_run(passes, k)
+    finish(team)
 
 
 @compiled
-def substitute_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, x: Floats, result: Floats) -> None:
+def substitute_in_parallel(team: Team, passes: Passes, x: Floats, result: Floats) -> None:
     """Forward and back again. There must be some panels."""
-    if not len(queue.owed):
-        root = queue.layout.panels[len(queue.layout.panels) - 1]
-        queue.owed = floats(queue.arena, root.rows_before + root.head + LANES)
-        queue.thin_parts = _whole_trees(queue.arena, queue.layout)
-    queue.x, queue.result, queue.turn = x, result, queue.turn + 1
-    run_stage(queue, workspace, FORWARD, 0, len(queue.tasks))
-    queue.turn += 1
-    run_stage(queue, workspace, BACKWARD, 0, len(queue.tasks))
-    run_stage(queue, workspace, THIN_BACKWARD, 0, len(queue.thin_parts) - 1)
-    unpermute_panels(queue.layout, x, result)
-
-
-@compiled
-def multiply_in_parallel(queue: TaskQueue, workspace: DenseWorkspace, job: Multiplication) -> None:
-    queue.multiplication = job
-    run_stage(queue, workspace, MULTIPLYING, 0, PARTS)
+    layout = passes.layout
+    if not len(passes.owed):
+        root = layout.panels[len(layout.panels) - 1]
+        passes.owed = floats(passes.arena, root.rows_before + root.head + LANES)
+        passes.thin_trees = _whole_trees(passes.arena, layout)
+    _begin_pass(passes)
+    offer(team, 0, len(passes.tasks), partial(_go_forward, passes, x))
+    for k in range(0, len(layout.thin_starts) - 1, THIN_RUN):
+        thin_forward(layout, passes.values, x, k, _end_of_run(layout, k))
+        _tell_of_run(passes, k)
+    finish(team)
+    _begin_pass(passes)
+    offer(team, 0, len(passes.tasks), partial(_go_back, passes, x))
+    finish(team)
+    share(team, len(passes.thin_trees) - 1, partial(_go_back_through_trees, passes, x, result))
+    unpermute_panels(layout, x, result)
 
 
 @compiled
 def _whole_trees(arena: Arena, layout: Layout) -> Longs:
-    starts, thin, count, reach = longs(arena, PARTS + 1), len(layout.thin_starts) - 1, 1, 0
+    starts, thin, count, reach = longs(arena, RUNS + 1), len(layout.thin_starts) - 1, 1, 0
     for k in range(thin):
-        if reach < k and k * PARTS >= count * thin:
+        if reach < k and k * RUNS >= count * thin:
             starts[count], count = k, count + 1
         if layout.thin_starts[k] < layout.thin_starts[k + 1]:
             parent = layout.thin_rows[layout.thin_starts[k]]
@@ -102,100 +96,62 @@ def _whole_trees(arena: Arena, layout: Layout) -> Longs:
 
 
 @compiled
-def run_stage(queue: TaskQueue, workspace: DenseWorkspace, stage: int, first: int, end: int) -> None:
-    """Have these tasks of the stage done."""
-    queue.stage, queue.first_ticket = stage, atomic_load(queue.tickets, OFFERED) - first
-    begins_with_thin = first == 0 and stage in (ELIMINATING, FORWARD)
-    if begins_with_thin:
-        queue.thin_entries[0] = 0
-    atomic_add(queue.tickets, OFFERED, end - first)
-    if begins_with_thin:
-        _lead_through_thin(queue)
-    _take_tasks(queue, workspace)
-    wait_for(queue.tickets, DONE, atomic_load(queue.tickets, OFFERED))
+def _begin_pass(passes: Passes) -> None:
+    passes.turn, passes.thin_entries[0] = passes.turn + 1, 0
 
 
 @compiled
-def _lead_through_thin(queue: TaskQueue) -> None:
-    layout, update, thin = queue.layout, 0, len(queue.layout.thin_starts) - 1
-    for first in range(0, thin, THIN_RUN):
-        end = min(first + THIN_RUN, thin)
-        if queue.stage == FORWARD:
-            thin_forward(layout, queue.values, queue.x, first, end)
-        else:
-            update = eliminate_thin(layout, queue.values, queue.pivots, first, end, update)
-        atomic_add(queue.thin_entries, 0, layout.thin_starts[end] - layout.thin_starts[first])
-
-
-@entry
-def run_worker(queue: TaskQueue, workspace: DenseWorkspace, shutdowns: int) -> None:
-    """In another thread, until there has been one shutdown more than these."""
-    turns = 0
-    while atomic_load(queue.tickets, SHUTDOWNS) == shutdowns:
-        turns = 0 if _take_tasks(queue, workspace) else turns + 1
-        back_off(turns)
+def _end_of_run(layout: Layout, first: int) -> int:
+    return min(first + THIN_RUN, len(layout.thin_starts) - 1)
 
 
 @compiled
-def _take_tasks(queue: TaskQueue, workspace: DenseWorkspace) -> bool:
-    """Until none is on offer. Returns whether any was."""
-    ticket, was_any = atomic_load(queue.tickets, TAKEN), False
-    while ticket < atomic_load(queue.tickets, OFFERED):
-        if compare_and_increment(queue.tickets, TAKEN, ticket):
-            _do(queue, workspace, ticket - queue.first_ticket)
-            atomic_add(queue.tickets, DONE, 1)
-        ticket, was_any = atomic_load(queue.tickets, TAKEN), True
-    return was_any
+def _tell_of_run(passes: Passes, first: int) -> None:
+    starts = passes.layout.thin_starts
+    atomic_add(passes.thin_entries, 0, starts[_end_of_run(passes.layout, first)] - starts[first])
 
 
 @compiled
-def _do(queue: TaskQueue, workspace: DenseWorkspace, number: int) -> None:
-    layout, values = queue.layout, queue.values
-    if queue.stage == CLEARING:
-        first, end = _part(number, len(values))
-        fill(values[first:end], 0.0)
-    elif queue.stage == LOADING:
-        first, end = _part(number, len(layout.sources))
-        load_entries(layout, values, queue.off_diagonal, first, end)
-    elif queue.stage == MULTIPLYING:
-        first, end = _part(number, len(queue.multiplication.matrix.starts) - 1)
-        multiply_nodes(queue.multiplication, first, end)
-    elif queue.stage == THIN_BACKWARD:
-        first, end = queue.thin_parts[number], queue.thin_parts[number + 1]
-        thin_backward(layout, values, queue.pivots.inverses, queue.x, queue.result, first, end)
-    elif queue.stage == BACKWARD:
-        task = queue.tasks[len(queue.tasks) - 1 - number]
-        for k in range(task.end - 1, task.first - 1, -1):
-            _go_back(queue, layout.panels[k])
-            atomic_add(queue.finished, k, queue.turn - queue.finished[k])
-    else:
-        for k in range(queue.tasks[number].first, queue.tasks[number].end):
-            wait_for(queue.thin_entries, 0, layout.panels[k].thin_entries)
-            if queue.stage == FORWARD:
-                _go_forward(queue, layout.panels[k])
-            else:
-                eliminate_panel(layout, values, queue.pivots, workspace, layout.panels[k], queue.finished, queue.turn)
-            atomic_add(queue.finished, k, queue.turn - queue.finished[k])
+def _tell_of_panel(passes: Passes, k: int) -> None:
+    atomic_add(passes.finished, k, passes.turn - passes.finished[k])
 
 
 @compiled
-def _part(number: int, size: int) -> tuple[int, int]:
-    return number * size // PARTS, (number + 1) * size // PARTS
+def _eliminate_task(passes: Passes, workspace: DenseWorkspace, number: int) -> None:
+    layout, task = passes.layout, passes.tasks[number]
+    for k in range(task.first, task.end):
+        wait_for(passes.thin_entries, 0, layout.panels[k].thin_entries)
+        eliminate_panel(layout, passes.values, passes.pivots, workspace, layout.panels[k], passes.finished, passes.turn)
+        _tell_of_panel(passes, k)
 
 
 @compiled
-def _go_forward(queue: TaskQueue, panel: Panel) -> None:
-    """The panel collects what it is owed, in the order in which a lone thread would have brought it."""
-    for update in panel.updates:
-        source = queue.layout.panels[update.source]
-        wait_for(queue.finished, update.source, queue.turn)
-        for i in range(update.top, update.top + update.columns):
-            queue.x[source.below[i]] -= queue.owed[source.rows_before + source.head + i]
-    forward(queue.values, panel, queue.x, queue.owed[panel.rows_before :])
+def _go_forward(passes: Passes, x: Floats, _workspace: DenseWorkspace, number: int) -> None:
+    """Each panel collects what it is owed, in the order in which a lone thread would have brought it."""
+    panels, task = passes.layout.panels, passes.tasks[number]
+    for k in range(task.first, task.end):
+        wait_for(passes.thin_entries, 0, panels[k].thin_entries)
+        for update in panels[k].updates:
+            source = panels[update.source]
+            wait_for(passes.finished, update.source, passes.turn)
+            for i in range(update.top, update.top + update.columns):
+                x[source.below[i]] -= passes.owed[source.rows_before + source.head + i]
+        forward(passes.values, panels[k], x, passes.owed[panels[k].rows_before :])
+        _tell_of_panel(passes, k)
 
 
 @compiled
-def _go_back(queue: TaskQueue, panel: Panel) -> None:
-    if panel.parent != NONE:
-        wait_for(queue.finished, panel.parent, queue.turn)
-    backward(queue.values, panel, queue.pivots.inverses, queue.x, queue.owed[panel.rows_before :])
+def _go_back(passes: Passes, x: Floats, _workspace: DenseWorkspace, number: int) -> None:
+    """The tasks are numbered from the last."""
+    panels, task = passes.layout.panels, passes.tasks[len(passes.tasks) - 1 - number]
+    for k in range(task.end - 1, task.first - 1, -1):
+        if panels[k].parent != NONE:
+            wait_for(passes.finished, panels[k].parent, passes.turn)
+        backward(passes.values, panels[k], passes.pivots.inverses, x, passes.owed[panels[k].rows_before :])
+        _tell_of_panel(passes, k)
+
+
+@compiled
+def _go_back_through_trees(passes: Passes, x: Floats, result: Floats, first: int, end: int) -> None:
+    starts = passes.thin_trees
+    thin_backward(passes.layout, passes.values, passes.pivots.inverses, x, result, starts[first], starts[end])

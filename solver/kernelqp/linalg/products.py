@@ -20,36 +20,29 @@ class Coefficients(Struct):
     values: Floats
 
 
-@struct
-class Multiplication(Struct):
-    """A product with the whole matrix, which threads can share by its nodes."""
-
-    matrix: Coefficients
-    x: Floats
-    values: Floats
-    terms: Floats
-    # Either A' multiplies y and not x, and that part of the product is written to `pulls`…
-    y: Floats
-    pulls: Floats
-    # …or the terms gain this share of the product's own, and a node whose terms are infinite is left out.
-    share: float
+@compiled
+def multiply_apart(
+    matrix: Coefficients, x: Floats, y: Floats, values: Floats, pulls: Floats, terms: Floats, first: int, end: int
+) -> None:
+    """For these nodes: Qx and Ax to the values, and A'y to the pulls."""
+    n = len(matrix.splits)
+    for j in range(first, min(end, n)):
+        values[j], of_Q = product(matrix, j, matrix.starts[j], matrix.splits[j], x)
+        pulls[j], of_A = product(matrix, j, matrix.splits[j], matrix.starts[j + 1], y)
+        terms[j] = of_Q + of_A
+    for node in range(max(first, n), end):
+        values[node], terms[node] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
 
 
 @compiled
-def multiply_nodes(job: Multiplication, first: int, end: int) -> None:
-    matrix, x, values, terms, n = job.matrix, job.x, job.values, job.terms, len(job.matrix.splits)
-    if len(job.y):
-        for j in range(first, min(end, n)):
-            values[j], of_Q = product(matrix, j, matrix.starts[j], matrix.splits[j], x)
-            job.pulls[j], of_A = product(matrix, j, matrix.splits[j], matrix.starts[j + 1], job.y)
-            terms[j] = of_Q + of_A
-        for node in range(max(first, n), end):
-            values[node], terms[node] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], x)
-    else:
-        for node in range(first, end):
-            last = matrix.starts[node + 1 if terms[node] < math.inf else node]
-            values[node], own = product(matrix, node, matrix.starts[node], last, x)
-            terms[node] += job.share * own
+def multiply_whole(
+    matrix: Coefficients, x: Floats, values: Floats, allowed: Floats, rounding: float, first: int, end: int
+) -> None:
+    """For these nodes. Each is allowed this share of its terms more; one that is allowed infinity is left out."""
+    for node in range(first, end):
+        last = matrix.starts[node + 1 if allowed[node] < math.inf else node]
+        values[node], terms = product(matrix, node, matrix.starts[node], last, x)
+        allowed[node] += rounding * terms
 
 
 @compiled

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 
 from kernelqp.linalg.dense import new_dense_workspace
 from kernelqp.linalg.ldl import Ldl
-from kernelqp.linalg.parallel import SHUTDOWNS, run_worker
+from kernelqp.linalg.team import SHUTDOWNS, run_worker
 from kernelqp.runtime.machine import cores
 from kernelqp.runtime.memory import OwnedArena
 
@@ -23,17 +23,17 @@ def thread_pool(ldl: Ldl, threads: int) -> AbstractContextManager[None]:
 
 @contextmanager
 def _workers(ldl: Ldl, count: int) -> Iterator[None]:
-    arena, tickets, started = OwnedArena(), ldl.queue.tickets, []
+    arena, tickets, started = OwnedArena(), ldl.team.tickets, []
     try:
         with suppress(RuntimeError):  # a process that may start no more threads does without
             for _ in range(count):
-                arguments = (ldl.queue, new_dense_workspace(arena, len(ldl.layout.order)), int(tickets[SHUTDOWNS]))
+                arguments = (ldl.team, new_dense_workspace(arena, len(ldl.layout.order)), int(tickets[SHUTDOWNS]))
                 (thread := threading.Thread(target=run_worker, args=arguments, daemon=True)).start()
                 started.append(thread)
-        ldl.queue.has_workers = bool(started)
+        ldl.team.workers = len(started)
         yield
     finally:
-        ldl.queue.has_workers = False
+        ldl.team.workers = 0
         tickets[SHUTDOWNS] += 1
         for thread in started:
             thread.join()

@@ -59,7 +59,8 @@ class _Reference:
 
     def assign(self, owner: Struct, value: Any) -> None:
         owner.__dict__[self._name] = value
-        setattr(owner, self.address, ctypes.addressof(value))
+        if isinstance(value, Struct):  # and no closure, which only the interpreter assigns
+            setattr(owner, self.address, ctypes.addressof(value))
 
     def __get__(self, owner: Struct, _kind: object) -> Any:
         found = owner.__dict__[self._name] = self._hint.from_address(getattr(owner, self.address))
@@ -100,7 +101,7 @@ Kind = TypeVar("Kind", bound=type[Struct])
 
 
 def struct(kind: Kind) -> Kind:
-    """Lay out the annotated fields: numbers, arrays, structs, and lists of structs."""
+    """Lay out the annotated fields: numbers, arrays, structs, lists of structs, and closures."""
     hints = {name: kind if hint == kind.__name__ else hint for name, hint in inspect.get_annotations(kind).items()}
     kind.references = {
         name: (_Span if is_span(hint) else _Reference)(name, hint)

@@ -35,6 +35,21 @@ def test_it_gives_the_librarys_answers():
     assert {status for status, _ in ours} == {"optimal", "infeasible", "unbounded", "nonconvex"}
 
 
+def test_it_shares_parts_among_threads():
+    code = """
+import threading
+from benchmarks.problems import dense_portfolio
+from kernelqp import solve
+from kernelqp.ipm import parts
+from kernelqp.linalg import thread_pool
+whole, counts = solve(dense_portfolio(16)), set()
+parts.NODES_PER_PART, thread_pool.FLOPS_PER_THREAD, thread_pool.cores = 3, 1, lambda: 2
+cut = solve(dense_portfolio(16), threads=2, callback=lambda row: counts.add(threading.active_count()))
+print(counts, cut.iterations == whole.iterations, abs(cut.x - whole.x).max() < 1e-12)
+"""
+    assert printed(code) == "{2} True True\n"
+
+
 def test_a_debugger_stops_in_compiled_code_and_shows_its_arrays():
     code = """
 import pdb, kernelqp

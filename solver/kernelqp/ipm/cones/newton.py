@@ -19,6 +19,7 @@ from kernelqp.ipm.cones.matrix import Turned, turn_rows
 from kernelqp.ipm.iterate import Direction, Iterate
 from kernelqp.linalg.jordan import balanced_length, speed
 from kernelqp.runtime.compiler import compiled, vectorised
+from kernelqp.runtime.memory import fill
 
 # A step goes at most this share of the way to a cone's boundary. Any nearer, the next steps jam along its curve.
 CONE_FRACTION = 0.99
@@ -32,6 +33,7 @@ def linearise_cones(turned: Turned, point: Iterate, residuals: Floats, terms: Fl
     turn_rows(turned)
     for k, scale in enumerate(cones.scales):
         diagonal[cones.first_node + k] = -scale * scale
+    fill(diagonal[cones.first_node + len(cones.v) :], 0.0)
     for cone in cones.each:
         own = rows_of(cone, residuals[cones.first_node :])
         turn(rows_of(cone, cones.axes), cone.balance, own, turned_rows_of(cone, cones.residuals))
