@@ -123,13 +123,15 @@ def find_multipliers_afresh(system: System) -> bool:
 
 @compiled
 def _conclude(system: System, is_solved: bool) -> bool:
-    """Measure the polished point, and say whether it is exactly optimal."""
+    """Measure the polished point, and say whether it is exactly optimal. One that is astray passes no test."""
     found = system.polished_residuals
     is_exact = is_solved and not amend_active_set(system, system.polished, 0.0)
     is_exact = is_exact and are_inside(system.cones, system.polished)
     settle_pairs(system, system.polished)
     measure(system.gauge, system.polished, found)
-    return is_exact and found.largest_x < ASTRAY * (1 + system.residuals.largest_x)
+    if not found.largest_x < ASTRAY * (1 + system.residuals.largest_x):
+        is_exact, found.scaled_error = False, math.inf
+    return is_exact
 
 
 @entry

@@ -51,6 +51,7 @@ class Best(Struct):
     primal_accuracy: float
     scaled_accuracy: float
     objective: float
+    largest_x: float
     may_hide_conflict: bool
     has_cone_on_level: bool
 
@@ -162,7 +163,7 @@ def arrive(system: System) -> None:
     ):
         return
     best.exists, best.accuracy, best.primal_accuracy, best.objective = True, accuracy, primal_accuracy, found.objective
-    best.scaled_accuracy = eps * found.scaled_error
+    best.scaled_accuracy, best.largest_x = eps * found.scaled_error, found.largest_x
     best.may_hide_conflict, best.has_cone_on_level = found.may_hide_conflict, found.has_cone_on_level
     copy(point.x, best.point.x)
     copy(point.multipliers, best.point.multipliers)

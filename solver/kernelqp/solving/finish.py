@@ -38,6 +38,8 @@ GAIN = 3.0
 POOR_STEPS, SLOW_GAIN = 4, 1.5
 # Products below this, in the model's units, are those of two roundings.
 NOTHING = 1e-30
+# A point this large in those units may have run out along a ray, until the slope is lost in the rounding of Qx.
+RUN_OUT = 1e5
 
 
 class Finish:
@@ -147,7 +149,7 @@ class Finish:
             self.optimum = Ending(
                 Status.OPTIMAL, copied, polished=is_polished, roughness=in_all, ties=ties, moving=moving, model=model
             )
-            self._is_exact, self.is_doubtful = is_exact, of_residuals > 1
+            self._is_exact, self.is_doubtful = is_exact, of_residuals > 1 or found.largest_x > RUN_OUT
             self.may_hide_conflict = found.may_hide_conflict
 
     def _roughness(self, found: Residuals | Best, is_exact: bool) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg as sl
 import scipy.optimize as so
 
 from benchmarks.problems import svm
@@ -109,6 +110,32 @@ def test_a_point_that_has_run_out_along_a_ray_is_not_taken_for_exact():
     problem = Problem(Q=np.outer(factor, factor), c=[1, 0, 0, 1, 2], **bounds)
     for level in (0, 1e5, 1e7, UNIX):
         assert solve(disguises.from_origin(problem, np.full(5, level))).status == "unbounded"
+
+
+def with_a_trough(seed):
+    """A singular Q in whole numbers, with costs that are level along its trough; and costs that fall along it."""
+    rng = np.random.default_rng(seed)
+    factor = rng.integers(-3, 4, (n := rng.integers(2, 5), n - 1)).astype(float)
+    ray, level = sl.null_space(factor.T)[:, 0], factor @ rng.integers(-3, 4, n - 1)
+    lower = np.where((ray > 1e-9) & (rng.random(n) < 0.5), -1, -np.inf)
+    return Problem(Q=factor @ factor.T, c=level, lower=lower), level - np.sign(ray.round(9))
+
+
+@pytest.mark.parametrize("level", [0, 1e5])
+def test_a_slope_along_a_trough_is_not_lost_in_the_rounding_of_a_far_point(level):
+    for seed in range(120):
+        problem, sloping = with_a_trough(seed)
+        solver = Solver(disguises.from_origin(problem, origin := np.full(problem.n, level)))
+        assert solver.solve().status == "optimal", seed
+        solver.update(c=sloping - problem.Q @ origin)
+        assert (solver.solve().status, solve(solver.problem).status) == ("unbounded", "unbounded"), seed
+
+
+def test_a_polish_that_runs_uphill_along_a_trough_is_not_the_answer():
+    factor, bounds = np.array([2.0, 2, -3]), {"lower": [-5, 0, -4], "upper": [None, 4, None]}
+    problem = Problem(Q=np.outer(factor, factor), c=[0, 2, 1], A=[[3, -3, 0]], row_lower=[-5], **bounds)
+    x = solve(disguises.from_origin(problem, np.full(3, UNIX))).x - UNIX
+    assert x == pytest.approx([-5 / 3, 0, -11 / 9], abs=1e-4)
 
 
 @pytest.mark.parametrize("A", [[[1], [1]], [[1, 1], [1, 1]]], ids=["in presolve", "in the method"])
