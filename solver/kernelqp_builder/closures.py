@@ -25,6 +25,7 @@ def binder(marks: dict[object, Marked]) -> object:
             module, _prototype(context, signature.return_type), module.get_unique_name(mark.symbol + ".closure")
         )
         code.linkage = "internal"
+        code.attributes.add("noinline")  # a copy might reorder its sums, and every thread must get the same bits
         record = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, [code, *values[1:]]))
         inner, (address, *others) = ir.IRBuilder(code.append_basic_block()), context.call_conv.get_arguments(code)
         if hasattr(builder, "site"):

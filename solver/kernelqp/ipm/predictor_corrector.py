@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 
 from kernelqp.ipm.iterate import Direction, exchange
+from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.newton import estimate, factor, make_accurate, take_step
 from kernelqp.ipm.progress import PATIENCE, Progress, new_progress, next_mu, note_step
 from kernelqp.ipm.start import find_start
-from kernelqp.ipm.steering import Table, aim_at_targets, aim_at_zero, aim_outliers, centring, proximity
+from kernelqp.ipm.steering import aim_at_targets, aim_at_zero, aim_outliers, centring, proximity
 from kernelqp.ipm.step_lengths import step_lengths
 from kernelqp.ipm.system import System
 from kernelqp.runtime.compiler import compiled, entry

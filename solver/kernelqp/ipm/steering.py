@@ -2,25 +2,19 @@
 
 With v = √(tz/μ) and ψ'(v) = v − g(v), the kernel's direction is a Newton step towards the products μ·v·g(v).
 A cone has two products, the squares of the eigenvalues of its scaled point, and the kernel steers them as any others.
-Compiled code reads the kernel from a table over v², so any kernel, a user's too, runs at the same speed.
 """
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 
-import numpy as np
-
-from kernelqp.arrays import Floats, Longs
+from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.frames import rows_of, turned_rows_of
 from kernelqp.ipm.iterate import Direction, Iterate
+from kernelqp.ipm.kernel_table import HUGE, Table, look_up
 from kernelqp.ipm.parts import Part
 from kernelqp.ipm.system import System, in_parts
-from kernelqp.kernels import Kernel
-from kernelqp.kernels.split import SplitKernel
 from kernelqp.linalg.jordan import combine, divide, dot, eigenvalues, mixed_determinant, multiply, respectrum
-from kernelqp.runtime.bits import BIAS, MANTISSA_BITS, bits_of, from_bits
 from kernelqp.runtime.compiler import compiled, vectorised
-from kernelqp.runtime.structs import Struct, struct
 
 # σ is this power of the share of the products that the predictor leaves, and no less than this.
 SIGMA_POWER = 4
@@ -36,48 +30,6 @@ STEP_GAIN = 0.1
 OUTLYING = 30.0
 LARGEST_CUT = 3.0
 
-# The table has 2⁷ points to each doubling of v², from 2⁻³² to 2³², so that the bits of v² are its index.
-_FINE_BITS = 7
-_OCTAVES = 32
-_COARSE_SHIFT = MANTISSA_BITS - _FINE_BITS
-_FIRST_INDEX = (BIAS - _OCTAVES) << _FINE_BITS
-_POINTS = (2 * _OCTAVES << _FINE_BITS) + 1
-# Stands for infinity in the table, where it must survive interpolation.
-_HUGE = 1e290
-
-
-@struct
-class Table(Struct):
-    """Its doubles are held as their bits. The compiler then knows that no store changes them, and can vectorise."""
-
-    targets: Longs  # v·g(v)
-    psi: Longs
-    squared_slopes: Longs
-
-
-def tabulate(kernel: Kernel) -> Table:
-    """A built-in kernel cannot change, so its table is made once."""
-    return _constant_table(kernel) if isinstance(kernel, SplitKernel) else _table(kernel)
-
-
-def _table(kernel: Kernel) -> Table:
-    v = np.sqrt(((np.arange(_POINTS, dtype=np.int64) + _FIRST_INDEX) << _COARSE_SHIFT).view(np.float64))
-    with np.errstate(all="ignore"):
-        rows = np.array([v * kernel.barrier(v), kernel.psi(v), kernel.dpsi(v) ** 2], dtype=float)
-    targets, psi, squared_slopes = np.clip(np.nan_to_num(rows, nan=_HUGE), 0, _HUGE).reshape(3, _POINTS).view(np.int64)
-    return Table(targets=targets, psi=psi, squared_slopes=squared_slopes)
-
-
-_constant_table = lru_cache(maxsize=32)(_table)
-
-
-@vectorised
-def _look_up(row: Longs, v_squared: float) -> float:
-    offset = max(bits_of(v_squared), _FIRST_INDEX << _COARSE_SHIFT) - (_FIRST_INDEX << _COARSE_SHIFT)
-    offset = min(offset, ((_POINTS - 1) << _COARSE_SHIFT) - 1)
-    index, share = offset >> _COARSE_SHIFT, (offset & ((1 << _COARSE_SHIFT) - 1)) * (1 / (1 << _COARSE_SHIFT))
-    return from_bits(row[index]) + share * (from_bits(row[index + 1]) - from_bits(row[index]))
-
 
 @vectorised
 def proximity(table: Table, system: System, mu: float) -> tuple[float, float]:
@@ -89,9 +41,9 @@ def proximity(table: Table, system: System, mu: float) -> tuple[float, float]:
         psi, slopes = psi + part.psi, slopes + part.squared_slopes
     for cone in system.cones.each:
         for product in _products_of(rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)):
-            psi += _look_up(table.psi, product * inverse)
-            slopes += _look_up(table.squared_slopes, product * inverse)
-    return psi if psi < _HUGE else math.inf, math.sqrt(slopes) / 2 if slopes < _HUGE else math.inf
+            psi += look_up(table.psi, product * inverse)
+            slopes += look_up(table.squared_slopes, product * inverse)
+    return psi if psi < HUGE else math.inf, math.sqrt(slopes) / 2 if slopes < HUGE else math.inf
 
 
 @vectorised
@@ -99,8 +51,8 @@ def _proximity_of_pairs(table: Table, point: Iterate, inverse_mu: float, part: P
     psi = slopes = 0.0
     for k in range(part.first_pair, part.end_pair):
         v_squared = point.t[k] * point.z[k] * inverse_mu
-        psi += _look_up(table.psi, v_squared)
-        slopes += _look_up(table.squared_slopes, v_squared)
+        psi += look_up(table.psi, v_squared)
+        slopes += look_up(table.squared_slopes, v_squared)
     part.psi, part.squared_slopes = psi, slopes
 
 
@@ -188,7 +140,7 @@ def _aim_pairs(
 
 @vectorised
 def _towards_target(table: Table, product: float, mu: float, cap: float) -> float:
-    return min(mu * _look_up(table.targets, product * (1 / mu)), cap) - product
+    return min(mu * look_up(table.targets, product * (1 / mu)), cap) - product
 
 
 @vectorised
@@ -228,6 +180,6 @@ def _aim_outlying_pairs(
 
 @vectorised
 def _pull_on_outlier(table: Table, product: float, mu: float) -> float:
-    target = mu * _look_up(table.targets, product * (1 / mu))
+    target = mu * look_up(table.targets, product * (1 / mu))
     rise, cut = min(target, mu) - product, max(target - product, -mu * LARGEST_CUT)
     return (rise if product < mu else 0.0) + (cut if product > mu * OUTLYING else 0.0)

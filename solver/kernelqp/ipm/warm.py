@@ -10,6 +10,7 @@ from functools import partial
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import sum_multipliers
+from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.kkt import reset_kkt
 from kernelqp.ipm.polish import (
     amend_active_set,
@@ -23,7 +24,6 @@ from kernelqp.ipm.polish import (
 )
 from kernelqp.ipm.predictor_corrector import follow_path
 from kernelqp.ipm.residuals import measure
-from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System, arrive, in_parts
 from kernelqp.linalg.products import product
 from kernelqp.prepare.restore import into_model

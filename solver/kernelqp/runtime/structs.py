@@ -59,7 +59,7 @@ class _Reference:
 
     def assign(self, owner: Struct, value: Any) -> None:
         owner.__dict__[self._name] = value
-        if isinstance(value, Struct):  # and no closure, which only the interpreter assigns
+        if not callable(value):  # only the interpreter assigns a closure
             setattr(owner, self.address, ctypes.addressof(value))
 
     def __get__(self, owner: Struct, _kind: object) -> Any:

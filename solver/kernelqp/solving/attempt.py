@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import cached_property
 
-from kernelqp.ipm.steering import Table
+from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.system import System
 from kernelqp.linalg.thread_pool import thread_pool
 from kernelqp.options import Options

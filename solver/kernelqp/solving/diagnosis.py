@@ -9,9 +9,9 @@ import numpy as np
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.matrix import new_turned
+from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.predictor_corrector import from_cold
 from kernelqp.ipm.residuals import Residuals, measure
-from kernelqp.ipm.steering import Table
 from kernelqp.ipm.system import System, new_system
 from kernelqp.linalg.ldl import analyse
 from kernelqp.prepare.conic import as_stated

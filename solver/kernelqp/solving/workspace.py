@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernelqp.ipm.cones.matrix import new_turned
-from kernelqp.ipm.steering import tabulate
+from kernelqp.ipm.kernel_table import tabulate
 from kernelqp.ipm.system import System, new_system, set_up_small, take_new_numbers
 from kernelqp.ipm.warm import WarmStart
 from kernelqp.linalg.graph import is_same_graph
