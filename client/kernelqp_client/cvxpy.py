@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp import Result, Status
+from kernelqp.errors import issue_warnings
 from kernelqp.result import Certificate
 from kernelqp_client.changes import is_same
 from kernelqp_client.modelling.outcomes import is_nearly_optimal
@@ -104,6 +105,7 @@ class KernelQP(QpSolver, ConicSolver):  # type: ignore[misc]
         arguments["warm_start"] = bool(warm_start) and options.get("warm_start") is not False
         sweep = self._sweep(options, {} if solver_cache is None else solver_cache)
         result = sweep.solve({name: data[key] for name, key in _DATA.items()} | data.get(_CONES, {}), **arguments)
+        issue_warnings(result.warnings)
         if _status(result) == settings.SOLVER_ERROR:
             raise SolverError(f"kernelqp ended as {result.status}. {result.message}")
         return result

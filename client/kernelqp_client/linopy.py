@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kernelqp import InvalidProblem, Result, Status
+from kernelqp.errors import issue_warnings
 from kernelqp_client.modelling.assembly import solve_fields
 from kernelqp_client.modelling.linopy_model import Reading
 from kernelqp_client.modelling.outcomes import is_nearly_optimal
@@ -70,6 +71,7 @@ def _solve_model(model: Any, place: Place, options: dict[str, Any]) -> Result:
     result = solve_fields(reading.fields, place, options).result
     if options.get("vertex") is not False:
         result = without_round_trips(reading.fields, result, place, options)
+    issue_warnings(result.warnings)
     condition = "suboptimal" if is_nearly_optimal(result) else _CONDITIONS[result.status]
     status = constants.Status.from_termination_condition(condition)
     if status.is_ok and result.x is None:

@@ -4,7 +4,7 @@
 """
 
 from kernelqp.api import Solver, solve, solve_qp
-from kernelqp.errors import InvalidProblem, KernelQPError
+from kernelqp.errors import InvalidProblem, KernelQPError, KernelQPWarning
 from kernelqp.formats.files import read, write
 from kernelqp.kernels import Kernel, Parameter
 from kernelqp.kernels.conditions import check_kernel
@@ -19,6 +19,7 @@ __all__ = [
     "InvalidProblem",
     "Kernel",
     "KernelQPError",
+    "KernelQPWarning",
     "Parameter",
     "Problem",
     "Result",

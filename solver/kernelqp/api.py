@@ -110,6 +110,9 @@ def solve_qp(
     ub: Any = None,
     **options: Any,
 ) -> Floats | None:
-    """Minimise ½ x'Px + q'x subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub, as qpsolvers does: x if optimal, else None."""
+    """Minimise ½ x'Px + q'x subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub, as qpsolvers does: x if optimal, else None.
+
+    A warning that bears on the answer is issued as a `KernelQPWarning`.
+    """
     problem = Problem(**qpsolvers_fields(P, q, G, h, A, b, lb, ub))
     return solution_or_none(solve(problem, **own_options(options)))

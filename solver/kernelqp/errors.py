@@ -1,5 +1,7 @@
-"""The exceptions. An outcome of solving is a status; only misuse and refused work are raised."""
+"""The exceptions and the warning. An outcome of solving is a status; only misuse and refused work are raised."""
 
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -32,6 +34,12 @@ _QUADPROG_ADVICE = {
 }
 # A message quotes no more of the user's own text than this.
 _QUOTED_LENGTH = 60
+# A warning points at the nearest line that is in none of these packages.
+_LIBRARIES = ("kernelqp", "kernelqp_client", "cvxpy", "linopy", "pulp", "pyomo", "pypsa")
+# How the warnings begin that do not bear on the answer. A service sends nothing but their text.
+_INCIDENTAL_WARNINGS = ("The trace keeps only", "The trace lacks", "time_limit was lowered", "log n is")
+# A warning about pandas' labels has these words. It is issued when the data is read, long before there is a result.
+READ_BY_POSITION = "were read by position"
 
 
 class FieldError(NamedTuple):
@@ -60,6 +68,25 @@ class InvalidProblem(KernelQPError, ValueError):
 
 class ProblemTooLarge(KernelQPError, MemoryError):
     """Solving would take more memory than is allowed."""
+
+
+class KernelQPWarning(UserWarning):
+    """The answer may not be the one that was meant: data was changed or misread, or the point falls short."""
+
+
+def warn(text: str) -> None:
+    """Issue a `KernelQPWarning` from the user's own line, however deep in a modelling tool this is called."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, KernelQPWarning, stacklevel=level)
+
+
+def issue_warnings(texts: Iterable[str]) -> None:
+    """Issue those of a result's warnings that bear on the answer, for a caller who is not handed the result."""
+    for text in texts:
+        if not text.startswith(_INCIDENTAL_WARNINGS) and READ_BY_POSITION not in text:
+            warn(text)
 
 
 def missing_extra(extra: str, package: str) -> KernelQPError:

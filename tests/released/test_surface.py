@@ -21,7 +21,7 @@ def test_nothing_that_was_released_has_gone_or_changed():
 
 def test_nothing_is_exported_by_accident():
     assert " ".join(kernelqp.__all__) == (
-        "InvalidProblem Kernel KernelQPError Parameter Problem Result Solver Status Trace TraceRow "
+        "InvalidProblem Kernel KernelQPError KernelQPWarning Parameter Problem Result Solver Status Trace TraceRow "
         "check_kernel make_kernel paper_example read solve solve_qp write"
     )
     assert " ".join(kernelqp_client.__all__) == (

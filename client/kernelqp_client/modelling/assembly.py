@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from kernelqp import Problem, Result
 from kernelqp.arrays import Floats
+from kernelqp.errors import issue_warnings
 from kernelqp.formats.conic_parts import summed_terms
 from kernelqp.formats.hidden_cones import reveal_cones
 from kernelqp.problem import compressed, is_conic, quadratic_rows
@@ -62,7 +63,9 @@ class Assembly:
         self._sense = "maximize" if maximise else "minimize"
 
     def solve(self, place: Place, options: dict[str, Any]) -> Answer:
-        return solve_fields(self._fields(), place, options)
+        answer = solve_fields(self._fields(), place, options)
+        issue_warnings(answer.result.warnings)
+        return answer
 
     def _fields(self) -> dict[str, Any]:
         # A model may have fixed all of its variables, but a problem must have one.

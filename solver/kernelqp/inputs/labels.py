@@ -1,11 +1,10 @@
 """pandas' labels: a warning where they are read by position and should not be, and alignment by them."""
 
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from kernelqp.errors import InvalidProblem, missing_extra, shortened
+from kernelqp.errors import READ_BY_POSITION, InvalidProblem, missing_extra, shortened, warn
 from kernelqp.inputs.quadratic_rows import new_matrices
 
 _OF_VARIABLES = ("c", "lower", "upper")
@@ -64,11 +63,11 @@ def order_warnings(fields: Mapping[str, Any]) -> tuple[str, ...]:
             other, other_texts = first.setdefault(frozenset(texts), (axis, texts))
             if texts != other_texts:
                 found.append(
-                    f"{other} and {axis} have the same labels in different orders, and were read by position. "
+                    f"{other} and {axis} have the same labels in different orders, and {READ_BY_POSITION}. "
                     "Build with Problem.from_pandas, which aligns by label, and reindex whatever is given later."
                 )
     for text in found:
-        warnings.warn(text, stacklevel=3)
+        warn(text)
     return tuple(found)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
-from kernelqp.errors import InvalidProblem
+from kernelqp.errors import InvalidProblem, issue_warnings
 from kernelqp.inputs.labels import order_warnings
 from kernelqp.inputs.matrices import as_matrix
 from kernelqp.inputs.vectors import as_bound, as_vector, require_finite, sized
@@ -47,4 +47,6 @@ def own_options(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def solution_or_none(result: Result) -> Floats | None:
+    """The caller gets nothing else of the result, so its warnings are issued."""
+    issue_warnings(result.warnings)
     return result.x if result.status == Status.OPTIMAL else None
