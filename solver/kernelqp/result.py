@@ -1,6 +1,6 @@
 """What a solve gives back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, make_dataclass
 from enum import StrEnum
 from functools import partial
@@ -134,6 +134,36 @@ class TraceRow(NamedTuple):
     gap: float
     seconds: float
 
+    @property
+    def restart(self) -> str | None:
+        """Why a new run of the method starts at this row, in words. None on any other row, and on row 0."""
+        return notes_of(self).get("restart")
+
+
+# Users unpack a row, so it cannot gain fields. What only some rows have is a note, which a property above reads.
+ROW_NOTES = ("restart",)
+
+
+class NotedRow(TraceRow):
+    """A row that holds notes, in its own `__dict__`. They take no part in comparisons, and `_replace` drops them."""
+
+
+def notes_of(row: TraceRow) -> Mapping[str, Any]:
+    """By name. An ordinary row has none."""
+    return vars(row) if type(row) is NotedRow else {}
+
+
+def noted(row: TraceRow, notes: Mapping[str, Any]) -> TraceRow:
+    """A copy of the row that has these notes as well as its own."""
+    copy = NotedRow(*row)
+    vars(copy).update(notes_of(row), **notes)
+    return copy
+
+
+def restarted(row: TraceRow, why: str) -> TraceRow:
+    """The row as the first of a new run of the method."""
+    return noted(row, {"restart": why})
+
 
 # From one sequence of all its values. The class's own constructor takes twice as long.
 new_row: Callable[[Sequence[Any]], TraceRow] = partial(tuple.__new__, TraceRow)
@@ -143,12 +173,14 @@ class Trace(list[TraceRow]):
     """The rows of a solve, in order."""
 
     def to_dataframe(self) -> Any:
-        """A pandas DataFrame, indexed by iteration."""
+        """A pandas DataFrame, indexed by iteration. Its last column is `restart`."""
         try:
             import pandas
         except ImportError:
             raise missing_extra("pandas", "pandas") from None
-        return pandas.DataFrame(self, columns=TraceRow._fields).set_index("iteration")
+        table = pandas.DataFrame(self, columns=TraceRow._fields)
+        table["restart"] = pandas.Series([row.restart for row in self], dtype=object)
+        return table.set_index("iteration")
 
     def plot(self) -> Any:
         """A Matplotlib Figure of the convergence; `savefig` writes it to a file."""
