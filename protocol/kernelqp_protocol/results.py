@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from kernelqp.result import (
+    ROW_NOTES,
     Certificate,
     Change,
     Conflict,
@@ -20,6 +21,7 @@ from kernelqp.result import (
     Trace,
     TraceRow,
     new_row,
+    noted,
 )
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
 from kernelqp_protocol.replies import Measured, Reply
@@ -230,6 +232,8 @@ class TraceRowDocument(Reply):
     dual_residual: Measured
     gap: Measured
     seconds: float
+    restart: str | None = None
+    """Why a new run of the method starts at this row, as free text. Null on any other row, and on row 0."""
 
 
 def result_fields(result: Result) -> dict[str, Any]:
@@ -251,9 +255,12 @@ def _plain(part: Any) -> Any:
 
 
 def result_from(fields: dict[str, Any]) -> Result:
-    """The result of these fields, with the rows under "trace" if there are any. Unknown fields are ignored."""
-    width = len(TraceRow._fields)
-    trace = Trace([new_row(row[:width]) for row in fields.get("trace", ())])
+    """The result of these fields, with the rows under "trace" if there are any. Unknown fields are ignored.
+
+    A row is the list of its values, and then a map of its notes if it has any.
+    """
+    width, rows = len(TraceRow._fields), fields.get("trace", ())
+    trace = Trace([new_row(row) if len(row) == width else _with_notes(row[:width], row[width]) for row in rows])
     return Result(**_arguments(Result, fields) | {"status": Status(fields["status"])}, trace=trace)
 
 
@@ -283,4 +290,10 @@ def _restored(kind: type, value: Any) -> Any:
 
 def row_from(fields: dict[str, Any]) -> TraceRow:
     """The row of a document's fields."""
-    return TraceRow._make(math.inf if fields[name] is None else fields[name] for name in TraceRow._fields)
+    return _with_notes([math.inf if fields[name] is None else fields[name] for name in TraceRow._fields], fields)
+
+
+def _with_notes(values: list[Any], fields: dict[str, Any]) -> TraceRow:
+    """The row of these values, with any notes that are among the fields."""
+    notes = {name: fields[name] for name in ROW_NOTES if fields.get(name) is not None}
+    return noted(new_row(values), notes) if notes else new_row(values)

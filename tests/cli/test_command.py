@@ -11,7 +11,7 @@ import pytest
 from benchmarks.running import COMMAND, free_port
 from kernelqp.options import Options
 from tests.support.plans import COAL_AND_GAS
-from tests.support.problems import ENDLESS, INFEASIBLE, SMALL, SMALL_MPS, SMALL_X
+from tests.support.problems import ENDLESS, INFEASIBLE, RUN_AGAIN, SMALL, SMALL_MPS, SMALL_X
 
 NOWHERE = f"http://127.0.0.1:{free_port()}"
 
@@ -59,10 +59,10 @@ def test_a_files_priority_labels_and_keep_problem_reach_the_service(service, cli
 
 def on_a_terminal(*arguments):
     ours, theirs = pty.openpty()
-    subprocess.run([COMMAND, *arguments], stdout=theirs, env=os.environ | {"COLUMNS": "80"}, check=False)
+    command = subprocess.Popen([COMMAND, *arguments], stdout=theirs, env=os.environ | {"COLUMNS": "80"})
     os.close(theirs)
     shown = b""
-    with suppress(OSError):
+    with command, suppress(OSError):
         while chunk := os.read(ours, 10_000):
             shown += chunk
     os.close(ours)
@@ -75,6 +75,16 @@ def test_an_explanation_is_a_table_by_name_within_80_columns(tmp_path):
     assert max(map(len, lines.splitlines())) <= 80
     assert re.search(r"in conflict +side +value\s+row 'need' +lower +3\s+'a' +upper +1\s+'b' +upper +1", lines)
     assert re.search(r"to move +side +from +to\s+'a' +upper +1 +2\s+The objective is then 3", lines)
+
+
+def test_a_terminal_is_told_where_each_new_run_starts_and_why(service, client, tmp_path):
+    (path := tmp_path / "hard.json").write_text(json.dumps(RUN_AGAIN))
+    restarts = [row for row in client.solve(RUN_AGAIN).trace if row.restart]
+    for place in ((), ("--url", service.url)):
+        text = on_a_terminal("solve", path, *place).decode()
+        shown = re.findall(r"(?ms)^restart: (.*?)\n {0,4}(\d+) ", text)
+        assert [(int(k), why.split()) for why, k in shown] == [(row.iteration, row.restart.split()) for row in restarts]
+        assert shown
 
 
 def test_weights_may_be_given_by_name():

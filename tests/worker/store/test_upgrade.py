@@ -1,5 +1,6 @@
-"""The scripts of the released formats, from the project's history, beside today's on one Redis."""
+"""The scripts and an API of the released formats, from the project's history, beside today's on one Redis."""
 
+import os
 import subprocess
 import time
 from functools import cache
@@ -8,24 +9,30 @@ import msgpack
 import pytest
 from redis.exceptions import ResponseError
 
+from benchmarks.running import COMMAND, START_SECONDS, Program, Redis, Service, until
+from kernelqp_client import Client
 from kernelqp_protocol.errors import Reason
 from kernelqp_worker.store.faults import fault_of
 from kernelqp_worker.store.layout import FORMAT, digest
 from tests.support.checkout import ROOT
-from tests.support.problems import SMALL
+from tests.support.http import refusal
+from tests.support.problems import RUN_AGAIN, SMALL
 from tests.support.store import DONE, create, field, finish, submission, with_jobs
 
-RELEASES = {1: "251ec95", 2: "c9a21ea"}
+RELEASES = {1: "251ec95", 2: "c9a21ea", 3: "08ca7d4"}
 CLAIM = {"lease": "old", "duration": 60_000, "large": 200_000, "held_batch": "", "wanted": 1}
+
+
+def from_history(*arguments):
+    shown = subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True)
+    if shown.returncode:
+        pytest.skip("it needs the project's history")
+    return shown.stdout
 
 
 @cache
 def source(version, name):
-    path = f"{RELEASES[version]}:worker/kernelqp_worker/store/scripts/{name}.lua"
-    shown = subprocess.run(["git", "show", path], cwd=ROOT, capture_output=True, text=True)
-    if shown.returncode:
-        pytest.skip("it needs the project's history")
-    return shown.stdout
+    return from_history("show", f"{RELEASES[version]}:worker/kernelqp_worker/store/scripts/{name}.lua").decode()
 
 
 def released(server, version, name, **fields):
@@ -34,8 +41,10 @@ def released(server, version, name, **fields):
     if version == 1:
         parts = [source(1, "common"), body]
     else:
-        shared = ["basics", *["migrated"] * (name != "migrate"), "records", "accounts", "turns", "states", "search"]
-        parts = [source(2, f"shared/{part}") for part in shared]
+        shared = ["basics", *["migrated"] * (name != "migrate"), "records", "accounts"]
+        shared += [*["files", "admission"] * (version == 3), "turns", "states", "search"]
+        parts = ["local FORMAT, LARGE_BYTES = 3, 200000"] * (version == 3)
+        parts += [source(version, f"shared/{part}") for part in shared]
         parts += ["local reply = (function()", body, "end)()", "write_back()", "return reply"]
     try:
         return server.client.eval("\n".join((flags, *parts)), 0, msgpack.packb(fields, use_bin_type=False))
@@ -90,9 +99,41 @@ def test_no_released_process_can_touch_a_new_job(server, work):
     assert ([work.claim().claims[0].id for _ in range(2)], field(server, old, "failures")) == ([old, new], "")
 
 
+def test_a_slot_of_format_3_cannot_touch_a_new_job(server, work):
+    create(server)
+    before = everything(server)
+    for name, fields in (("claim", CLAIM), ("sweep", {})):
+        with pytest.raises(ResponseError, match="OUTDATED"):
+            released(server, 3, name, **fields)
+    assert everything(server) == before
+
+
+def test_an_api_of_format_3_reads_what_a_new_worker_writes_until_a_new_api_stores_a_job(tmp_path):
+    folders = ("solver", "protocol", "worker", "service", "cli")
+    subprocess.run(["tar", "-x"], input=from_history("archive", RELEASES[3], *folders), cwd=tmp_path, check=True)
+    earlier = os.pathsep.join(str(tmp_path / folder) for folder in folders)
+    with (
+        Redis(tmp_path / "redis") as store,
+        Service(tmp_path / "old", redis_url=store.url, workers=0, PYTHONPATH=earlier) as old,
+        Service(tmp_path / "new", redis_url=store.url, workers=0) as new,
+        Program([COMMAND, "worker"], tmp_path / "slot", redis_url=store.url, workers=1),
+        Client(old.url) as of_old,
+        Client(new.url) as of_new,
+    ):
+        until(lambda: old.http.get("/readyz").is_success, START_SECONDS)
+        job = of_old.submit(RUN_AGAIN)
+        trace = job.result().trace
+        assert list(job.stream()) == job.trace() == of_new.job(job.id).trace() == trace
+        assert (job.info().progress.iteration, store.client.hget("kqp:totals", "format")) == (len(trace) - 1, b"3")
+
+        later = of_new.submit(RUN_AGAIN)
+        assert any(row.restart for row in later.result().trace)
+        assert refusal(old.http.get(f"/v1/jobs/{later.id}/trace"), 503)["reason"] == Reason.OUTDATED
+
+
 @pytest.mark.parametrize("version", RELEASES)
 def test_a_released_slot_does_not_count_as_ready(server, work, version):
-    released(server, version, "sweep", worker="old")
+    released(server, version, "sweep", worker="old", megabytes=100)
     work.sweep("new")
     assert server.client.zcard("kqp:workers") == 2
     assert with_jobs(server.url, lambda jobs: jobs.figures()).workers == ["new"]

@@ -55,11 +55,10 @@ class SolverProcess:
     def begin(self, share: Share, deadline: float) -> None:
         """No item but the first begins after the deadline, which is on the machine's monotonic clock."""
         orders = [{"id": claim.id, "attempt": claim.attempt, "payload": claim.payload} for claim in share.claims]
+        common = {"batch": share.batch, "shared": share.batch_payload, "format": share.format, "deadline": deadline}
         # If it has died, the first `receive` says so.
         with suppress(OSError):
-            self._channel.send(
-                {"orders": orders, "batch": share.batch, "shared": share.batch_payload, "deadline": deadline}
-            )
+            self._channel.send({"orders": orders, **common})
         self.batch = share.batch
 
     def receive(self, timeout: float) -> dict[str, Any] | None:

@@ -79,7 +79,7 @@ class _Solver:
         self._batch: _Shared | None = None
         self._rows: list[TraceRow] = []
         self._supervision = Supervision(self._rows.append, self._checkpoint, settings.job_memory_bytes)
-        self._attempt, self._sent_at = 0, 0.0
+        self._attempt, self._format, self._sent_at = 0, 0, 0.0
         self._begun = self._abandoned = 0
         signal.signal(signal.SIGUSR1, self._abandon)
         # An init system may send this to every process at once. The slot decides when the solve ends.
@@ -99,7 +99,7 @@ class _Solver:
         if share["shared"] is not None or not share["batch"]:
             self._shared_payload, self._batch = share["shared"], None
         for order in share["orders"]:
-            self._attempt, self._sent_at = order["attempt"], time.monotonic()
+            self._attempt, self._format, self._sent_at = order["attempt"], share["format"], time.monotonic()
             outcome = self._outcome(order)
             late = time.monotonic() > share["deadline"]
             last = order is share["orders"][-1] or self._abandoned == self._begun or late
@@ -130,7 +130,7 @@ class _Solver:
 
     def _send_rows(self, **more: Any) -> None:
         limit = self._settings.max_trace_rows
-        events = [row_event(self._attempt, row) for row in self._rows if row.iteration < limit]
+        events = [row_event(self._attempt, row, self._format) for row in self._rows if row.iteration < limit]
         self._channel.send({"rows": events, **more})
         self._rows.clear()
         self._sent_at = time.monotonic()

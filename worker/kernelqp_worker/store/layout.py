@@ -1,6 +1,10 @@
-"""Format 3 of the store. Every change is one Lua script, so it happens whole or not at all.
+"""Format 4 of the store. Every change is one Lua script, so it happens whole or not at all.
 
-A record of format 2 is valid as it stands. It has no files, so its payload and its result may be of any size.
+Records of formats 2 and 3 are valid as they stand, and their rows have no notes. One of format 2 has no files either,
+so its payload and its result may be of any size.
+
+A row of the trace is R and a MessagePack list: its attempt, its values and, only if it has any, a map of its notes. A
+reader ignores a note that it does not know, so a new one needs no new format.
 
 kqp:job:ID, kqp:batch:ID    hash     the record, with its `format`; a batch's item has the id BATCH-INDEX
 kqp:payload:ID              string   MessagePack: the options and the problem, or an item's variation; until the
@@ -23,7 +27,8 @@ kqp:batches:OWNER:FACET     zset     the same of its batches
 kqp:once:OWNER:KEY          string   what an idempotency key made
 kqp:account:OWNER           hash     an owner's name, bytes, live jobs, time and limits
 kqp:totals, kqp:metrics     hash     the same for the whole store, with its format and where its files are; counters
-kqp:slots, kqp:workers      zset     the live slots, by when they must next be heard from; with earlier releases' too
+kqp:slots:FORMAT            zset     the live slots, by when they must next be heard from
+kqp:slots, kqp:workers      zset     the same for the APIs of format 3 and of earlier ones, with their own slots too
 kqp:memories                zset     the megabytes that slots have for a job, by when such a slot was last heard from
 kqp:number, kqp:sweep                the last record's number; when the last sweep was
 """
@@ -36,7 +41,8 @@ from typing import Any
 
 import msgpack
 
-FORMAT = 3
+FORMAT = 4
+FIRST_FORMAT_WITH_NOTES = 4
 PREFIX = "kqp:"
 # Celery's queue, and the channel whose words name jobs and batches as they end, or after a + as they go on.
 WAKEUPS = PREFIX + "bells"

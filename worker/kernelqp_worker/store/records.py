@@ -9,10 +9,10 @@ import msgpack
 
 from kernelqp.errors import FieldError
 from kernelqp.formats.structured import pack, to_json, unpack
-from kernelqp.result import Result, TraceRow
+from kernelqp.result import ROW_NOTES, Result, TraceRow, notes_of
 from kernelqp_protocol.results import result_fields
 from kernelqp_worker.store.files import Span
-from kernelqp_worker.store.layout import LARGE_BYTES
+from kernelqp_worker.store.layout import FIRST_FORMAT_WITH_NOTES, FORMAT, LARGE_BYTES
 
 # How an attempt ended: `end` is completed, failed, crashed or released.
 Outcome: TypeAlias = dict[str, Any]
@@ -20,6 +20,7 @@ Part: TypeAlias = Literal["payload", "result"]
 RELEASED: Outcome = {"end": "released"}
 # Making a packer takes longer than packing a row.
 _pack_row: Callable[[Any], bytes] = msgpack.Packer().pack
+_ROW_FIELDS = ("attempt", *TraceRow._fields)
 
 
 def completed(result: Result) -> Outcome:
@@ -37,14 +38,22 @@ def out_of_memory(detail: str) -> Outcome:
     return failed("too-large", detail) | {"lacked_memory": True}
 
 
-def row_event(attempt: int, row: TraceRow) -> bytes:
+def row_event(attempt: int, row: TraceRow, job_format: int = FORMAT) -> bytes:
+    """A job of an earlier format gets no notes, because the API that took it may still read it, and would fail."""
+    if (notes := notes_of(row)) and job_format >= FIRST_FORMAT_WITH_NOTES:
+        return b"R" + _pack_row((attempt, *row, notes))
     return b"R" + _pack_row((attempt, *row))
 
 
 def event_fields(event: bytes) -> dict[str, Any]:
     """A row of the trace, or a `state`. Either has its `attempt`."""
     if event.startswith(b"R"):
-        return dict(zip(("attempt", *TraceRow._fields), msgpack.unpackb(event[1:]), strict=True))
+        values = msgpack.unpackb(event[1:])
+        notes = values.pop() if len(values) > len(_ROW_FIELDS) else {}
+        fields = dict(zip(_ROW_FIELDS, values, strict=True))
+        for name in ROW_NOTES:
+            fields[name] = notes.get(name)
+        return fields
     state, attempt = event[1:].decode().split()
     return {"state": state, "attempt": int(attempt)}
 
@@ -72,6 +81,7 @@ class Share(NamedTuple):
     batch: str
     batch_payload: bytes | Span | None
     time_limit: float
+    format: int
     claims: list[Claim]
 
     @property

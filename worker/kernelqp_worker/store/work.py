@@ -10,7 +10,7 @@ from redis import exceptions
 
 from kernelqp_worker.store.figures import figures_from
 from kernelqp_worker.store.files import Files, Span
-from kernelqp_worker.store.layout import PREFIX, key
+from kernelqp_worker.store.layout import FORMAT, PREFIX, key
 from kernelqp_worker.store.link import BlockingLink
 from kernelqp_worker.store.records import RELEASED, Claim, Outcome, Report, Share, Sweep
 from kernelqp_worker.store.server import SECTIONS, Server, server_from
@@ -51,7 +51,7 @@ class Work:
         if not (reply := self._run("claim", lease=lease, duration=self._lease, **terms)):
             return None
         owner, name, batch = (text.decode() for text in reply[:3])
-        time_limit, (file, offset, batch_bytes), leased = reply[3:]
+        time_limit, (file, offset, batch_bytes), leased, job_format = reply[3:]
         claims = []
         for job, attempt, payload, result_file in leased:
             # Of a payload that is not small it is told the size. Without a file, format 2 stored it.
@@ -62,7 +62,7 @@ class Work:
         shared: bytes | Span | None = None
         if batch and batch != held_batch:
             shared = Span(file.decode(), 0, batch_bytes) if file else self._payload(batch)
-        return Share(lease, owner, name, batch, shared, float(time_limit), claims)
+        return Share(lease, owner, name, batch, shared, float(time_limit), int(job_format), claims)
 
     def _payload(self, name: str) -> bytes:
         """Empty if it has been cancelled since, in which case no outcome is taken for it either."""
@@ -115,7 +115,7 @@ class Work:
         return figures_from(self._run("figures")).workers
 
     def leave(self, worker: str) -> None:
-        for slots in ("slots", "workers"):
+        for slots in (f"slots:{FORMAT}", "slots", "workers"):
             self._redis.zrem(PREFIX + slots, worker)
 
     def close(self) -> None:

@@ -44,4 +44,5 @@ dequeue(owner, { unpack(ids, 1, #claims) })
 call_with_all('ZADD', LEASES, leases)
 begin(first, now)
 local file = { file_in(submission.payload_file) or '', start or 0, select(2, span_in(submission.span)) or 0 }
-return { owner, call('HGET', account(owner), 'name') or '', first.batch or '', first.time_limit, file, claims }
+local name = call('HGET', account(owner), 'name') or ''
+return { owner, name, first.batch or '', first.time_limit, file, claims, first.format }

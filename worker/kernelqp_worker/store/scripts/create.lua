@@ -40,7 +40,7 @@ end
 
 -- A slot of format 2 would fail our jobs for good, and its sweep would delete them without their files. Its scripts
 -- first convert what is in format 1's queue, and stop there, before any write, at an entry that has no record. So
--- does a slot of format 1. Later releases need no such fence, as our own scripts look at `format`.
+-- does a slot of format 1. Later slots need no such fence, as their scripts look at `format`.
 local function shut_out_earlier_releases()
   if tonumber(call('HGET', TOTALS, 'format')) == FORMAT then return end
   call('HSET', TOTALS, 'format', FORMAT)

@@ -1,5 +1,5 @@
 #!lua flags=allow-oom
--- Take some records from format 1 to format 2, whose records are also valid in format 3. Each moves whole, so it may be
+-- Take some records from format 1 to format 2, whose records are valid in later ones. Each moves whole, so it may be
 -- stopped anywhere, and it also takes over what a process of format 1 adds while the two run side by side.
 --
 -- Lua cannot digest a batch's labels. So a batch that is not in `args.labels` is left, and returned with its description.

@@ -26,8 +26,8 @@ local function remove_due(set, time)
   end
 end
 
--- An API of an earlier release looks for slots in the second set. Its own slots are in that one alone.
-for _, slots in ipairs({ SLOTS, 'kqp:workers' }) do
+-- An API of an earlier release looks for slots in the set of its own format. Its own slots are in no later one.
+for _, slots in ipairs({ SLOTS, 'kqp:slots', 'kqp:workers' }) do
   if args.worker then call('ZADD', slots, now + WORKER_SILENCE, args.worker) end
   call('ZREMRANGEBYSCORE', slots, '-inf', now)
 end

@@ -6,7 +6,7 @@ local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
 local LEASES, EXPIRY, ENDED, UPLOADS = 'kqp:leased', 'kqp:expiring', 'kqp:ended', 'kqp:uploads'
 local OWNERS, CONTENDERS, TURNS, TOTALS = 'kqp:owners', 'kqp:contenders', 'kqp:turns', 'kqp:totals'
-local SLOTS, MEMORIES, METRICS = 'kqp:slots', 'kqp:memories', 'kqp:metrics'
+local SLOTS, MEMORIES, METRICS = 'kqp:slots:' .. FORMAT, 'kqp:memories', 'kqp:metrics'
 local TEAMS, SWEEP, WAKEUPS, CHANGES = 'kqp:teams', 'kqp:sweep', 'kqp:bells', 'kqp:changes'
 -- Each record of format 1 is in one of these sets, itself or through its batch.
 local FORMAT_1_SETS = { 'kqp:queue', 'kqp:leases', 'kqp:expiry' }
