@@ -93,7 +93,8 @@ export const submitFrom = ({ id, labels, priority }, changes, options) =>
   post("jobs", { from_job: id, changes, options, labels, priority, keep_problem: true });
 
 // A vertex and a sensitivity report show their progress by repeating the last row, with no step.
-const isRepeat = (row, before) => !row.step_primal && !row.step_dual && ["mu", "objective", "gap"].every((field) => row[field] === before?.[field]);
+const isRepeat = (row, before) =>
+  !row.restart && !row.step_primal && !row.step_dual && ["mu", "objective", "gap"].every((field) => row[field] === before?.[field]);
 
 // Keeps `rows` at the latest attempt's steps until the job ends, and gives the news after each piece of the stream, and
 // at the end: the `state`, the `latest` row, and the count of `repeats`, which are left out of `rows`.

@@ -26,14 +26,15 @@ export async function showJob(view, id, signal) {
   const [progress, cancel] = [solveProgress(submitted, signal), button("Cancel", () => request(`${path}/cancel`, { method: "POST" }).catch(fail))];
   const running = el("div", { className: "actions" }, progress.node, cancel);
   const figures = el("div", { className: "grid traces" }, ...charts.map(({ figure }) => figure));
-  view.replaceChildren(el("h1", {}, submitted.name || `Job ${id}`), facts(submitted), verdict, running, bench, figures);
+  const restarts = restartList(rows);
+  view.replaceChildren(el("h1", {}, submitted.name || `Job ${id}`), facts(submitted), verdict, running, bench, figures, restarts.node);
 
   const states = { ...VERDICTS, ...(submitted.options.explain && { running: "Solving, and explaining if it is infeasible…" }) };
   const { repeats } = await follow(id, rows, signal, (news) => {
     const words = states[news.state] ?? "Fetching the result…";
     if (verdict.textContent !== words) verdict.textContent = words;
     progress.update(news);
-    for (const { update } of charts) update();
+    for (const { update } of [...charts, restarts]) update();
   });
 
   figures.hidden = rows.length < 2;
@@ -53,6 +54,19 @@ export async function showJob(view, id, signal) {
   ];
   view.append(el("p", { className: "actions" }, ...actions));
   await showWorkbench(bench, verdict, job, result, signal);
+}
+
+// Where the method started a new run, by the step that the charts show, and why. Returns the `node` and `update()`.
+function restartList(rows) {
+  const [summary, list] = [el("summary"), el("ul")];
+  const node = el("details", { className: "restarts", hidden: true }, summary, list);
+  function update() {
+    const lines = rows.flatMap(({ restart }, step) => (restart ? [`Step ${step}: ${restart}`] : []));
+    if (lines.join("") === list.textContent) return;
+    [node.hidden, summary.textContent] = [!lines.length, `${counted(lines.length, "restart")} of the method`];
+    list.replaceChildren(...lines.map((line) => el("li", {}, line)));
+  }
+  return { node, update };
 }
 
 function facts(job) {

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 import kernelqp
 from kernelqp import Problem
 from tests.service.page.browsing import cells, downloaded, keep_picture, lines, open_form, press, wait_for_form
-from tests.support.problems import ENDLESS, SMALL, SMALL_MPS
+from tests.support.problems import ENDLESS, RUN_AGAIN, SMALL, SMALL_MPS
 
 
 def test_an_example_is_solved_by_keyboard_with_its_plot_and_downloads(page, service):
@@ -69,6 +69,18 @@ def test_rows_arrive_live_and_the_job_can_be_cancelled(page, service, client):
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator(".verdict")).to_contain_text("cancelled")
     assert job.info().state == "cancelled"
+
+
+def test_restarts_are_listed_under_the_charts_if_there_are_any(page, service, client):
+    job = client.submit(RUN_AGAIN)
+    restarts = [f"Step {row.iteration}: {row.restart}" for row in job.result().trace if row.restart]
+    page.goto(f"{service.url}/#/jobs/{job.id}")
+    page.get_by_text(re.compile(rf"^{len(restarts)} restarts? of the method")).click()
+    expect(page.locator(".restarts li:visible")).to_have_text(restarts)
+    keep_picture(page, "restarts")
+    page.goto(f"{service.url}/#/jobs/{client.submit(SMALL).id}")
+    expect(page.locator(".verdict")).to_contain_text("Solved")
+    expect(page.locator(".restarts")).to_be_hidden()
 
 
 def test_a_conflict_shows_at_phone_width_in_the_dark(page, service):
