@@ -14,7 +14,7 @@ from kernelqp.errors import InvalidProblem, label_of, missing_extra
 from kernelqp.sensitivity import Sensitivity
 
 # How many variables a notebook shows.
-SHOWN = 10
+SHOWN_VARIABLES = 10
 
 
 class Status(StrEnum):
@@ -246,10 +246,10 @@ class Result:
         rows += [("objective", self.objective), ("iterations", self.iterations)]
         rows += [("seconds", f"{self.timings.total:.3g}"), *(("warning", warning) for warning in self.warnings)]
         if self.x is not None:
-            names = self.variable_names or [f"x[{j}]" for j in range(SHOWN)]
-            rows += [(name, f"{value:.8g}") for name, value in zip(names, self.x[:SHOWN], strict=False)]
-            if len(self.x) > SHOWN:
-                rows.append(("…", f"{len(self.x) - SHOWN} more"))
+            names = self.variable_names or [f"x[{j}]" for j in range(SHOWN_VARIABLES)]
+            rows += [(name, f"{value:.8g}") for name, value in zip(names, self.x[:SHOWN_VARIABLES], strict=False)]
+            if len(self.x) > SHOWN_VARIABLES:
+                rows.append(("…", f"{len(self.x) - SHOWN_VARIABLES} more"))
         if self.conflict:
             rows += _first_few("in conflict", self.conflict.rows + self.conflict.cones + self.conflict.bounds)
         if self.relaxation:
@@ -277,8 +277,8 @@ def frozen(draft: Any) -> Result:
 
 
 def _first_few(heading: str, entries: list[Any]) -> list[tuple[str, object]]:
-    more = [("…", f"{len(entries) - 2 * SHOWN} more")] if len(entries) > 2 * SHOWN else []
-    return [*((heading, entry) for entry in entries[: 2 * SHOWN]), *more]
+    more = [("…", f"{len(entries) - 2 * SHOWN_VARIABLES} more")] if len(entries) > 2 * SHOWN_VARIABLES else []
+    return [*((heading, entry) for entry in entries[: 2 * SHOWN_VARIABLES]), *more]
 
 
 def _unpickle(part: Any, state: list[Any]) -> None:

@@ -24,6 +24,7 @@ _REFUSED: dict[tuple[type[ast.AST], ...], str] = {
     (ast.Yield, ast.YieldFrom): "yield. Keep the state in a struct",
     (ast.Import, ast.ImportFrom, ast.Global, ast.Nonlocal, ast.Delete): "import, global or del",
     (ast.Starred, ast.keyword): "a keyword or a star. Give each argument by its position",
+    (ast.NamedExpr,): ":=. Assign on a line of its own",
     (ast.JoinedStr,): "text",
 }
 

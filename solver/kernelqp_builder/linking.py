@@ -30,7 +30,7 @@ _WINDOWS_IMPORTS = {
         "ldexp",
         *MATHEMATICS,
     ),
-    "kernel32": ("Sleep",),
+    "kernel32": ("Sleep", "QueryPerformanceCounter", "QueryPerformanceFrequency"),
     "ntdll": ("__chkstk",),
 }
 

@@ -24,6 +24,7 @@ from kernelqp_builder.data_types import (
     parts_of,
     require_below,
 )
+from kernelqp_builder.gates import call_back
 
 # A constant that is defined for each target, after the translation.
 SYSTEM = "kernelqp.system"
@@ -174,6 +175,7 @@ def _atomic(mark: Marked, context: Any, builder: Any, signature: Any, values: An
 
 _WRITERS: dict[str, Callable[..., Any]] = {
     "allocator": _allocator,
+    "call_back": call_back,
     "external": _external,
     "load_lanes": _load_lanes,
     "store_lanes": _store_lanes,

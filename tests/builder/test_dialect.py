@@ -34,6 +34,7 @@ def check(source, tmp_path):
         ("x = x[::2]", "a slice with a step"),
         ("x[:] = 0", "a slice as a target"),
         ("y = [1, 2]", "a list"),
+        ("x[0] = (y := 1.0)", ":="),
         ("y = max(a for a in x)", "a comprehension"),
         ("assert len(x)", "raise, assert"),
         ("y = 'text'", "text"),

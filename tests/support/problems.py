@@ -13,8 +13,8 @@ INFEASIBLE = {
     "row_names": ["need"],
 }
 UNBOUNDED = {"c": [-1, 0], "A": [[1, -1]], "row_upper": [1], "lower": 0}
-# x ≥ ‖(x, 1)‖ has no solution, and no certificate of that either. So the method stalls, and is run again.
-RUN_AGAIN = {"c": [1], "cone_matrix": [[1], [1], [0]], "cone_offset": [0, 0, 1], "cone_sizes": [3]}
+# Only a tiny entry bounds x₀. It is first taken for noise, so the method runs again.
+RUN_AGAIN = {"c": [-1, 1], "A": [[1, 1], [1e-15, 0]], "row_lower": [1, None], "row_upper": [None, 2], "lower": 0}
 
 SMALL_MPS = """\
 NAME          small

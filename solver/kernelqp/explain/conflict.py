@@ -28,7 +28,7 @@ ROW_WEIGHTS = (1.0, 10.0, 0.3, 100.0)
 # In reweighting, a side costs the inverse of its share of the last certificate, plus this share.
 LEAST_SHARE = 0.02
 # A certificate's entries below each of these shares of the largest are tried as zeros.
-CUTS = (1e-6, 1e-9, 0.0)
+MEMBER_CUTS = (1e-6, 1e-9, 0.0)
 # Two sides are the least that a conflict can have, but for an empty row.
 SMALLEST = 2
 # The tests of single members add at most this many rows to the trace.
@@ -76,7 +76,7 @@ class ConflictSearch:
             if not is_usable(result) or result.y is None or not result.y.max() > 0:
                 return
             shares = result.y * sizes / (result.y * sizes).max()
-            if (found := np.count_nonzero(shares > CUTS[0])) >= count:
+            if (found := np.count_nonzero(shares > MEMBER_CUTS[0])) >= count:
                 return
             self._adopt(shares)
             self._trials.show(len(self._sides))
@@ -84,7 +84,7 @@ class ConflictSearch:
 
     def _adopt(self, shares: Floats) -> None:
         """The sides that have a share, if they are fewer than those in hand, and are proved infeasible."""
-        for cut in CUTS:
+        for cut in MEMBER_CUTS:
             candidate = self._all.only(shares > cut)
             if len(candidate) >= len(self._sides):
                 return

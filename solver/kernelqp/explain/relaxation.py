@@ -17,10 +17,10 @@ SMALL_TOTAL = 1e-2
 # …but not so far that the rounding of the point is magnified too: the unit is at least this share of its size.
 LEAST_UNIT = 1e-12
 # A move below this share of its side's terms is the program's tolerance, and is not made.
-SLIGHT = 2e-9
+SLIGHT_CHANGE = 2e-9
 # The least change leaves no room at all, so the moves are first rounded to this many digits, which gives 3 for
 # 2.9999999999. If that leaves the problem without an optimum, each move is made longer by these shares in turn.
-DIGITS = 9
+CHANGE_DIGITS = 9
 MARGINS = (1e-9, 3e-8, 5e-7)
 # A side is rounded to this many, which gives 0.3 for 0.1 + 0.2.
 SIDE_DIGITS = 15
@@ -101,8 +101,8 @@ def _moves(sides: Sides, result: Result, costs: Floats, terms: Floats) -> Floats
     """By how much the result's point misses each side, unless that is slight both in length and in cost."""
     x, paid_for = np.split(np.asarray(result.x), [sides.problem.n])
     misses = np.minimum(-sides.room(x)[0], paid_for).clip(min=0.0)
-    is_long = misses > SLIGHT * terms
-    is_dear = costs * misses > SLIGHT * (costs @ misses)
+    is_long = misses > SLIGHT_CHANGE * terms
+    is_dear = costs * misses > SLIGHT_CHANGE * (costs @ misses)
     return np.where(is_long | is_dear, misses, 0.0)
 
 
@@ -141,9 +141,9 @@ def _is_nearly_optimal(result: Result) -> bool:
 
 def _tidily_moved(sides: Sides, moves: Floats) -> Floats:
     """The new sides in round numbers, where that hardly changes the moves."""
-    plain = sides.bounds - sides.signs * _rounded(moves, DIGITS)
+    plain = sides.bounds - sides.signs * _rounded(moves, CHANGE_DIGITS)
     tidy = _rounded(plain, SIDE_DIGITS)
-    return np.where(np.abs(tidy - plain) <= 10.0**-DIGITS * moves, tidy, plain)
+    return np.where(np.abs(tidy - plain) <= 10.0**-CHANGE_DIGITS * moves, tidy, plain)
 
 
 def _rounded(values: Floats, digits: int) -> Floats:

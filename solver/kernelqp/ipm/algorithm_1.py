@@ -1,7 +1,7 @@
 """The paper's Algorithm 1. Its x and s are the pairs' t and z, and its n is the number of pairs."""
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from kernelqp.kernels.hyperbolic import Hyperbolic
 from kernelqp.options import DEFAULT_EPS, DEFAULT_FRACTION, LARGE_THETA, Options
 from kernelqp.prepare.restore import into_model
 from kernelqp.prepare.solution import Solution
+from kernelqp.runtime.watch import Watch
 
 # A steep kernel's ψ′ can overflow. The direction keeps its sense when that entry is merely enormous.
 STEEPEST = 1e100
@@ -36,19 +37,13 @@ LAG = 10.0
 class Algorithm1:
     """One run. Afterwards it tells its outer iterations and its worst case."""
 
-    def __init__(
-        self,
-        options: Options,
-        kernel: Kernel,
-        start: Solution | None,
-        checkpoint: Callable[[], None],
-    ) -> None:
-        self._options, self._kernel, self._start, self._checkpoint = options, kernel, start, checkpoint
+    def __init__(self, options: Options, kernel: Kernel, start: Solution | None, watch: Watch) -> None:
+        self._options, self._kernel, self._start, self._watch = options, kernel, start, watch
         self.outer = self._other_steps = 0
         self._inner_bound = self._outer_bound = math.inf
 
     def __call__(self, system: System) -> Iterator[None]:
-        step, found, pairs, options = system.step, system.residuals, len(system.point.t), self._options
+        step, residuals, pairs, options = system.step, system.residuals, len(system.point.t), self._options
         n, large, unit = max(pairs, 1), options.method == "large_update", system.model.cost_scale
         theta = options.theta or (LARGE_THETA if large else 1 / (2 * math.sqrt(n)))
         tau = options.tau or (5.0 * n if large else 1.0)
@@ -65,11 +60,11 @@ class Algorithm1:
         mu = step.mu
         self._note_bounds(n, mu, theta, tau, eps, step.proximity)
 
-        while pairs and (n * mu >= eps or found.worst_error > 1) and n * mu > floor:
-            if found.worst_error > 1 and _residuals_lag(system):
+        while pairs and (n * mu >= eps or residuals.worst_error > 1) and n * mu > floor:
+            if residuals.worst_error > 1 and _residuals_lag(system):
                 self._newton_step(system, np.zeros(n), mu)
                 yield
-            self._checkpoint()
+            self._watch.attend()
             mu *= 1 - theta
             self.outer += 1
             self._report(system, mu)
@@ -110,8 +105,7 @@ class Algorithm1:
         μ is held, unless the residuals get small with no whole step. Then there is hardly an interior, and μ falls
         with them, which keeps the points bounded.
         """
-        while not find_start(system, False):
-            self._checkpoint()
+        find_start(system, False)
         step, t, z, unit, feasible, left = (
             system.step,
             system.point.t,
@@ -142,8 +136,7 @@ class Algorithm1:
         self._report(system, mu)
 
     def _find_direction(self, system: System, change: Floats) -> None:
-        while not factor(system):
-            self._checkpoint()
+        factor(system)
         system.direction.change[:] = change
         find_direction(system)
 
@@ -157,7 +150,7 @@ def _begin_at(system: System, given: Solution) -> None:
     """The user's interior point. Both z of a node with two bounds are raised alike."""
     model, point, nodes, signs = system.model, system.point, system.pairs.nodes, system.pairs.signs
     into_model(model, given.x, np.concatenate((given.s, given.y)), point.x, point.multipliers)
-    measure(system.gauge, point, system.residuals)
+    measure(system.measuring, point, system.residuals)
     width, multipliers = (model.upper - model.lower)[nodes], point.multipliers
     point.t[:] = signs * (system.residuals.values[nodes] - system.pairs.bounds)
     point.z[:] = np.maximum(signs * multipliers[nodes], 0.0) + model.cost_scale / np.where(
@@ -171,8 +164,9 @@ def _begin_at(system: System, given: Solution) -> None:
 
 def _residuals_lag(system: System) -> bool:
     """A steep kernel's direction is long and its α small, so its steps cut μ and leave an inexact start's residuals."""
-    found = system.residuals
-    return found.primal_norm * found.largest_multiplier + found.dual_norm * found.largest_x > LAG * found.products
+    residuals = system.residuals
+    infeasibility = residuals.primal_norm * residuals.largest_multiplier + residuals.dual_norm * residuals.largest_x
+    return infeasibility > LAG * residuals.products
 
 
 def _v(system: System, mu: float) -> Floats:

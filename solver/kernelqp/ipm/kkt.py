@@ -7,26 +7,27 @@ from kernelqp.arrays import Floats
 from kernelqp.ipm.regularisation import (
     FAILED,
     Accuracy,
-    Shifts,
+    Regularisation,
     choose_shifts,
     extend_shifts,
     move_limits,
     reset_shifts,
 )
 from kernelqp.linalg.extended import ExtendedLdl, extend, factor_extended, solve_extended
-from kernelqp.linalg.ldl import Ldl, begin_factor, resume_factor, solve_factored
+from kernelqp.linalg.ldl import Ldl, factor_ldl, solve_factored
 from kernelqp.linalg.products import Coefficients, multiply_whole
 from kernelqp.linalg.team import share
 from kernelqp.runtime.bits import ZERO, from_bits, larger
 from kernelqp.runtime.compiler import compiled, primitive, vectorised
 from kernelqp.runtime.memory import Arena, clear, floats
 from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.watch import Watch
 
 # Refinement ends after this many rounds, or at one that does not gain this factor.
 MAX_REFINEMENTS = 8
 SLOW = 2.0
 # A residual this small beside the terms of its equation is rounding, which no refinement removes.
-ROUNDING = 4e-16
+EQUATION_ROUNDING = 4e-16
 # After this many failures of refinement the factors have twice the precision, if that takes a second at most.
 FAILURES_TO_EXTEND = 3
 EXTENDED_FLOPS = 2e8
@@ -54,9 +55,9 @@ class Kkt(Struct):
     diagonal: Floats  # with that of Q
     allowed: Floats  # the error in each equation
     ldl: Ldl
-    shifts: Shifts
+    watch: Watch  # of the solve that is under way
+    shifts: Regularisation
     seen: Accuracy
-    is_paused: bool
     is_factored: bool
     extended: ExtendedLdl
     has_extended: bool
@@ -69,7 +70,7 @@ class Kkt(Struct):
 @compiled
 def new_kkt(arena: Arena, matrix: Coefficients, ldl: Ldl) -> Kkt:
     kkt, size = Kkt(arena), len(matrix.starts) - 1
-    kkt.arena, kkt.matrix, kkt.ldl, kkt.shifts, kkt.seen = arena, matrix, ldl, Shifts(arena), Accuracy(arena)
+    kkt.arena, kkt.matrix, kkt.ldl, kkt.shifts, kkt.seen = arena, matrix, ldl, Regularisation(arena), Accuracy(arena)
     kkt.diagonal, kkt.allowed, kkt.residual = floats(arena, size), floats(arena, size), floats(arena, size)
     reset_kkt(kkt)
     return kkt
@@ -80,12 +81,12 @@ def reset_kkt(kkt: Kkt) -> None:
     """Forget what earlier factorisations have shown."""
     reset_shifts(kkt.shifts)
     kkt.failures = 0
-    kkt.is_paused = kkt.is_factored = kkt.wants_extended = kkt.uses_extended = False
+    kkt.is_factored = kkt.wants_extended = kkt.uses_extended = False
 
 
 @compiled
-def factor_kkt(kkt: Kkt) -> bool:
-    """False if it has paused. The next call then goes on."""
+def factor_kkt(kkt: Kkt) -> None:
+    kkt.is_factored = False  # if it is stopped
     if kkt.wants_extended and not kkt.uses_extended and kkt.ldl.flops < EXTENDED_FLOPS:
         if not kkt.has_extended:
             kkt.extended, kkt.has_extended = extend(kkt.arena, kkt.ldl), True
@@ -94,11 +95,8 @@ def factor_kkt(kkt: Kkt) -> bool:
     if kkt.uses_extended:
         factor_extended(kkt.extended, kkt.matrix.values, kkt.diagonal, kkt.shifts.primal, kkt.shifts.dual)
     else:
-        if not kkt.is_paused:
-            begin_factor(kkt.ldl, kkt.matrix.values, kkt.diagonal, kkt.shifts.primal, kkt.shifts.dual)
-        kkt.is_paused = not resume_factor(kkt.ldl)
-    kkt.is_factored = not kkt.is_paused
-    return kkt.is_factored
+        factor_ldl(kkt.ldl, kkt.matrix.values, kkt.diagonal, kkt.shifts.primal, kkt.shifts.dual, kkt.watch)
+    kkt.is_factored = True
 
 
 @compiled
@@ -132,7 +130,7 @@ def refine(kkt: Kkt, b: Floats, solution: Floats) -> bool:
 def _check(kkt: Kkt, b: Floats, x: Floats) -> None:
     """Write b − Kx in units of what is allowed, which grows by the rounding of Kx."""
     n, seen = len(kkt.matrix.splits), kkt.seen
-    _multiply(kkt, x, kkt.residual, ROUNDING)
+    _multiply(kkt, x, kkt.residual, EQUATION_ROUNDING)
     of_variables, seen.primal_harm = _weigh(kkt, b, x, 0, n)
     of_rows, seen.dual_harm = _weigh(kkt, b, x, n, len(b))
     seen.before = max(of_variables, of_rows)
@@ -150,7 +148,7 @@ def _weigh(kkt: Kkt, b: Floats, x: Floats, first: int, end: int) -> tuple[float,
     largest = harm = ZERO
     for node in range(first, end):
         own = kkt.diagonal[node] * x[node]
-        kkt.allowed[node] += 2 * ROUNDING * abs(own)
+        kkt.allowed[node] += 2 * EQUATION_ROUNDING * abs(own)
         weight = 1 / kkt.allowed[node]
         kkt.residual[node] = residual = (b[node] - own - kkt.residual[node]) * weight
         largest, harm = larger(largest, abs(residual)), larger(harm, abs(x[node]) * weight)

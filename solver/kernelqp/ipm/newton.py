@@ -30,20 +30,18 @@ INEXACTNESS = 0.03
 NEGLIGIBLE = 1e-3
 WIDEST_TOLERANCE = 1e-8
 # …and by the rounding of each equation's terms at the point.
-ROUNDING = 2e-16
+DIRECTION_ROUNDING = 2e-16
 # A slack whose residual is this many times its size loses as many digits when its change is found by subtraction.
 CANCELLING = 1e3
 
 
 @entry
-def factor(system: System) -> bool:
-    """Make the point the one that directions start from. False if it has paused; the next call then goes on."""
-    found = system.residuals
-    if not system.kkt.is_paused:
-        system.removed_share = 1.0
-        in_parts(system, partial(_linearise, system))
-        linearise_cones(system.turned, system.point, found.linear, found.terms, system.kkt.diagonal)
-    return factor_kkt(system.kkt)
+def factor(system: System) -> None:
+    """Make the point the one that directions start from."""
+    residuals, system.removed_share = system.residuals, 1.0
+    in_parts(system, partial(_linearise, system))
+    linearise_cones(system.turned, system.point, residuals.linear, residuals.terms, system.kkt.diagonal)
+    factor_kkt(system.kkt)
 
 
 @compiled
@@ -82,13 +80,13 @@ def take_step(system: System, primal: float, dual: float) -> None:
 @vectorised
 def _allow_errors(system: System) -> None:
     """Small beside the residuals, or too small to show in the gap."""
-    found, n, gap = system.residuals, len(system.model.c), wanted_gap(system)
-    x, y = 1 + found.largest_x, 1 + found.largest_multiplier
-    dual = INEXACTNESS * (found.dual_norm + found.mu / x) + NEGLIGIBLE * min(gap / x, WIDEST_TOLERANCE)
-    primal = INEXACTNESS * (found.primal_norm + found.mu / y) + NEGLIGIBLE * min(gap / y, WIDEST_TOLERANCE)
+    residuals, n, gap = system.residuals, len(system.model.c), wanted_gap(system)
+    x, y = 1 + residuals.largest_x, 1 + residuals.largest_multiplier
+    dual = INEXACTNESS * (residuals.dual_norm + residuals.mu / x) + NEGLIGIBLE * min(gap / x, WIDEST_TOLERANCE)
+    primal = INEXACTNESS * (residuals.primal_norm + residuals.mu / y) + NEGLIGIBLE * min(gap / y, WIDEST_TOLERANCE)
     for node in range(system.cones.first_node):
-        system.kkt.allowed[node] = (dual if node < n else primal) + ROUNDING * found.terms[node] + 1e-150
-    allow_cone_errors(system.cones, system.kkt.allowed, primal + 1e-150, dual + 1e-150, ROUNDING)
+        system.kkt.allowed[node] = (dual if node < n else primal) + DIRECTION_ROUNDING * residuals.terms[node] + 1e-150
+    allow_cone_errors(system.cones, system.kkt.allowed, primal + 1e-150, dual + 1e-150, DIRECTION_ROUNDING)
 
 
 @vectorised
@@ -111,13 +109,15 @@ def _linearise(system: System, part: Part) -> None:
 
 @vectorised
 def _right_side(system: System, direction: Direction, part: Part) -> None:
-    pairs, found, b, share = system.pairs, system.residuals, direction.right_side, system.removed_share
+    pairs, residuals, b, share = system.pairs, system.residuals, direction.right_side, system.removed_share
     pulls = direction.t  # not yet in use
     for node in range(part.first, part.end):
-        b[node] = share * found.linear[node]
+        b[node] = share * residuals.linear[node]
     for k in range(part.first_pair, part.end_pair):
         pulls[k] = (
-            pairs.signs[k] * (direction.change[k] - system.point.z[k] * share * found.slacks[k]) * system.inverse_t[k]
+            pairs.signs[k]
+            * (direction.change[k] - system.point.z[k] * share * residuals.slacks[k])
+            * system.inverse_t[k]
         )
     for k in range(part.first_pair, part.first_row_pair):
         b[pairs.nodes[k]] += pulls[k]

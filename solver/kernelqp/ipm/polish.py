@@ -23,10 +23,9 @@ from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import conjugate_residuals, factor_kkt, solve_kkt
 from kernelqp.ipm.residuals import measure
 from kernelqp.ipm.system import System
-from kernelqp.linalg.extended import precise_residual
 from kernelqp.linalg.products import product
 from kernelqp.runtime.bits import ZERO, from_bits, larger
-from kernelqp.runtime.compiler import compiled, entry, vectorised
+from kernelqp.runtime.compiler import compiled, vectorised
 from kernelqp.runtime.memory import copy, fill
 
 # A pair is active if its z/t would exceed 1 after this many more steps like the last. The trend, after El-Bakry, Tapia
@@ -40,14 +39,12 @@ AMENDMENTS = 2
 RIGID = 1e20
 SHIFT = 1e-9
 # A solution this many times as large as the point has run out along a ray, until its residual is lost in its terms.
-ASTRAY = 10.0
-# Sums in twice the precision are refined to this share of what other sums are.
-SHARPER = 1e-4
+RUNAWAY_FACTOR = 10.0
 # The equations of a cone's rim are not linear, so Newton's steps come first: at most this many, while each gains this.
 NEWTON_STEPS, NEWTON_GAIN = 5, 10.0
 
 
-@entry
+@compiled
 def count_undecided(system: System) -> int:
     """The pairs of which the last step did not tell whether they are active."""
     count = count_undecided_axes(system.cones, system.point, DECISIVE)
@@ -62,7 +59,7 @@ def _trend(system: System, k: int) -> float:
     return float(system.point.z[k] * system.inverse_z[k] / (system.point.t[k] * system.inverse_t[k]))
 
 
-@entry
+@compiled
 def hold_active_set(system: System) -> None:
     """The one that the point suggests."""
     pairs, point = system.pairs, system.point
@@ -76,7 +73,7 @@ def hold_active_set(system: System) -> None:
         system.kkt.is_factored = False  # the cones have new axes
 
 
-@entry
+@compiled
 def polish(system: System) -> bool:
     """Write the solution on the active set that is held, and say whether it is exactly optimal."""
     polished = system.polished
@@ -85,65 +82,24 @@ def polish(system: System) -> bool:
     is_solved, amendments = solve_on_active_set(system, system.held_at, polished), 0
     while is_solved and amendments < AMENDMENTS and amend_active_set(system, polished, 0.0):
         is_solved, amendments = solve_on_active_set(system, system.held_at, polished), amendments + 1
-    return _conclude(system, is_solved)
-
-
-@entry
-def sharpen(system: System) -> bool:
-    """Refine the polished point against sums in twice the precision, and say whether it is still exact.
-
-    Where large terms cancel, their rounding otherwise stays in the small variables beside them, and shows in the gap.
-    """
-    model, point, kkt, n = system.model, system.polished, system.kkt, len(system.model.c)
-    unknowns, error = system.trial.solution, 0.0
-    miss(system, system.held_at, point)
-    for node in range(len(unknowns)):
-        unknowns[node] = point.x[node] if node < n else -point.multipliers[node]
-    for node in range(len(unknowns)):
-        if kkt.allowed[node] < math.inf:
-            wanted, own = (-model.c[node], model.curvatures[node]) if node < n else (system.held_at[node], 0.0)
-            kkt.allowed[node] *= SHARPER
-            kkt.residual[node] = precise_residual(model.matrix, node, wanted, own, unknowns) / kkt.allowed[node]
-            error = max(error, abs(kkt.residual[node]))
-    return _conclude(system, refine_on_active_set(system, system.held_at, point, error))
-
-
-@entry
-def find_multipliers_afresh(system: System) -> bool:
-    """Of the polished point, with its rows left as they are. Says whether they are exact.
-
-    Where rows are redundant up to rounding, multipliers drift far off, and magnify that rounding in the gap.
-    """
-    targets, values = system.direction.right_side, system.polished_residuals.values
-    for node in range(len(targets)):
-        targets[node] = math.nan if math.isnan(system.held_at[node]) else values[node]
-    fill(system.polished.multipliers, 0.0)
-    return _conclude(system, solve_on_active_set(system, targets, system.polished))
-
-
-@compiled
-def _conclude(system: System, is_solved: bool) -> bool:
-    """Measure the polished point, and say whether it is exactly optimal. One that is astray passes no test."""
     found = system.polished_residuals
     is_exact = is_solved and not amend_active_set(system, system.polished, 0.0)
     is_exact = is_exact and are_inside(system.cones, system.polished)
     settle_pairs(system, system.polished)
-    measure(system.gauge, system.polished, found)
-    if not found.largest_x < ASTRAY * (1 + system.residuals.largest_x):
-        is_exact, found.scaled_error = False, math.inf
+    measure(system.measuring, system.polished, found)
+    if not found.largest_x < RUNAWAY_FACTOR * (1 + system.residuals.largest_x):
+        is_exact, found.scaled_error = False, math.inf  # so it is not proposed
     return is_exact
 
 
-@entry
-def factor_active_set(system: System) -> bool:
-    """Unless those are the factors in hand. False if it has paused; the next call then goes on."""
-    kkt, shifts = system.kkt, system.kkt.shifts
-    if not kkt.is_paused and has_factors_for_active_set(system):
-        return True
-    primal, dual, shifts.primal, shifts.dual = shifts.primal, shifts.dual, SHIFT, SHIFT
-    is_factored = factor_kkt(kkt)
-    shifts.primal, shifts.dual = primal, dual
-    return is_factored
+@compiled
+def factor_active_set(system: System) -> None:
+    """Unless those are the factors in hand."""
+    shifts = system.kkt.shifts
+    if not has_factors_for_active_set(system):
+        primal, dual, shifts.primal, shifts.dual = shifts.primal, shifts.dual, SHIFT, SHIFT
+        factor_kkt(system.kkt)
+        shifts.primal, shifts.dual = primal, dual
 
 
 @compiled
@@ -161,7 +117,7 @@ def has_factors_for_active_set(system: System) -> bool:
 
 @compiled
 def hold_equalities(system: System) -> None:
-    """And nothing else."""
+    """Hold each equality, and free every other node."""
     model = system.model
     for node in range(len(system.held_at)):
         system.held_at[node] = model.lower[node] if model.lower[node] == model.upper[node] else math.nan

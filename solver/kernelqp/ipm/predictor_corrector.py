@@ -1,78 +1,57 @@
 """The default method: an infeasible-start predictor-corrector whose targets come from the kernel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from kernelqp.ipm.iterate import Direction, exchange
 from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.newton import estimate, factor, make_accurate, take_step
-from kernelqp.ipm.progress import PATIENCE, Progress, new_progress, next_mu, note_step
+from kernelqp.ipm.progress import Progress, next_mu, note_step
 from kernelqp.ipm.start import find_start
 from kernelqp.ipm.steering import aim_at_targets, aim_at_zero, aim_outliers, centring, proximity
 from kernelqp.ipm.step_lengths import step_lengths
 from kernelqp.ipm.system import System
-from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.compiler import compiled
 
 # By the flops of a factorisation for each entry that a solve reads: the dearer it is, the more solves it pays for.
 DEAR, VERY_DEAR = 60, 250
 
 
-def from_cold(
-    system: System, table: Table, checkpoint: Callable[[], None], *, cautious: bool = False, patience: int = PATIENCE
-) -> Iterator[None]:
-    """Yield at the start and after each step. The caller decides when to stop.
-
-    A cautious run takes equal primal and dual steps, cuts the residuals no faster than μ, and factors in twice the
-    precision. That is slower, and keeps the iterates bounded where the problem has no interior.
-    """
-    while not _begin(system, table, cautious):
-        checkpoint()
-    yield
-    yield from follow_path(system, table, checkpoint, cautious, patience)
-
-
-def follow_path(
-    system: System, table: Table, checkpoint: Callable[[], None], cautious: bool, patience: int
-) -> Iterator[None]:
-    """Yield after each step from the system's point, while they lead somewhere."""
-    progress = new_progress(patience)
-    while True:
-        while not _iterate(system, table, progress, cautious):
-            checkpoint()
-        if progress.has_ended:
-            return
-        yield
-
-
-@entry
-def _begin(system: System, table: Table, cautious: bool) -> bool:
-    """False if its factorisation has paused."""
-    if not find_start(system, cautious):
-        return False
+@compiled
+def from_cold(system: System, table: Table, progress: Progress, look: Callable[[], None]) -> None:
+    """`look` is called at the start and after each step, and may end the progress."""
+    find_start(system, progress.is_safe)
     _report(system, table, 0)
-    return True
+    look()
+    follow_path(system, table, progress, look)
 
 
-@entry
-def _iterate(system: System, table: Table, progress: Progress, cautious: bool) -> bool:
-    """One iteration. False if its factorisation has paused, so that the caller can stop it."""
-    if not factor(system):
-        return False
+@compiled
+def follow_path(system: System, table: Table, progress: Progress, look: Callable[[], None]) -> None:
+    """Take steps from the system's point, while they lead somewhere."""
+    while not progress.has_ended:
+        _iterate(system, table, progress)
+        if not progress.has_ended:
+            look()
+
+
+@compiled
+def _iterate(system: System, table: Table, progress: Progress) -> None:
+    factor(system)
     predictor = system.trial
     aim_at_zero(system, predictor)
     estimate(system, predictor)
     sigma = centring(system, predictor)
     mu = next_mu(progress, system, sigma)
-    if cautious and system.pairs.degree:
+    if progress.is_safe and system.pairs.degree:
         system.removed_share = 1 - min(sigma, 0.5)
     aim_at_targets(table, system, predictor, mu, system.direction)
     estimate(system, system.direction)
     _recentre(system, table, mu)
     make_accurate(system, system.direction)
-    primal, dual = step_lengths(system, cautious)
+    primal, dual = step_lengths(system, progress.is_safe)
     take_step(system, primal, dual)
     note_step(progress, system)
     _report(system, table, progress.steps)
-    return True
 
 
 @compiled

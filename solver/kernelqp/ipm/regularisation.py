@@ -24,7 +24,7 @@ FAILED = 10.0
 
 
 @struct
-class Shifts(Struct):
+class Regularisation(Struct):
     primal: float
     dual: float
     floor: float
@@ -44,19 +44,19 @@ class Accuracy(Struct):
 
 
 @compiled
-def reset_shifts(shifts: Shifts) -> None:
+def reset_shifts(shifts: Regularisation) -> None:
     shifts.primal = shifts.dual = FIRST_SHIFT
     shifts.floor, shifts.ceiling, shifts.were_unstable = LEAST_FLOOR, LOW_CEILING, False
 
 
 @compiled
-def extend_shifts(shifts: Shifts) -> None:
+def extend_shifts(shifts: Regularisation) -> None:
     shifts.primal, shifts.dual = min(shifts.primal, EXTENDED_CEILING), min(shifts.dual, EXTENDED_CEILING)
     shifts.floor, shifts.ceiling, shifts.were_unstable = EXTENDED_FLOOR, EXTENDED_CEILING, False
 
 
 @compiled
-def move_limits(shifts: Shifts, seen: Accuracy) -> None:
+def move_limits(shifts: Regularisation, seen: Accuracy) -> None:
     """After a solve that needed refinement."""
     is_unstable = seen.before > UNSTABLE * max(shifts.primal * seen.primal_harm, shifts.dual * seen.dual_harm)
     held_by_low_ceiling = shifts.ceiling == LOW_CEILING and max(shifts.primal, shifts.dual) >= LOW_CEILING
@@ -70,7 +70,7 @@ def move_limits(shifts: Shifts, seen: Accuracy) -> None:
 
 
 @compiled
-def choose_shifts(shifts: Shifts, seen: Accuracy) -> None:
+def choose_shifts(shifts: Regularisation, seen: Accuracy) -> None:
     """For the next factorisation."""
     tilt = min(TILT, max(1 / TILT, math.sqrt((seen.dual_harm + 1e-100) / (seen.primal_harm + 1e-100))))
     shifts.primal = max(shifts.floor * tilt, min(shifts.ceiling, SHIFT_SHARE / seen.primal_harm))

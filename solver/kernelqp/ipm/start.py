@@ -14,7 +14,7 @@ from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import copy, fill
 
 # A slack this many times the largest value belongs to a bound that is far off, and takes no part in the balancing.
-FAR = 1e3
+FAR_SLACK = 1e3
 # Slacks and multipliers are raised by this many times the most negative one, and by at least this much.
 OVERSHOOT = 1.1
 LEAST = 0.3
@@ -27,16 +27,14 @@ HELD = 1e4
 
 
 @entry
-def find_start(system: System, precisely: bool) -> bool:
-    """A point with t > 0 and z > 0, near the constraints and with balanced products. False if it has paused."""
+def find_start(system: System, precisely: bool) -> None:
+    """A point with t > 0 and z > 0, near the constraints and with balanced products."""
     kkt, b, solution = system.kkt, system.direction.right_side, system.direction.solution
-    if not kkt.is_paused:
-        reset_kkt(kkt)
-        kkt.wants_extended = precisely
-        _least_squares(system.model, kkt.diagonal, b)
-        anchor_cones(system.turned, system.point, kkt.diagonal, b)
-    if not factor_kkt(kkt):
-        return False
+    reset_kkt(kkt)
+    kkt.wants_extended = precisely
+    _least_squares(system.model, kkt.diagonal, b)
+    anchor_cones(system.turned, system.point, kkt.diagonal, b)
+    factor_kkt(kkt)
     solve_kkt(kkt, b, solution)
     if not system.pairs.degree:
         fill(kkt.allowed, EXACT)
@@ -45,7 +43,6 @@ def find_start(system: System, precisely: bool) -> bool:
     _enter_interior(system, solution)
     system.step.primal_length = system.step.dual_length = 0.0
     arrive(system)
-    return True
 
 
 @compiled
@@ -82,7 +79,7 @@ def _enter_interior(system: System, solution: Floats) -> None:
         t[k] = pairs.signs[k] * (value - pairs.bounds[k])
         z[k] = pairs.signs[k] * (anchor - value) * (0.5 if model.upper[node] - model.lower[node] < math.inf else 1.0)
         least_t, least_z, largest = min(least_t, t[k]), min(least_z, z[k]), max(largest, abs(value))
-    _balance(system, max(-OVERSHOOT * least_t, LEAST), max(-OVERSHOOT * least_z, LEAST), FAR * max(largest, 1.0))
+    _balance(system, max(-OVERSHOOT * least_t, LEAST), max(-OVERSHOOT * least_z, LEAST), FAR_SLACK * max(largest, 1.0))
     for node in range(model.cones[0]):
         point.multipliers[node] = -solution[node]
     in_parts(system, partial(sum_multipliers, model, pairs, point))

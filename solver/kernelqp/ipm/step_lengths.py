@@ -18,7 +18,7 @@ INDUCED_RESIDUAL = 10.0
 @vectorised
 def step_lengths(system: System, equal: bool) -> tuple[float, float]:
     """The primal and the dual step."""
-    point, direction, found, curvatures = system.point, system.direction, system.residuals, system.model.curvatures
+    point, direction, residuals, curvatures = system.point, system.direction, system.residuals, system.model.curvatures
     primal, dual = min(1.0, direction.primal_limit), min(1.0, direction.dual_limit)
     gap, induced = products_after(system, direction, primal, dual), ZERO
     kept = BLOCKER_SHARE * gap / max(system.pairs.degree, 1)
@@ -28,9 +28,11 @@ def step_lengths(system: System, equal: bool) -> tuple[float, float]:
     )
     for j in range(len(curvatures)):
         induced = larger(induced, abs(curvatures[j] * direction.solution[j]))
-    per_gap = INDUCED_RESIDUAL * (1 + found.largest_multiplier) / (1 + abs(found.objective * system.model.cost_scale))
+    per_gap = (
+        INDUCED_RESIDUAL * (1 + residuals.largest_multiplier) / (1 + abs(residuals.objective * system.model.cost_scale))
+    )
     shorter = min(primal, dual)
-    if equal or abs(primal - dual) * from_bits(induced) > max((1 - shorter) * found.dual_norm, per_gap * gap):
+    if equal or abs(primal - dual) * from_bits(induced) > max((1 - shorter) * residuals.dual_norm, per_gap * gap):
         return shorter, shorter
     return primal, dual
 

@@ -5,25 +5,20 @@ from functools import partial
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.cones.frames import Cones
-from kernelqp.ipm.cones.matrix import Turned, new_turned
+from kernelqp.ipm.cones.matrix import KktMatrix
 from kernelqp.ipm.iterate import Direction, Iterate, new_direction, new_iterate
 from kernelqp.ipm.kkt import Kkt, new_kkt
 from kernelqp.ipm.parts import Part, deal_pairs, new_parts
-from kernelqp.ipm.residuals import Gauge, Residuals, measure, new_gauge, new_residuals
-from kernelqp.linalg.ldl import Ldl, analyse_small
+from kernelqp.ipm.residuals import Residuals, ResidualWorkspace, measure, new_residual_workspace, new_residuals
+from kernelqp.linalg.ldl import Ldl
 from kernelqp.linalg.team import share
 from kernelqp.prepare.model import Model, Pairs, count_pairs, list_pairs
-from kernelqp.prepare.original import Original
-from kernelqp.prepare.presolve import presolve
-from kernelqp.prepare.scaling import refresh, scaled_model
+from kernelqp.prepare.scaling import refresh
 from kernelqp.prepare.tolerances import Tolerances
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, copy, floats, integers
 from kernelqp.runtime.structs import Struct, struct
-
-# Among points that are this accurate, the more accurate is the better one. A point that is this near is feasible.
-NEAR = 1e-5
-FEASIBLE = 1e-8
+from kernelqp.verdicts.best import is_better
 
 
 @struct
@@ -51,9 +46,6 @@ class Best(Struct):
     primal_accuracy: float
     scaled_accuracy: float
     objective: float
-    largest_x: float
-    may_hide_conflict: bool
-    has_cone_on_level: bool
 
 
 @struct
@@ -62,8 +54,8 @@ class System(Struct):
     pairs: Pairs
     parts: list[Part]
     cones: Cones
-    turned: Turned
-    gauge: Gauge
+    turned: KktMatrix
+    measuring: ResidualWorkspace
     kkt: Kkt
     point: Iterate
     residuals: Residuals
@@ -83,8 +75,8 @@ class System(Struct):
     terms_on_set: Floats  # the sum of the sizes of the terms in each node's equation there
 
 
-@entry
-def new_system(arena: Arena, turned: Turned, ldl: Ldl, asked: Tolerances) -> System:
+@compiled
+def new_system(arena: Arena, turned: KktMatrix, ldl: Ldl, asked: Tolerances) -> System:
     model, size, cones = turned.model, len(turned.graph.starts) - 1, turned.cones
     system, pairs, count = System(arena), Pairs(arena), count_pairs(model)
     pairs.nodes, pairs.signs, pairs.bounds = integers(arena, count), floats(arena, count), floats(arena, count)
@@ -93,7 +85,9 @@ def new_system(arena: Arena, turned: Turned, ldl: Ldl, asked: Tolerances) -> Sys
     deal_pairs(pairs, system.parts)
     system.model, system.pairs, system.kkt = model, pairs, new_kkt(arena, turned.matrix, ldl)
     system.cones, system.turned = cones, turned
-    system.gauge, system.step, system.best = new_gauge(arena, model, pairs, asked, ldl.team), Step(arena), Best(arena)
+    system.measuring = new_residual_workspace(arena, model, pairs, asked, ldl.team)
+    system.step = Step(arena)
+    system.best = Best(arena)
     system.point, system.residuals = new_iterate(arena, model, count), new_residuals(arena, model, count)
     system.direction = new_direction(arena, size, count, len(cones.v))
     system.trial = new_direction(arena, size, count, len(cones.v))
@@ -103,25 +97,17 @@ def new_system(arena: Arena, turned: Turned, ldl: Ldl, asked: Tolerances) -> Sys
     return system
 
 
-@entry
-def set_up_small(arena: Arena, original: Original, asked: Tolerances) -> System:
-    """Every stage in one call. On a small problem, Python would take as long between them as they do themselves."""
-    model = scaled_model(arena, presolve(arena, original, asked, False, False), False)
-    turned = new_turned(arena, model)
-    return new_system(arena, turned, analyse_small(arena, turned.graph, len(model.c)), asked)
-
-
 @compiled
 def _make_room_for_polish(arena: Arena, system: System) -> None:
     """It comes between two steps, so it borrows arrays that each step writes afresh."""
-    point, found = new_iterate(arena, system.model, 0), Residuals(arena)
-    point.t, point.z, found.slacks = system.inverse_t, system.inverse_z, system.direction.change
-    found.linear, found.terms = system.kkt.residual, system.kkt.allowed
-    found.values = floats(arena, len(system.model.lower))
-    system.polished, system.polished_residuals, system.terms_on_set = point, found, system.direction.solution
+    point, residuals = new_iterate(arena, system.model, 0), Residuals(arena)
+    point.t, point.z, residuals.slacks = system.inverse_t, system.inverse_z, system.direction.change
+    residuals.linear, residuals.terms = system.kkt.residual, system.kkt.allowed
+    residuals.values = floats(arena, len(system.model.lower))
+    system.polished, system.polished_residuals, system.terms_on_set = point, residuals, system.direction.solution
 
 
-@entry
+@compiled
 def take_new_numbers(system: System, of_Q: bool) -> bool:
     """The original's present vectors, and perhaps Q's values. False if they need a new system; this one is spoilt."""
     if not refresh(system.model, of_Q, system.kkt.residual) or count_pairs(system.model) != len(system.pairs.nodes):
@@ -154,28 +140,18 @@ def wanted_gap(system: System) -> float:
 @entry
 def arrive(system: System) -> None:
     """Measure the point, and keep it if it is the best so far."""
-    point, found, best, asked = system.point, system.residuals, system.best, system.gauge.asked
-    measure(system.gauge, point, found)
+    point, residuals, best, asked = system.point, system.residuals, system.best, system.measuring.asked
+    measure(system.measuring, point, residuals)
     eps = max(asked.absolute, asked.relative)
-    accuracy, primal_accuracy = eps * found.worst_error, eps * found.primal_error
+    accuracy, primal_accuracy = eps * residuals.worst_error, eps * residuals.primal_error
     if best.exists and is_better(
-        best.accuracy, best.primal_accuracy, best.objective, accuracy, primal_accuracy, found.objective
+        best.accuracy, best.primal_accuracy, best.objective, accuracy, primal_accuracy, residuals.objective
     ):
         return
-    best.exists, best.accuracy, best.primal_accuracy, best.objective = True, accuracy, primal_accuracy, found.objective
-    best.scaled_accuracy, best.largest_x = eps * found.scaled_error, found.largest_x
-    best.may_hide_conflict, best.has_cone_on_level = found.may_hide_conflict, found.has_cone_on_level
+    best.exists = True
+    best.accuracy = accuracy
+    best.primal_accuracy = primal_accuracy
+    best.objective = residuals.objective
+    best.scaled_accuracy = eps * residuals.scaled_error
     copy(point.x, best.point.x)
     copy(point.multipliers, best.point.multipliers)
-
-
-@compiled
-def is_better(
-    accuracy: float, primal: float, objective: float, other_accuracy: float, other_primal: float, other_objective: float
-) -> bool:
-    """As a user would judge: nearly optimal; or else feasible, with a lower objective; or else nearer to feasible."""
-    if min(accuracy, other_accuracy) <= NEAR:
-        return accuracy < other_accuracy
-    if max(primal, other_primal) <= FEASIBLE:
-        return objective < other_objective
-    return primal < other_primal

@@ -7,6 +7,7 @@ from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import Arena, floats, integers
 from kernelqp.runtime.simd import LANES, broadcast, lanes_at, minus, plus, set_first_lanes, set_lanes, times
 from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.watch import Watch, checkpoint
 
 # A tile of LANES rows by this many columns fills the processor's registers.
 TILE = 6
@@ -181,7 +182,7 @@ def _eliminate_below(strip: Floats, stride: int, height: int, count: int, weight
 
 
 @compiled
-def factor_whole(workspace: DenseWorkspace, matrix: Floats, size: int, pivots: Pivots) -> None:
+def factor_whole(workspace: DenseWorkspace, matrix: Floats, size: int, pivots: Pivots, watch: Watch) -> None:
     """Eliminate a square matrix, from its lower half."""
     for first in range(0, size, PANEL_WIDTH):
         width, block, places = (
@@ -193,3 +194,4 @@ def factor_whole(workspace: DenseWorkspace, matrix: Floats, size: int, pivots: P
             source, values = matrix[earlier * size + first :], pivots.values[earlier : earlier + PANEL_WIDTH]
             subtract_update(workspace, source, size, values, places, width, block, size, pivots.magnitudes[first:])
         factor_block(workspace, block, size, size - first, width, pivots, first)
+        checkpoint(watch)

@@ -3,16 +3,15 @@
 from kernelqp.arrays import Integers
 from kernelqp.linalg.coarsening import Level, Random, new_level
 from kernelqp.linalg.graph import Graph
-from kernelqp.linalg.minimum_fill import begin_minimum_fill, resume_minimum_fill
+from kernelqp.linalg.minimum_fill import minimum_fill
 from kernelqp.linalg.separator import LEFT, RIGHT, SEPARATOR, separate
-from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import Arena, clear, copy, integers
 from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.watch import Watch, checkpoint
 
 # A part of no more nodes than this is ordered by minimum fill, which does as well there and is quicker.
 SMALL_PART = 120
-# About a tenth of a second: the nodes and neighbours that are parted before the caller may stop the ordering.
-SIZE_PER_PAUSE = 1_000_000
 
 
 @struct
@@ -27,32 +26,26 @@ class Dissection(Struct):
     random: Random
 
 
-@entry
-def begin_dissection(arena: Arena, graph: Graph) -> Dissection:
+@compiled
+def dissect(arena: Arena, graph: Graph, watch: Watch) -> Integers:
+    """The order of the nodes."""
     found, size = Dissection(arena), len(graph.starts) - 1
     found.order, found.position, found.ends = integers(arena, size), integers(arena, size), integers(arena, size + 1)
     found.graph, found.random, found.ends[0] = graph, Random(arena), size
     for i in range(size):
         found.order[i] = found.position[i] = i
-    return found
-
-
-@entry
-def resume_dissection(arena: Arena, found: Dissection) -> bool:
-    """Whether it is finished. If not, it has paused."""
-    work = 0
-    while found.done < len(found.order) and work < SIZE_PER_PAUSE:
+    while found.done < size:
         if not found.ends[found.done]:
             found.done += 1
             continue
+        checkpoint(watch)
         level = _subgraph(arena.scratch, found, found.done, found.ends[found.done])
-        work += len(level.weights) + len(level.neighbours)
         if len(level.weights) > SMALL_PART:
             _split(arena.scratch, found, level)
         else:
-            _finish(arena.scratch, found, level)
+            _finish(arena.scratch, found, level, watch)
         clear(arena.scratch)
-    return found.done == len(found.order)
+    return found.order
 
 
 @compiled
@@ -87,14 +80,11 @@ def _split(scratch: Arena, found: Dissection, level: Level) -> None:
 
 
 @compiled
-def _finish(scratch: Arena, found: Dissection, level: Level) -> None:
+def _finish(scratch: Arena, found: Dissection, level: Level, watch: Watch) -> None:
     graph = Graph(scratch)
     graph.starts, graph.neighbours = level.starts, level.neighbours
-    search = begin_minimum_fill(scratch, graph)
-    while not search.is_finished:
-        resume_minimum_fill(search)
-    _rearrange(found, search.order)
-    found.done += len(search.order)
+    _rearrange(found, minimum_fill(scratch, graph, watch))
+    found.done += len(level.weights)
 
 
 @compiled

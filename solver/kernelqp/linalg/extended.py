@@ -9,7 +9,6 @@ from kernelqp.arrays import Floats, Integers, Longs
 from kernelqp.linalg.graph import Graph, is_positive
 from kernelqp.linalg.ldl import Ldl
 from kernelqp.linalg.ordering import Tree, elimination_tree
-from kernelqp.linalg.products import Coefficients
 from kernelqp.runtime.bits import fused_multiply_add
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, floats, integers, longs
@@ -17,7 +16,7 @@ from kernelqp.runtime.structs import Struct, struct
 
 Pair: TypeAlias = tuple[float, float]
 # Every pivot is pushed its own way by this share of the terms that were summed into it: about their rounding.
-PUSH = 1e-30
+EXTENDED_PUSH = 1e-30
 
 
 @struct
@@ -73,7 +72,7 @@ def factor_extended(ldl: ExtendedLdl, off_diagonal: Floats, diagonal: Floats, up
             ldl.ends[j] += 1
         if not sign * pivot[0] > 0:
             pivot = (-pivot[0], 0.0)
-        _put(ldl.inverse_pivots, k, _inverse(_sum(pivot, (sign * max(PUSH * terms, 1e-300), 0.0))))
+        _put(ldl.inverse_pivots, k, _inverse(_sum(pivot, (sign * max(EXTENDED_PUSH * terms, 1e-300), 0.0))))
 
 
 @compiled
@@ -152,12 +151,3 @@ def less_product(c: Pair, a: Pair, b: Pair) -> Pair:
 def _inverse(a: Pair) -> Pair:
     guess = 1 / a[0]
     return guess, guess * less_product((1.0, 0.0), (guess, 0.0), a)[0]
-
-
-@compiled
-def precise_residual(matrix: Coefficients, node: int, wanted: float, diagonal: float, x: Floats) -> float:
-    """What is wanted less the product with all the node's entries, summed in twice the precision."""
-    residual = less_product((wanted, 0.0), (diagonal, 0.0), (x[node], 0.0))
-    for p in range(matrix.starts[node], matrix.starts[node + 1]):
-        residual = less_product(residual, (matrix.values[p], 0.0), (x[matrix.neighbours[p]], 0.0))
-    return residual[0]

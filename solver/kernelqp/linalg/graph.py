@@ -1,7 +1,7 @@
 """The pattern of a symmetric matrix."""
 
 from kernelqp.arrays import Addresses, Integers
-from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.structs import Struct, struct
 
 
@@ -23,7 +23,7 @@ def is_positive(graph: Graph, positive: int, node: int) -> bool:
     return node < positive or node >= len(graph.starts) - 1 - graph.last_positive
 
 
-@entry
+@compiled
 def is_same_graph(first: Graph, second: Graph) -> bool:
     if len(first.starts) != len(second.starts) or len(first.neighbours) != len(second.neighbours):
         return False

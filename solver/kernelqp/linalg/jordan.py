@@ -12,7 +12,7 @@ from kernelqp.runtime.compiler import compiled, out_of_line, vectorised
 
 ROOT_HALF = math.sqrt(0.5)
 # From this length, a sum is worth vectorising.
-LONG = 16
+LONG_SUM = 16
 
 
 @compiled
@@ -29,7 +29,7 @@ def head(v: Floats) -> float:
 
 @compiled
 def dot(a: Floats, b: Floats) -> float:
-    if len(a) >= LONG:
+    if len(a) >= LONG_SUM:
         return _long_dot(a, b)
     total = 0.0
     for k in range(len(a)):

@@ -10,9 +10,10 @@ import math
 
 from kernelqp.arrays import NONE, Addresses, Integers, Short
 from kernelqp.linalg.graph import Graph
-from kernelqp.runtime.compiler import compiled, entry, primitive
+from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.memory import Arena, copy, integers
 from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.watch import Watch, checkpoint
 
 # A node's list is visited once for each of its neighbours. So a node is ordered last, without a search, if it has
 # more neighbours than this many times the root of the size…
@@ -29,8 +30,8 @@ SCORE_STEPS = 2.0
 CHAIN_DEGREE = 4
 # 2³² over the golden ratio, which spreads near sums far apart.
 _SCRAMBLE = 2654435769
-# About a tenth of a second: the entries of lists that are visited before the caller may stop the ordering.
-VISITS_PER_PAUSE = 10_000_000
+# About a millisecond: the entries of lists that are visited between two looks at the clock.
+VISITS_PER_CHECKPOINT = 100_000
 
 
 @struct
@@ -53,38 +54,14 @@ def _new_nodes(arena: Arena, count: int) -> list[_Node]:
     raise NotImplementedError
 
 
-@struct
-class MinimumFill(Struct):
-    """The nodes that are not dense take their places from the start of `order`."""
-
-    order: Integers
-    is_finished: bool
-    arena: Arena
-    nodes: list[_Node]
-    pool: Integers
-    by_score: Integers
-    by_hash: Integers
-    free: int  # the pool's first free place
-    total: int  # of the variables
-    placed: int
-    stamp: int
-
-
 @compiled
-def begin_minimum_fill(arena: Arena, graph: Graph) -> MinimumFill:
-    """It goes as far as its first pause."""
-    search, size = MinimumFill(arena), len(graph.starts) - 1
+def minimum_fill(arena: Arena, graph: Graph, watch: Watch) -> Integers:
+    """The order of the nodes, with the dense ones last."""
     # Among the dense nodes, lowest degree first condenses a dense block of constraints to its smaller side.
-    search.arena, search.order, search.stamp = arena, _by_degree(arena, graph), 2
-    if len(graph.neighbours) * DENSE_GRAPH < size**2:
-        search.nodes, search.pool = _new_nodes(arena, size), integers(arena, 2 * len(graph.neighbours) + size)
-        search.by_score, search.by_hash = integers(arena, size + 1), integers(arena, size)
-        dense_degree = _dense_degree(graph.starts, search.order)
-        search.free, search.total = _load(
-            graph, dense_degree, search.nodes, search.pool, search.by_score, search.by_hash
-        )
-    resume_minimum_fill(search)
-    return search
+    order = _by_degree(arena, graph)
+    if len(graph.neighbours) * DENSE_GRAPH < len(order) ** 2:
+        _order_sparse_nodes(arena, graph, order, watch)
+    return order
 
 
 @compiled
@@ -114,18 +91,22 @@ def _dense_degree(starts: Addresses, by_degree: Integers) -> int:
     return limit
 
 
-@entry
-def resume_minimum_fill(search: MinimumFill) -> None:
-    """Eliminate until it is finished, or it is time for a pause."""
-    order, nodes, pool, by_score, by_hash = search.order, search.nodes, search.pool, search.by_score, search.by_hash
-    size, total, free, placed, stamp = len(order), search.total, search.free, search.placed, search.stamp
-    lowest = visits = 0
-    while placed < total and visits < VISITS_PER_PAUSE:
+@compiled
+def _order_sparse_nodes(arena: Arena, graph: Graph, order: Integers, watch: Watch) -> None:
+    size = len(order)
+    nodes, pool = _new_nodes(arena, size), integers(arena, 2 * len(graph.neighbours) + size)
+    by_score, by_hash = integers(arena, size + 1), integers(arena, size)
+    free, total = _load(graph, _dense_degree(graph.starts, order), nodes, pool, by_score, by_hash)
+    lowest, visits, placed, stamp = 0, 0, 0, 2
+    while placed < total:
+        if visits > VISITS_PER_CHECKPOINT:
+            checkpoint(watch)
+            visits = 0
         while by_score[lowest] == NONE:
             lowest += 1
         pivot = by_score[lowest]
         if free + size > len(pool):
-            larger = integers(search.arena, 2 * len(pool))
+            larger = integers(arena, 2 * len(pool))
             copy(pool[:free], larger)
             pool = larger
         _unlink(nodes, by_score, pivot)
@@ -141,13 +122,6 @@ def resume_minimum_fill(search: MinimumFill) -> None:
             order[placed] = pivot
             placed += 1
             pivot = nodes[pivot].follower
-    search.pool, search.free, search.placed, search.stamp, search.is_finished = (
-        pool,
-        free,
-        placed,
-        stamp,
-        placed == total,
-    )
 
 
 @compiled

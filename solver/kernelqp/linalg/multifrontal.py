@@ -7,17 +7,18 @@ which only noise remains, and leaves the rest on a stack for its parent.
 from kernelqp.arrays import NONE, Flags, Floats, Integers, Longs
 from kernelqp.linalg.front import Front, eliminate_some, largest_left, new_front, noise_of, write_row
 from kernelqp.linalg.graph import Graph
-from kernelqp.linalg.ldl import FLOPS_PER_PAUSE
+from kernelqp.linalg.ldl import BYTES_PER_NEIGHBOUR, BYTES_PER_NODE
 from kernelqp.linalg.ordering import Tree
 from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.memory import Arena, fill, flags, integers, longs
+from kernelqp.runtime.memory import Arena, copy, fill, flags, floats, integers, longs
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.watch import Watch, checkpoint, require_memory
 
 # A column joins its child's front if that makes the front no more than this many times as tall.
 RELAXATION = 1.05
-# Gathering an entry of a front and passing it on take as long as this many flops.
-FLOPS_PER_ENTRY = 40
+# An index and a value.
+BYTES_PER_ITEM = 12
 
 
 @struct
@@ -32,19 +33,19 @@ class Symmetric(Struct):
 
 @struct
 class Pile(Struct):
-    """Items one after another, in two arrays that the caller lengthens to what is `wanted`."""
+    """Items one after another, in two arrays that grow as needed."""
 
     count: int
     starts: Longs
     nodes: Integers
     values: Floats
-    wanted: int
 
 
 @struct
 class Multifrontal(Struct):
     """A factorisation under way. Its front has the tree's columns from `first` up to `end`."""
 
+    memory: int  # the bytes that it has taken
     matrix: Symmetric
     shifts: Floats  # what is added to the diagonal
     tree: Tree
@@ -53,8 +54,6 @@ class Multifrontal(Struct):
     first: int
     end: int
     front: Front
-    is_open: bool
-    front_wanted: int
     rows: Pile  # of the square root
     stack: Pile  # the lower halves that fronts have left, each with…
     sizes: Integers  # …its number of nodes…
@@ -64,7 +63,7 @@ class Multifrontal(Struct):
 
 
 @entry
-def begin_multifrontal(arena: Arena, matrix: Symmetric, shifts: Floats, tree: Tree) -> Multifrontal:
+def factor_in_fronts(arena: Arena, matrix: Symmetric, shifts: Floats, tree: Tree, watch: Watch) -> Multifrontal:
     work, n = Multifrontal(arena), len(shifts)
     work.matrix, work.shifts, work.tree, work.front = matrix, shifts, tree, new_front(arena, n)
     work.rows, work.stack = Pile(arena), Pile(arena)
@@ -73,30 +72,28 @@ def begin_multifrontal(arena: Arena, matrix: Symmetric, shifts: Floats, tree: Tr
     work.sizes, work.parents, work.is_indefinite = integers(arena, n), integers(arena, n), flags(arena, n)
     for k in range(n):
         work.positions[tree.order[k]] = k
+    work.memory = BYTES_PER_NEIGHBOUR * len(matrix.values) + BYTES_PER_NODE * n
+    while work.first < n:
+        _open_front(arena, work, watch)
+        _eliminate_front(work.front, work.rows, watch)
+        _close_front(work)
     return work
 
 
-@entry
-def resume_multifrontal(work: Multifrontal) -> bool:
-    """Whether it is finished. If not, it wants more room, or has paused so that the caller can stop it."""
-    front, rows, flops = work.front, work.rows, 0.0
-    while work.first < len(work.shifts) and flops < FLOPS_PER_PAUSE:
-        if not work.is_open and not _open_front(work):
-            return False
+@compiled
+def _eliminate_front(front: Front, rows: Pile, watch: Watch) -> None:
+    has_more = True
+    while has_more:
+        checkpoint(watch)
         first = front.done
-        work.is_open = eliminate_some(front)
+        has_more = eliminate_some(front)
         for k in range(first, front.done):
             start, rows.count = rows.starts[rows.count], rows.count + 1
             rows.starts[rows.count] = start + write_row(front, k, rows.nodes[start:], rows.values[start:])
-        if not work.is_open:
-            _close_front(work)
-        flops += (FLOPS_PER_ENTRY + front.done - first) * (front.size - first) ** 2
-    return work.first == len(work.shifts)
 
 
 @compiled
-def _open_front(work: Multifrontal) -> bool:
-    """Returns whether there was room."""
+def _open_front(arena: Arena, work: Multifrontal, watch: Watch) -> None:
     front, rows, stack = work.front, work.rows, work.stack
     work.end, children = _end_of_run(work.tree, work.first), stack.count
     while children and work.parents[children - 1] < work.end:
@@ -107,18 +104,38 @@ def _open_front(work: Multifrontal) -> bool:
     _gather_nodes(work, children, len(work.shifts))
 
     size, is_root = front.size, work.tree.parents[work.end - 1] == NONE
-    work.front_wanted = size * size + LANES
-    rows.wanted = rows.starts[rows.count] + front.candidates * (2 * size - front.candidates + 1) // 2
-    stack.wanted = 0 if is_root else stack.starts[children] + size * (size + 1) // 2
-    if work.front_wanted > len(front.values) or rows.wanted > len(rows.values) or stack.wanted > len(stack.values):
-        return False
-    fill(front.values[: work.front_wanted], 0.0)
+    of_rows = rows.starts[rows.count] + front.candidates * (2 * size - front.candidates + 1) // 2
+    # The rows count twice, as they are copied at the end.
+    _lengthen(arena, rows, _room(work, len(rows.values), max(of_rows, work.tree.entries + len(work.shifts)), 2, watch))
+    of_stack = 0 if is_root else stack.starts[children] + size * (size + 1) // 2
+    _lengthen(arena, stack, _room(work, len(stack.values), of_stack, 1, watch))
+    square = _room(work, len(front.values), size * size + LANES, 1, watch)
+    if square:
+        front.values = floats(arena, square)
+    fill(front.values[: size * size + LANES], 0.0)
     for k in range(work.first, work.end):
         _add_column(work, k)
         front.earlier += work.pivots_below[k]
     while stack.count > children:
         _add_from_stack(work)
-    return True
+
+
+@compiled
+def _room(work: Multifrontal, length: int, wanted: int, copies: int, watch: Watch) -> int:
+    """The new length of an array, or 0 if it is long enough. It doubles at least, so that it seldom has to grow."""
+    room = max(wanted, 2 * length) if wanted > length else 0
+    work.memory += BYTES_PER_ITEM * copies * room
+    require_memory(watch, work.memory)
+    return room
+
+
+@compiled
+def _lengthen(arena: Arena, pile: Pile, length: int) -> None:
+    if length:
+        nodes, values, used = integers(arena, length), floats(arena, length), pile.starts[pile.count]
+        copy(pile.nodes[:used], nodes)
+        copy(pile.values[:used], values)
+        pile.nodes, pile.values = nodes, values
 
 
 @compiled

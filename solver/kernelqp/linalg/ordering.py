@@ -1,17 +1,13 @@
 """Chooses the order of elimination by the work that it predicts, and finds its elimination tree."""
 
-from collections.abc import Callable
-
-import numpy as np
-import scipy.sparse as sp
-
-from kernelqp.arrays import NONE, Integers
-from kernelqp.linalg.dissection import begin_dissection, resume_dissection
+from kernelqp.arrays import NONE, Addresses, Integers
+from kernelqp.linalg.dissection import dissect
 from kernelqp.linalg.graph import Graph
-from kernelqp.linalg.minimum_fill import MinimumFill, begin_minimum_fill, resume_minimum_fill
+from kernelqp.linalg.minimum_fill import minimum_fill
 from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.memory import Arena, OwnedArena, clear, integers
+from kernelqp.runtime.memory import Arena, addresses, clear, inner_arena, integers
 from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.watch import Watch
 
 # Dissection takes about as long for each node and each neighbour as this many flops of one factorisation cost over a
 # whole solve. Below that, even an ordering that halved the work would not repay its time.
@@ -30,29 +26,16 @@ class Tree(Struct):
     counts: Integers
     entries: int
     flops: float
-    is_worth_dissecting: bool
 
 
-def choose_order(arena: Arena, graph: Graph, checkpoint: Callable[[], object]) -> Tree:
+@entry
+def choose_order(arena: Arena, graph: Graph, watch: Watch) -> Tree:
     """Minimum fill, or nested dissection where there is enough work to save and it does save some."""
-    search = _begin_search(arena, graph)
-    while not search.is_finished:
-        checkpoint()
-        resume_minimum_fill(search)
-    tree = _tree_of_search(arena, graph, search)
-    if not tree.is_worth_dissecting:
+    tree = elimination_tree(arena, graph, minimum_fill(arena.scratch, graph, watch))
+    if not _is_worth_dissecting(graph, tree):
         return tree
-    dissected = elimination_tree(arena, graph, _nested_dissection(graph, tree, checkpoint))
+    dissected = dissected_tree(arena, graph, tree, watch)
     return dissected if dissected.flops < tree.flops else tree
-
-
-@compiled
-def order_at_once(arena: Arena, graph: Graph) -> Tree:
-    """For a graph that is too small to pause for, or to dissect."""
-    search = _begin_search(arena, graph)
-    while not search.is_finished:
-        resume_minimum_fill(search)
-    return _tree_of_search(arena, graph, search)
 
 
 @compiled
@@ -62,32 +45,51 @@ def _is_worth_dissecting(graph: Graph, tree: Tree) -> bool:
     return has_fill and tree.flops > DISSECTION_FLOPS_PER_NODE * size + DISSECTION_FLOPS_PER_NEIGHBOUR * neighbours
 
 
-def _nested_dissection(graph: Graph, tree: Tree, checkpoint: Callable[[], object]) -> Integers:
-    """The tree's small leaves stay first. What they leave is dissected as well as the whole, and in half the time."""
-    is_leaf, size = tree.counts <= SMALL_LEAF, len(tree.order)
-    is_leaf[tree.parents[tree.parents != NONE]] = False
-    leaves, rest = tree.order[is_leaf], np.sort(tree.order[~is_leaf])
-    rows = sp.csr_array((np.ones(len(graph.neighbours), bool), graph.neighbours, graph.starts), (size, size))[rest]
-    to_leaves = rows[:, leaves]
-    left = (rows[:, rest] + to_leaves @ to_leaves.T) > sp.eye_array(len(rest), dtype=bool, format="csr")
-    remaining = Graph(starts=left.indptr.astype(np.uint32), neighbours=left.indices.astype(np.int32))
-    dissection = begin_dissection(arena := OwnedArena(), remaining)
-    while not resume_dissection(arena, dissection):
-        checkpoint()
-    return np.concatenate((leaves, rest[dissection.order]))
-
-
 @entry
-def _begin_search(arena: Arena, graph: Graph) -> MinimumFill:
-    return begin_minimum_fill(arena.scratch, graph)
+def dissected_tree(arena: Arena, graph: Graph, tree: Tree, watch: Watch) -> Tree:
+    """This tree's small leaves stay first. What they leave is dissected as well as the whole, and in half the time."""
+    spare, size, leaves, count = inner_arena(arena), len(tree.order), 0, 0
+    order, rest, numbers = integers(spare, size), integers(spare, size), integers(spare, size)
+    for k, node in enumerate(tree.order):
+        if tree.counts[k] <= SMALL_LEAF and (k == 0 or tree.parents[k - 1] != k):
+            order[leaves], numbers[node], leaves = node, NONE, leaves + 1
+    for node in range(size):
+        if numbers[node] != NONE:
+            rest[count], numbers[node], count = node, count, count + 1
+    for k, number in enumerate(dissect(spare, _without_leaves(spare, graph, rest[:count], numbers), watch)):
+        order[leaves + k] = rest[number]
+    dissected = elimination_tree(arena, graph, order)
+    clear(spare)
+    return dissected
 
 
-@entry
-def _tree_of_search(arena: Arena, graph: Graph, search: MinimumFill) -> Tree:
-    """The search is freed."""
-    tree = elimination_tree(arena, graph, search.order)
-    tree.is_worth_dissecting = _is_worth_dissecting(graph, tree)
-    return tree
+@compiled
+def _without_leaves(arena: Arena, graph: Graph, rest: Integers, numbers: Integers) -> Graph:
+    """What their elimination leaves. `numbers` has each node's place among the rest, or NONE for a leaf."""
+    left, size = Graph(arena), len(rest)
+    left.starts, ends, seen = addresses(arena, size + 1), addresses(arena, size), integers(arena, size)
+    _link_rest(graph, rest, numbers, left, ends, seen)
+    for i in range(size):
+        left.starts[i + 1], ends[i], seen[i] = left.starts[i] + ends[i], left.starts[i], 0
+    left.neighbours = integers(arena, left.starts[size])
+    _link_rest(graph, rest, numbers, left, ends, seen)
+    return left
+
+
+@compiled
+def _link_rest(graph: Graph, rest: Integers, numbers: Integers, left: Graph, ends: Addresses, seen: Integers) -> None:
+    """Each node joins the lists of its neighbours, and of its leaves' neighbours. With no room it is only counted."""
+    for i, node in enumerate(rest):
+        seen[i] = i + 1
+        for p in range(graph.starts[node], graph.starts[node + 1]):
+            near = graph.neighbours[p]
+            first, end = (graph.starts[near], graph.starts[near + 1]) if numbers[near] == NONE else (p, p + 1)
+            for other in graph.neighbours[first:end]:
+                k = numbers[other]
+                if seen[k] != i + 1:
+                    if len(left.neighbours):
+                        left.neighbours[ends[k]] = i
+                    seen[k], ends[k] = i + 1, ends[k] + 1
 
 
 @entry

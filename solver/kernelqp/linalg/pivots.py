@@ -8,7 +8,7 @@ from kernelqp.runtime.structs import Struct, struct
 # Every pivot is pushed its own way by this share of the terms that were summed into it: about their rounding.
 PUSH = 1e-15
 # A pivot that is still this small beside them is noise…
-NOISE = 2e-16
+NOISY_PIVOT = 2e-16
 # …and is replaced by this share of them, which keeps its column from spreading the noise.
 REPLACEMENT = 1e-13
 REPLACED = -1.0
@@ -37,7 +37,7 @@ def accept_pivot(pivots: Pivots, k: int, pivot: float) -> float:
     """Keep column k's pivot, replaced if it is noise or has the wrong sign. Returns its inverse."""
     sign, magnitude = pivots.signs[k], pivots.magnitudes[k]
     pivot += sign * PUSH * magnitude
-    if not pivot * sign > NOISE * magnitude:
+    if not pivot * sign > NOISY_PIVOT * magnitude:
         pivot, pivots.magnitudes[k] = sign * max(abs(pivot), REPLACEMENT * magnitude, 1e-300), REPLACED
     pivots.values[k], pivots.inverses[k] = pivot, 1 / pivot
     return 1 / pivot

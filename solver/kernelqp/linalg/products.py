@@ -7,7 +7,7 @@ from kernelqp.runtime.compiler import compiled, out_of_line, vectorised
 from kernelqp.runtime.structs import Struct, struct
 
 # From this many entries, it pays to see whether they lie side by side, and so need no indices.
-LONG = 12
+LONG_PRODUCT = 12
 
 
 @struct
@@ -48,7 +48,7 @@ def multiply_whole(
 @compiled
 def product(matrix: Coefficients, node: int, first: int, end: int, x: Floats) -> tuple[float, float]:
     """Over the node's entries from `first` to `end`."""
-    if end - first >= LONG:
+    if end - first >= LONG_PRODUCT:
         return _long_product(matrix, node, first, end, x)
     return sparse_product(matrix.values, matrix.neighbours, first, end, x)
 

@@ -14,7 +14,7 @@ from kernelqp.runtime.structs import Struct, struct
 # A branch has no more than this share of the work, or this many flops if that is more…
 BRANCH_SHARE = 1 / 64
 LEAST_FLOPS = 1e6
-# …and never more than would delay a pause.
+# …and never more than would delay a checkpoint.
 MOST_FLOPS = 5e8
 
 

@@ -21,9 +21,9 @@ SEEDS = 2
 # several times, and the best result is kept.
 LARGE = 2000
 RETRIED_SHARE = 1 / 16
-TRIES = 3
+SEPARATOR_TRIES = 3
 # A pass ends after this many moves without a gain, for each node of the separator.
-PATIENCE = 2
+IDLE_PASSES = 2
 
 
 @struct
@@ -52,7 +52,7 @@ def separate(arena: Arena, level: Level, random: Random) -> Integers:
     cut.moves = integers(arena, 2 * size)
     middle = coarsened(arena, level, int(RETRIED_SHARE * size), random) if size >= LARGE else level
     best, least = integers(arena, len(middle.weights)), 2.0 * level.total
-    for _ in range(TRIES if size >= LARGE else 1):
+    for _ in range(SEPARATOR_TRIES if size >= LARGE else 1):
         _first_cut(arena, cut, coarsened(arena, middle, COARSEST, random))
         _refine_up_to(cut, middle)
         least = _keep_if_better(cut, best, least)
@@ -140,7 +140,7 @@ def _pass(cut: _Cut, side: int) -> bool:
     for i in range(len(level.weights)):
         if cut.sides[i] == SEPARATOR:
             _push(cut, i, _gain(cut, i, side))
-    patience, least, made, kept, idle = PATIENCE * cut.count, _cost(cut), 0, 0, 0
+    patience, least, made, kept, idle = IDLE_PASSES * cut.count, _cost(cut), 0, 0, 0
     while cut.count and idle < patience:
         i = _pop(cut)
         if cut.weights[side] + level.weights[i] > LARGEST_SIDE * level.total:

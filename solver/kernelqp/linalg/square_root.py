@@ -1,28 +1,20 @@
 """Square roots of positive semidefinite matrices, and systems in them. Each matrix holds both its halves."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import NONE, Floats, Integers
 from kernelqp.linalg.graph import Graph
-from kernelqp.linalg.ldl import (
-    BYTES_PER_NEIGHBOUR,
-    BYTES_PER_NODE,
-    analyse,
-    begin_factor,
-    check_memory,
-    resume_factor,
-    solve_factored,
-)
-from kernelqp.linalg.multifrontal import Multifrontal, Pile, Symmetric, begin_multifrontal, resume_multifrontal
+from kernelqp.linalg.ldl import analyse, factor_ldl, solve_factored
+from kernelqp.linalg.multifrontal import Pile, Symmetric, factor_in_fronts
 from kernelqp.linalg.ordering import Tree, choose_order
 from kernelqp.linalg.pivots import count_replaced
 from kernelqp.matrices import Compressed
 from kernelqp.runtime.compiler import entry
 from kernelqp.runtime.memory import Arena, OwnedArena, addresses, floats, integers
+from kernelqp.runtime.watch import Watch
 
 # Where rounding has left a matrix indefinite, its diagonal gains the least of these shares of itself that mends it.
 SHIFTS = 4e-15 * 30.0 ** np.arange(10)
@@ -31,22 +23,17 @@ SOLVING_SHIFTS = SHIFTS[1:]
 # Refinement takes the shift out again, in at most this many steps, each of which must leave at most this share.
 REFINEMENTS = 4
 PROGRESS = 0.9
-# An index and a value.
-BYTES_PER_ITEM = 12
 
 
-def square_root(Q: Compressed, checkpoint: Callable[[], object], memory_limit: int | None) -> Compressed:
+def square_root(Q: Compressed, watch: Watch) -> Compressed:
     """A sparse F with F'F = Q, and as many rows as Q's numerical rank. No row joins two components of Q's graph.
 
     A component that would lose more than rounding at its rank, being a little indefinite, gets more rows instead.
     """
     matrix, n = _split(arena := OwnedArena(), Q.indptr, Q.indices, Q.data), Q.shape[0]
-    tree, shifts = choose_order(arena, matrix.graph, checkpoint), np.zeros(n)
+    tree, shifts = choose_order(arena, matrix.graph, watch), np.zeros(n)
     for share in SHIFTS:
-        work = begin_multifrontal(OwnedArena(), matrix, shifts, tree)
-        while not resume_multifrontal(work):
-            checkpoint()
-            _make_room(work, memory_limit)
+        work = factor_in_fronts(OwnedArena(), matrix, shifts, tree, watch)
         if not work.is_indefinite.any():
             break
         components = _components(tree)
@@ -61,19 +48,17 @@ def _components(tree: Tree) -> Integers:
     return components
 
 
-def solve_semidefinite(Q: Compressed, b: Floats, checkpoint: Callable[[], object], memory_limit: int | None) -> Floats:
+def solve_semidefinite(Q: Compressed, b: Floats, watch: Watch) -> Floats:
     """An x with Qx = b, near the least one if Q is singular. Any part of b outside Q's range makes x very large."""
-    matrix, n = _split(OwnedArena(), Q.indptr, Q.indices, Q.data), len(b)
-    ldl, is_used = analyse(matrix.graph, n, checkpoint, memory_limit), matrix.diagonal > 0
+    matrix, n = _split(arena := OwnedArena(), Q.indptr, Q.indices, Q.data), len(b)
+    ldl, is_used = analyse(arena, matrix.graph, n, watch), matrix.diagonal > 0
     for share in SOLVING_SHIFTS:
-        begin_factor(ldl, matrix.values, np.where(is_used, (1 + share) * matrix.diagonal, 1.0), 0.0, 0.0)
-        while not resume_factor(ldl):
-            checkpoint()
+        factor_ldl(ldl, matrix.values, np.where(is_used, (1 + share) * matrix.diagonal, 1.0), 0.0, 0.0, watch)
         if not count_replaced(ldl.pivots):
             break
     product, x, step, residual = Q.to_scipy(), np.zeros(n), np.empty(n), b
     for _ in range(1 + REFINEMENTS):
-        checkpoint()
+        watch.attend()
         solve_factored(ldl, np.where(is_used, residual, 0.0), step)
         left = b - product @ (x + step)
         if x.any() and np.abs(matrix.scales * left).sum() > PROGRESS * np.abs(matrix.scales * residual).sum():
@@ -100,32 +85,6 @@ def _split(arena: Arena, starts: Integers, rows: Integers, values: Floats) -> Sy
         graph.starts[j + 1] = end
     graph.neighbours = neighbours[:end]
     return matrix
-
-
-def _make_room(work: Multifrontal, memory_limit: int | None) -> None:
-    """The rows count twice, as they are copied at the end."""
-    front, tree = work.front, work.tree
-    rows = _enough(len(work.rows.values), max(work.rows.wanted, tree.entries + len(tree.order)))
-    stack, square = _enough(len(work.stack.values), work.stack.wanted), _enough(len(front.values), work.front_wanted)
-    held = BYTES_PER_NEIGHBOUR * len(work.matrix.values) + BYTES_PER_NODE * len(tree.order)
-    check_memory(held + BYTES_PER_ITEM * (2 * rows + stack + square), memory_limit)
-    _lengthen(work.rows, rows)
-    _lengthen(work.stack, stack)
-    if square > len(front.values):
-        front.assign("values", np.empty(square))
-
-
-def _enough(length: int, wanted: int) -> int:
-    """An array that must grow does so by half at least, so that it seldom has to."""
-    return length if wanted <= length else max(wanted, length + length // 2)
-
-
-def _lengthen(pile: Pile, length: int) -> None:
-    if length > len(pile.values):
-        nodes, values, used = np.empty(length, np.int32), np.empty(length), pile.starts[pile.count]
-        nodes[:used], values[:used] = pile.nodes[:used], pile.values[:used]
-        pile.assign("nodes", nodes)
-        pile.assign("values", values)
 
 
 def _by_columns(rows: Pile, n: int) -> Compressed:

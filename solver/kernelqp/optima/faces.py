@@ -18,7 +18,7 @@ from kernelqp.problem import Problem
 from kernelqp.result import Result
 
 # What a move is good to, beside its length.
-ROUNDING = 1e-13
+MOVE_ROUNDING = 1e-13
 # A node is constant if a move of about one unit in each variable changes it by less than this share of its own unit.
 CONSTANT = 1e-11
 
@@ -66,7 +66,7 @@ class Face:
         point = np.where(pulls == 0, self.point + moves, np.where(pulls > 0, *limits))
         lengths = np.abs(moves[: self._width])
         terms = _joined(lengths, times(self._matrix, self._A.shape[0], lengths, sizes=True))
-        noise = self.noise + ROUNDING * terms
+        noise = self.noise + MOVE_ROUNDING * terms
         point = np.where(np.abs(moves) <= noise, self.point, np.where(np.abs(point) <= noise, 0.0, point))
         return limits.snapped(point, noise)
 

@@ -11,12 +11,13 @@ import scipy.sparse as sp
 
 from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import Trials
-from kernelqp.ipm.exactness import IMPERCEPTIBLE, MAGNIFIED, ROUNDING
+from kernelqp.ipm.exactness import EXACT_SHARE, IMPERCEPTIBLE, MAGNIFIED
+from kernelqp.ipm.ties import Moving
 from kernelqp.optima.faces import Face, Limits
 from kernelqp.prepare.columns import as_columns, as_scipy, negated_transpose, times, transposed_times
-from kernelqp.prepare.model import Model
-from kernelqp.verdicts.assessment import Point
-from kernelqp.verdicts.ties import Moving
+from kernelqp.prepare.original import Original
+from kernelqp.verdicts.best import Point
+from kernelqp.verdicts.check import Check
 
 
 class Optimum:
@@ -26,19 +27,18 @@ class Optimum:
     0, as a problem must have one, and then the rows' multipliers. `dual_node` gives a node's place there.
     """
 
-    def __init__(self, point: Point, model: Model, new_trials: Callable[[], Trials]) -> None:
-        original, self._model = model.reduction.original, model
+    def __init__(self, point: Point, original: Original, check: Check, new_trials: Callable[[], Trials]) -> None:
         self.n, self.size = n, size = len(original.c), len(original.lower)
         self.limits, self._A, m = Limits(original.lower, original.upper), original.A, size - n
-        units = _units(model, point.values)
-        dual_units = 1 / (units * model.cost_scale)
+        units = _units(original, check.units, point.values)
+        dual_units = check.cost_unit / units
 
         of_x, of_y = _noise(point.values[:n], units[:n]), _noise(point.multipliers[n:], dual_units[n:])
         noise, of_Qx = (
             np.concatenate((of_x, times(self._A, m, of_x, sizes=True))),
             times(original.Q, n, of_x, sizes=True),
         )
-        of_s = transposed_times(self._A, of_y, sizes=True) + of_Qx + 2 * ROUNDING * np.abs(original.c)
+        of_s = transposed_times(self._A, of_y, sizes=True) + of_Qx + 2 * EXACT_SHARE * np.abs(original.c)
         dual_noise = np.concatenate((of_s, of_y))
         values, multipliers = self._complementary(point, units, dual_units)
         multipliers[np.abs(multipliers) <= dual_noise] = 0.0
@@ -80,9 +80,10 @@ class Optimum:
 
     def in_faces(self, moving: Moving | None) -> tuple[Flags, Flags]:
         """The nodes of the primal face that may be able to move, and those of the dual one."""
-        n, m, reduction, kept = self.n, self.size - self.n, self._model.reduction, self._model.nodes
+        n, m = self.n, self.size - self.n
         values, multipliers = np.ones(len(self.primal.point), bool), np.ones(self.size)
         if moving:
+            reduction, kept = moving.model.reduction, moving.model.nodes
             # Presolve has fixed a variable or found it alone; and a row that it removed stands for a variable's bound.
             values[:n] = reduction.lower[:n] < reduction.upper[:n]
             values[kept] = moving.values
@@ -111,19 +112,17 @@ class Optimum:
         return np.where(is_held, sides, point.values), np.where(is_held, point.multipliers, 0.0)
 
 
-def _units(model: Model, values: Floats) -> Floats:
+def _units(original: Original, scaled: Floats, values: Floats) -> Floats:
     """What 1 in the scaled copy is for each node. One that presolve removed is measured by its own terms."""
-    original, kept, of_kept = model.reduction.original, model.nodes, model.units
-    n, units = original.c_length, np.abs(values)
-    units[kept] = of_kept
-    units[:n][units[:n] == 0] = np.exp(np.log(of_kept[: model.c_length]).mean()) if model.c_length else 1.0
+    n, is_kept = original.c_length, scaled > 0
+    units, of_kept = np.where(is_kept, scaled, np.abs(values)), scaled[:n][is_kept[:n]]
+    units[:n][units[:n] == 0] = np.exp(np.log(of_kept).mean()) if len(of_kept) else 1.0
     of_rows = times(original.A, len(values) - n, units[:n], sizes=True)
     units[n:] = np.where(of_rows > 0, of_rows, 1.0)
-    units[kept] = of_kept
-    return units
+    return np.where(is_kept, scaled, units)
 
 
 def _noise(values: Floats, units: Floats) -> Floats:
     """What the polish takes for exact."""
     sizes = np.abs(values)
-    return 2 * ROUNDING * sizes + np.minimum(MAGNIFIED * (units + sizes), IMPERCEPTIBLE)
+    return 2 * EXACT_SHARE * sizes + np.minimum(MAGNIFIED * (units + sizes), IMPERCEPTIBLE)

@@ -6,11 +6,11 @@ Random weights on the slacks that are left make the least point of a polyhedron 
 import numpy as np
 
 from kernelqp.arrays import Flags, Floats
+from kernelqp.ipm.ties import Moving
 from kernelqp.optima.faces import Face, Limits
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.tidying import tidied
 from kernelqp.optima.weights import random_weights
-from kernelqp.verdicts.ties import Moving
 
 
 def vertex_of(optimum: Optimum, moving: Moving | None) -> tuple[Floats, Floats]:

@@ -18,7 +18,7 @@ from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, OwnedArena, copy, floats, integers
 
 # A sum of two entries that is this small beside them is their rounding.
-CANCELLED = 1e-15
+CANCELLED_ENTRY = 1e-15
 
 
 class Roots(NamedTuple):
@@ -32,18 +32,13 @@ class Roots(NamedTuple):
 def conic_form(stated: Original, roots: Roots | None) -> Original:
     """The problem itself, if it has no cones and no quadratic rows."""
     if roots is None:
-        return _rotated(OwnedArena(), stated) if stated.cones_length else stated
-    conic, (rows, sides) = _rotated(OwnedArena(), stated), _cones_of_rows(stated, roots)
+        return with_rotated_cones(OwnedArena(), stated) if stated.cones_length else stated
+    conic, (rows, sides) = with_rotated_cones(OwnedArena(), stated), _cones_of_rows(stated, roots)
     n, size, lower, upper = stated.c_length, stated.lower_length, np.r_[conic.lower, sides], np.r_[conic.upper, sides]
     lower[roots.nodes], upper[roots.nodes] = -np.inf, np.inf
     cones = np.r_[stated.cones[:-1], size, size + np.cumsum(roots.ranks + 2)].astype(np.int32)
     A = as_columns(sp.vstack([as_scipy(conic.A, size - n), rows]))
     return changed(conic, A=A, lower=lower, upper=upper, cones=cones, stated=stated, lowered=roots.nodes)
-
-
-def as_stated(original: Original) -> Original:
-    """The problem whose conic form this is."""
-    return original.stated if original.cones_length else original
 
 
 def _cones_of_rows(stated: Original, roots: Roots) -> tuple[Matrix, Floats]:
@@ -60,7 +55,7 @@ def _cones_of_rows(stated: Original, roots: Roots) -> tuple[Matrix, Floats]:
 
 
 @entry
-def _rotated(arena: Arena, stated: Original) -> Original:
+def with_rotated_cones(arena: Arena, stated: Original) -> Original:
     """With the first two rows of each cone in rotated form."""
     conic, n, size = Original(arena), len(stated.c), len(stated.lower)
     conic.Q, conic.c, conic.cones, conic.stated = stated.Q, stated.c, stated.cones, stated
@@ -101,7 +96,7 @@ def _rotated_rows(arena: Arena, given: Columns, places: Integers) -> Columns:
 
 @compiled
 def _tidily_rotated(first: float, second: float) -> tuple[float, float]:
-    (p, q), noise = rotated(first, second), CANCELLED * abs(first)
+    (p, q), noise = rotated(first, second), CANCELLED_ENTRY * abs(first)
     return p if abs(p) > noise else 0.0, q if abs(q) > noise else 0.0
 
 
@@ -111,7 +106,7 @@ def _append(A: Columns, end: int, row: int, value: float) -> int:
     return end + int(value != 0)
 
 
-@entry
+@compiled
 def state_multipliers(conic: Original, own: Floats, stated: Floats) -> None:
     """Write the stated problem's multipliers, from those of its conic form."""
     copy(own[: len(stated)], stated)
@@ -121,14 +116,3 @@ def state_multipliers(conic: Original, own: Floats, stated: Floats) -> None:
     for k, node in enumerate(conic.lowered):
         size = max(own[conic.cones[given + k] + 1], 0.0)
         stated[node] = 0.0 - size if conic.stated.upper[node] < math.inf else size
-
-
-def stated_units(conic: Original, units: Floats) -> Floats:
-    """From those of the conic form's nodes. A quadratic row has its q's, and a cone's first two rows their mean."""
-    if not conic.cones_length:
-        return units
-    given, added = np.split(conic.cones[:-1], [conic.cones_length - 1 - conic.lowered_length])
-    stated = units[: conic.stated.lower_length].copy()
-    stated[given] = stated[given + 1] = np.sqrt(units[given] * units[given + 1])
-    stated[conic.lowered] = units[added + 1]
-    return stated

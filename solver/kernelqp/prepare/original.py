@@ -13,11 +13,6 @@ from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, copy, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
-# Of a row, beside the sum of its terms' sizes.
-ROUNDING = 4e-16
-# An eased side goes this share of its miss further, which leaves an interior.
-PAST = 0.1
-
 
 @struct
 class Terms(Struct):
@@ -48,6 +43,11 @@ class Original(Struct):
     # Of a conic form: the problem that it stands for, and the quadratic rows that have become its last cones.
     stated: "Original"
     lowered: Integers
+    # Of a restated one: the user's x is `origin` more than its own, and the objective `constant` more. Its variables
+    # are expected to have these `sizes`, where those are not 0.
+    origin: Floats
+    constant: float
+    sizes: Floats
 
 
 def minimising(arena: Arena, problem: Problem) -> Original:
@@ -145,9 +145,9 @@ def changed(original: Original, **changes: Any) -> Original:
     return Original(**{name: getattr(original, name) for name in names} | changes)
 
 
-def lifted(original: Original, lift: Floats) -> Original:
+def with_shifted_diagonal(original: Original, diagonal_shift: Floats) -> Original:
     """The problem with this added to Q's diagonal."""
-    return changed(original, Q=as_columns(as_scipy(original.Q, len(lift)) + sp.diags_array(lift)))
+    return changed(original, Q=as_columns(as_scipy(original.Q, len(diagonal_shift)) + sp.diags_array(diagonal_shift)))
 
 
 @np.errstate(all="ignore")
@@ -160,37 +160,3 @@ def tangent(original: Original, x: Floats) -> Original:
     A = as_scipy(original.A, size - n) + sp.coo_array((slopes, (terms.nodes - n, terms.first)), shape=(size - n, n))
     rise = np.bincount(terms.nodes, slopes * x[terms.first] / 2, size)
     return changed(original, A=as_columns(A), lower=original.lower + rise, upper=original.upper + rise, has_terms=False)
-
-
-@np.errstate(all="ignore")
-def eased(original: Original, values: Floats) -> Original:
-    """The problem with each side and cone that these values miss moved just past them, and each equality onto them."""
-    lower, upper = original.lower, original.upper
-    past = values + (values - np.clip(values, lower, upper)) * PAST
-    sides = [np.where(lower == upper, values, side) for side in (np.minimum(lower, past), np.maximum(upper, past))]
-    if original.cones_length:
-        firsts, start = original.cones[:-1], original.cones[0]
-        misses = np.maximum(tail_lengths(original, values - lower) - (values - lower)[firsts], 0.0)
-        for side in sides:
-            side[start:] = lower[start:]
-            side[firsts] -= misses * (1 + PAST)
-    return changed(original, lower=sides[0], upper=sides[1])
-
-
-def tail_lengths(original: Original, vector: Floats, skipped: int = 1) -> Floats:
-    """For each cone, the norm of its nodes' entries but for the first so many."""
-    firsts, squares = original.cones[:-1], vector * vector
-    for k in range(skipped):
-        squares[firsts + k] = 0.0
-    return np.sqrt(np.add.reduceat(squares, firsts)) if len(firsts) else np.empty(0)
-
-
-@np.errstate(all="ignore")
-def recentred(original: Original, x: Floats) -> Original:
-    """The problem with its origin at x. Its rows are widened by their rounding, which would now look like data."""
-    n, linear = len(x), tangent(original, x)
-    Q, A = as_scipy(original.Q, n), as_scipy(linear.A, len(original.lower) - n)
-    values, room = np.r_[x, A @ x], np.r_[np.zeros(n), ROUNDING * (abs(A) @ np.abs(x))]
-    room[first_cone_node(original) :] = 0.0
-    lower, upper = linear.lower - values - room, linear.upper - values + room
-    return changed(original, A=linear.A, c=original.c + Q @ x, lower=lower, upper=upper)

@@ -58,6 +58,7 @@ class Reduction(Struct):
     pending: Integers
     waiting: int
     # Where the second stage has followed: A as it left it, what it took out of the objective, and what it did.
+    is_simplified: bool
     A: Columns
     constant: float
     tape: Tape

@@ -19,7 +19,7 @@ def _unscale(model: Model, x: Floats, multipliers: Floats, their_x: Floats, thei
         their_multipliers[model.nodes[k]] = multipliers[k] / (model.units[k] * model.cost_scale)
 
 
-@entry
+@compiled
 def restore(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their_multipliers: Floats) -> None:
     """Write the point of the original that this point of the model stands for."""
     reduction = model.reduction
@@ -33,7 +33,7 @@ def restore(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their
     restore_multipliers(reduction, their_x, their_multipliers, 1.0)
 
 
-@entry
+@compiled
 def unscale(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their_multipliers: Floats) -> None:
     """The same for a ray, or for the rows' multipliers in a certificate, as far back as the first stage of presolve."""
     matrix = model.matrix
@@ -47,7 +47,7 @@ def unscale(model: Model, x: Floats, multipliers: Floats, their_x: Floats, their
         undo(model.reduction, their_x, their_multipliers, 0.0)
 
 
-@entry
+@compiled
 def restore_multipliers(reduction: Reduction, x: Floats, multipliers: Floats, objective_weight: float) -> None:
     """Complete them from those of the kept nodes. The weight is 1 for a solution, and 0 for a certificate.
 

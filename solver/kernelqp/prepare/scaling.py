@@ -6,10 +6,11 @@ Every factor is a power of two, so scaling and its undo make no rounding error.
 import math
 
 from kernelqp.arrays import Floats
-from kernelqp.prepare.cone_scaling import as_interval, mend_balances, tie_cones
+from kernelqp.linalg.jordan import dot
+from kernelqp.prepare.fitting import fit_units
 from kernelqp.prepare.model import Model, extract, load_vectors
 from kernelqp.prepare.presolve import Reduction, reduce
-from kernelqp.runtime.bits import BIAS, MANTISSA_BITS, bits_of, from_bits
+from kernelqp.runtime.bits import MANTISSA_BITS, bits_of, from_bits, rough_log2
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import Arena, clear, fill, floats
 
@@ -22,9 +23,9 @@ SPREAD = 1e-4
 # Ruiz's passes then bring the largest entry of each to 1.
 RUIZ_PASSES = 4
 # In the typical size of the bounds, one that is this many times larger than any that x = 0 misses stands for none…
-FAR = 1e4
+FAR_LIMIT = 1e4
 # …and one this small stands for zero. So does a cost that is this small beside 1 and beside the largest.
-NOISE = 1e-8
+NOISY_LIMIT = 1e-8
 NOISE_IN_COSTS = 1e-11
 # A cost this many times every usual one is a penalty.
 APART = 1e6
@@ -36,30 +37,39 @@ DRIFT = 30.0
 
 @entry
 def scaled_model(arena: Arena, reduction: Reduction, other_way: bool) -> Model:
-    """Scaled in the way that suits its data, or for a second attempt in the other."""
+    """Scaled in the way that suits its data, or for safe mode in the other."""
     model = extract(arena, reduction)
     factors, work = floats(arena.scratch, len(model.units)), floats(arena.scratch, len(model.units))
     fill(factors, 1.0)
-    wild = _scatter(model) > WILD
-    centred = not wild if other_way else wild
-    if centred and len(model.cones) > 1:
-        _rescale_values(model, factors)  # a cone's balance depends on the size of x
-    for _ in range(GEOMETRIC_PASSES if centred else 0):
-        _centre(model, factors, len(model.c), len(factors))
-        tie_cones(model, factors)
-        _centre(model, factors, 0, len(model.c))
-    _rescale_values(model, factors)
+    has_cones = len(model.cones) > 1
+    if has_cones:
+        fit_units(arena.scratch, model, FAR_LIMIT * _forced_size(model, factors) or math.inf, factors)
+    else:
+        if (_scatter(model) > WILD) != other_way:
+            for _ in range(GEOMETRIC_PASSES):
+                _centre(model, factors, len(model.c), len(factors))
+                _centre(model, factors, 0, len(model.c))
+        _rescale_values(model, factors, math.inf)
     cost_scale = _cost_scale(model, factors)
     for _ in range(RUIZ_PASSES):
         _equilibrate(model, factors, cost_scale, work)
-    _rescale_values(model, factors)
+    _rescale_values(model, factors, DRIFT if has_cones else math.inf)
     model.cost_scale = _power_of_two(_cost_scale(model, factors))
-    for node in range(len(factors)):
-        factors[node] = _power_of_two(factors[node])
-    mend_balances(model, factors)
+    _round_factors(model, factors)
     _apply(model, factors)
     clear(arena.scratch)
     return model
+
+
+@compiled
+def _round_factors(model: Model, factors: Floats) -> None:
+    """A cone stays one only if the factors of its p and its q have the square of its tail's as their product."""
+    for node in range(len(factors)):
+        factors[node] = _power_of_two(factors[node])
+    for k in range(len(model.cones) - 1):
+        p = model.cones[k]
+        if model.cones[k + 1] > p + 2:
+            factors[p + 1] = factors[p + 2] * (factors[p + 2] / factors[p])
 
 
 @compiled
@@ -101,15 +111,9 @@ def _scatter(model: Model) -> float:
     entries = model.matrix.values[model.matrix.starts[len(model.c)] :]
     total = squares = 0.0
     for value in entries:
-        total, squares = total + _log2(abs(value)), squares + _log2(abs(value)) ** 2
+        total, squares = total + rough_log2(abs(value)), squares + rough_log2(abs(value)) ** 2
     count = max(len(entries), 1)
     return math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
-
-
-@compiled
-def _log2(value: float) -> float:
-    """Within 0.05, from the bits."""
-    return bits_of(value) / (1 << MANTISSA_BITS) - BIAS + 0.043
 
 
 @compiled
@@ -147,31 +151,53 @@ def _equilibrate(model: Model, factors: Floats, cost_scale: float, largest: Floa
             size = abs(matrix.values[p]) * factors[row] * own
             most, largest[row] = max(most, size), max(largest[row], size)
         largest[j] = most
+    for k in range(len(model.cones) - 1):  # a cone's rows are scaled as one
+        rows, most = largest[model.cones[k] : model.cones[k + 1]], 0.0
+        for size in rows:
+            most = max(most, size)
+        fill(rows, most)
     for node in range(len(factors)):
         if largest[node]:
             factors[node] /= math.sqrt(largest[node])
-    tie_cones(model, factors)
 
 
 @compiled
-def _rescale_values(model: Model, factors: Floats) -> None:
+def _rescale_values(model: Model, factors: Floats, most: float) -> None:
     """Move a common factor between variables and rows, which leaves A as it is, so that a typical value is 1."""
-    typical = _typical_value(model, factors)
+    typical = min(max(_typical_value(model, factors), 1 / most), most)
     for node in range(len(factors)):
         factors[node] *= typical if node < len(model.c) else 1 / typical
-    tie_cones(model, factors)
 
 
 @compiled
 def _typical_value(model: Model, factors: Floats) -> float:
     """The geometric mean of the bounds, without those that are rounding noise or stand for "no bound"."""
-    limits, widest, forced = model.cones[0] + len(model.cones) - 1, 0.0, 0.0
+    limits, noise, forced = model.cones[0] + len(model.cones) - 1, _noise(model, factors), _forced_size(model, factors)
+    total, count = 0.0, 0
+    for k in range(limits):
+        lower, upper, factor = _limit(model, factors, k)
+        for bound in (abs(lower), abs(upper)):
+            size = bound * factor
+            stands_for_none = forced > 0 and size > FAR_LIMIT * forced
+            if noise < bound < math.inf and not stands_for_none:
+                total, count = total + rough_log2(size), count + 1
+    return float(2.0 ** (total / count)) if count else forced or 1.0
+
+
+@compiled
+def _noise(model: Model, factors: Floats) -> float:
+    limits, widest = model.cones[0] + len(model.cones) - 1, 0.0
     for k in range(limits):
         lower, upper, _ = _limit(model, factors, k)
         for bound in (abs(lower), abs(upper)):
             widest = max(widest, bound if bound < math.inf else 0.0)
-    noise = NOISE * min(widest, 1.0)
-    nearest = math.inf
+    return NOISY_LIMIT * min(widest, 1.0)
+
+
+@compiled
+def _forced_size(model: Model, factors: Floats) -> float:
+    """How far from 0 the limits or the objective drive the values; 0 if nothing does."""
+    limits, noise, forced, nearest = model.cones[0] + len(model.cones) - 1, _noise(model, factors), 0.0, math.inf
     for k in range(limits):
         lower, upper, factor = _limit(model, factors, k)
         if max(lower, -upper) > noise:
@@ -185,15 +211,7 @@ def _typical_value(model: Model, factors: Floats) -> float:
                 forced = max(forced, abs(model.c[j]) / (model.curvatures[j] * factors[j]))
             elif model.c[j] and nearest < math.inf:
                 forced = max(forced, nearest)
-    total, count = 0.0, 0
-    for k in range(limits):
-        lower, upper, factor = _limit(model, factors, k)
-        for bound in (abs(lower), abs(upper)):
-            size = bound * factor
-            stands_for_none = forced > 0 and size > FAR * forced
-            if noise < bound < math.inf and not stands_for_none:
-                total, count = total + _log2(size), count + 1
-    return float(2.0 ** (total / count)) if count else forced or 1.0
+    return forced
 
 
 @compiled
@@ -201,8 +219,12 @@ def _limit(model: Model, factors: Floats, k: int) -> tuple[float, float, float]:
     """The bounds of a variable, a row or, after those, a cone; and the factor that scales them."""
     if k < model.cones[0]:
         return model.lower[k], model.upper[k], 1 / factors[k] if k < len(model.c) else factors[k]
-    (lower, upper), p = as_interval(model, k - model.cones[0]), model.cones[k - model.cones[0]]
-    return lower, upper, math.sqrt(factors[p]) * math.sqrt(factors[p + 1])
+    # Whatever its balance, a cone's constants are like bounds on one of its rows: its offset, less and plus its radius.
+    p, end = model.cones[k - model.cones[0]], model.cones[k - model.cones[0] + 1]
+    h, rows = model.lower[p:end], math.sqrt(end - p - 1)
+    square = 2 * h[0] * h[1]
+    offset, radius = math.sqrt(dot(h[2:], h[2:]) - min(square, 0.0)), math.copysign(math.sqrt(max(square, 0.0)), -h[0])
+    return (offset - radius) / rows, (offset + abs(radius)) / rows, math.sqrt(factors[p]) * math.sqrt(factors[p + 1])
 
 
 @compiled
@@ -251,7 +273,7 @@ def _cost_scale(model: Model, factors: Floats) -> float:
     for j in range(len(model.c)):
         size = _gradient_size(model, factors, j, noise)
         if 0 < size < penalty:
-            total, count = total + _log2(size), count + 1
+            total, count = total + rough_log2(size), count + 1
     return float(2.0 ** min(max(-total / count, -LARGEST_EXPONENT), LARGEST_EXPONENT)) if count else 1.0
 
 

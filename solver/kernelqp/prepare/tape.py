@@ -15,7 +15,7 @@ from kernelqp.runtime.structs import Struct, struct
 # The kinds of record.
 FIXED, FORCING_ROW, SUBSTITUTED, PARALLEL_ROW, PARALLEL_COLUMN = 0, 1, 2, 3, 4
 # A sum that is no more than this share of its terms is their rounding, and stands for 0.
-ROUNDING = 1e-15
+ZERO_SHARE = 1e-15
 
 
 @struct
@@ -87,13 +87,13 @@ def sum_terms(tape: Tape, start: int, end: int, vector: Floats) -> tuple[float, 
 @compiled
 def net(first: float, second: float) -> float:
     """Their sum, or 0 if they cancel."""
-    return 0.0 if abs(first + second) <= ROUNDING * abs(second) else first + second
+    return 0.0 if abs(first + second) <= ZERO_SHARE * abs(second) else first + second
 
 
 @compiled
 def within(value: float, size: float, lower: float, upper: float, weight: float) -> float:
     """A value from terms of this size, put on a bound that it crosses, or misses only by their rounding."""
     lower, upper = lower * weight if lower > -math.inf else lower, upper * weight if upper < math.inf else upper
-    if value - lower <= ROUNDING * size:
+    if value - lower <= ZERO_SHARE * size:
         return lower
-    return upper if upper - value <= ROUNDING * size else value
+    return upper if upper - value <= ZERO_SHARE * size else value

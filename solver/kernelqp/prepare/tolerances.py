@@ -2,8 +2,7 @@
 
 from functools import lru_cache
 
-from kernelqp.arrays import Floats
-from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.structs import Struct, struct
 
 # Of `eps_abs` and `eps_rel`.
@@ -15,7 +14,7 @@ ROW_ROUNDING = 5e-14
 # The contract allows a column's dual residual 1e-14 of its own terms. The rest is room for another order of summation.
 COLUMN_ROUNDING = 8e-15
 # A size beyond this may be only an origin or a constant, so wherever it can be helped, it widens no tolerance.
-LEVEL = 1e4
+LARGE_OFFSET = 1e4
 # Stands for tolerances of 0, so that points can still be ranked.
 _BEYOND_REACH = 1e-100
 # Stands for no limit, and still gives 0 when multiplied by 0.
@@ -35,19 +34,14 @@ class Tolerances(Struct):
 
 @lru_cache(maxsize=16)
 def aimed_at(eps_abs: float, eps_rel: float) -> Tolerances:
-    """Whoever asks for less than rounding gets it, if it can be had."""
-    relative = eps_rel if eps_abs or eps_rel else _BEYOND_REACH
-    return _tolerances(eps_abs, relative, TERMS_PER_SIDE, min(eps_rel, COLUMN_ROUNDING))
+    """What `optimal` promises."""
+    return _tolerances(eps_abs, eps_rel if eps_abs or eps_rel else _BEYOND_REACH, TERMS_PER_SIDE, COLUMN_ROUNDING)
 
 
-def promised(aim: Tolerances, *, loose_rows: bool) -> Tolerances:
-    """What `optimal` promises, and is settled for where the method gets no further."""
-    return _tolerances(aim.absolute, aim.relative, _ANY if loose_rows else TERMS_PER_SIDE, COLUMN_ROUNDING)
-
-
-def from_any_origin(aim: Tolerances) -> Tolerances:
-    """What a point must meet for its distance from the origin not to have helped it."""
-    return _tolerances(aim.absolute, aim.relative, _ANY, ROW_ROUNDING, LEVEL)
+@lru_cache(maxsize=16)
+def from_any_origin(eps_abs: float, eps_rel: float) -> Tolerances:
+    """What a point must meet for large terms not to have helped it. Whoever asks for less than rounding gets it."""
+    return _tolerances(eps_abs, aimed_at(eps_abs, eps_rel).relative, _ANY, min(eps_rel, ROW_ROUNDING), LARGE_OFFSET)
 
 
 def _tolerances(absolute: float, relative: float, per_side: float, rounding: float, level: float = _ANY) -> Tolerances:
@@ -69,17 +63,8 @@ def row_tolerance(eps: Tolerances, side: float, terms: float) -> float:
 @compiled
 def excusable(eps: Tolerances, size: float, unit: float) -> float:
     """What a side or a cost of this size may be missed by, from any origin, where the scaled copy has this unit."""
-    in_user_units = eps.absolute + eps.relative * min(size, LEVEL)
+    in_user_units = eps.absolute + eps.relative * min(size, LARGE_OFFSET)
     return min(in_user_units, max(eps.absolute, eps.relative) * (unit + size)) + ROW_ROUNDING * size
-
-
-@entry
-def excusable_sum(eps: Tolerances, weights: Floats, sizes: Floats, units: Floats) -> float:
-    """Over the members of a certificate."""
-    total = 0.0
-    for k in range(len(weights)):
-        total += abs(weights[k]) * excusable(eps, abs(sizes[k]), units[k]) if weights[k] else 0.0
-    return total
 
 
 @compiled

@@ -19,6 +19,8 @@ PYTHON_API = (
     "PyEval_RestoreThread",
     "PyBool_FromLong",
     "Py_BuildValue",
+    "PyObject_CallMethod",
+    "Py_DecRef",
 )
 _METH_VARARGS = 1
 

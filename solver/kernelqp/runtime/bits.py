@@ -35,6 +35,12 @@ def multiply_add(a: float, b: float, c: float) -> float:
 
 
 @compiled
+def rough_log2(value: float) -> float:
+    """Within 0.05, from the bits."""
+    return bits_of(value) / (1 << MANTISSA_BITS) - BIAS + 0.043
+
+
+@compiled
 def larger(most: int, value: float) -> int:
     """A running maximum of doubles from ZERO, held as its bits.
 

@@ -34,7 +34,7 @@ marked: dict[object, Marked] = {}
 entries: set[str] = set()
 never_inlined: set[str] = set()
 # What a compiled function returns in the place of an exception.
-OUT_OF_MEMORY, OUT_OF_RANGE, WRONG_ARRAY = 2, 3, 4
+OUT_OF_MEMORY, OUT_OF_RANGE, WRONG_ARRAY, PYTHON_RAISED = 2, 3, 4, 5
 
 if library.INTERPRETED:
     interpreter.adapt_structs()

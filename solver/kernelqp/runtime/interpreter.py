@@ -73,6 +73,8 @@ def adapted(function: Callable[..., Any], primitive: str | None) -> Callable[...
     """One that is no primitive stays as it is, so that tracebacks and debuggers show nothing else."""
     if function.__globals__.get("math") is math:
         function.__globals__["math"] = _MATH
+    if primitive == "call_back":
+        return _as_call_back(function)
     return _as_primitive(function, primitive) if primitive else function
 
 
@@ -85,6 +87,20 @@ def as_entry(function: Callable[..., Any]) -> Callable[..., Any]:
         try:
             with np.errstate(all="ignore"):
                 return _outward(function(*map(_inward, arguments)))
+        finally:
+            _is_inside.reset(token)
+
+    return call
+
+
+def _as_call_back(function: Callable[..., Any]) -> Callable[..., Any]:
+    """What it calls is ordinary Python again."""
+
+    @wraps(function)
+    def call(*arguments: Any) -> None:
+        token = _is_inside.set(False)
+        try:
+            function(*arguments)
         finally:
             _is_inside.reset(token)
 

@@ -29,6 +29,11 @@ class Arena(Struct):
     end: int
     next_size: int  # the number of the least size that the next block may have
     scratch: "Arena"
+    # Those from `inner_arena` lie in the arena that Python owns, and are chained to it.
+    is_inner: bool
+    outer: "Arena"
+    has_next: bool
+    next: "Arena"
 
 
 class OwnedArena(Arena):
@@ -153,8 +158,24 @@ def clear(arena: Arena) -> None:
         _give_back(block)
 
 
+@compiled
+def inner_arena(arena: Arena) -> Arena:
+    """One that can be cleared by itself, and is freed with this one at the latest. They share their scratch."""
+    outer = arena.outer if arena.is_inner else arena
+    inner = Arena(outer)
+    inner.is_inner, inner.outer, inner.scratch = True, outer, outer.scratch
+    if outer.has_next:
+        inner.has_next, inner.next = True, outer.next
+    outer.has_next, outer.next = True, inner
+    return inner
+
+
 @entry
 def _release(arena: Arena) -> None:
+    inner = arena
+    while inner.has_next:
+        inner = inner.next
+        clear(inner)
     clear(arena.scratch)
     clear(arena)
 

@@ -11,7 +11,7 @@ class Supervision(NamedTuple):
 
     # Called with each row of the trace as it is made.
     on_row: Callable[[TraceRow], object] | None = None
-    # Called between iterations and, inside a factorisation, after each fraction of a second of arithmetic.
+    # Called about ten times a second, and after each row if there is an `on_row`.
     checkpoint: Callable[[], object] | None = None
     # Bytes. A solve predicted to need more raises ProblemTooLarge before its factor is allocated.
-    memory_limit: int | None = None
+    memory_limit: float | None = None

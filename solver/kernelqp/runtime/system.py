@@ -4,10 +4,13 @@ import time
 
 from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.machine import SYSTEM, SYSTEMS
+from kernelqp.runtime.structs import Struct, struct
 
 LINUX, WINDOWS = SYSTEMS.index("linux"), SYSTEMS.index("windows")
 # Linux's flags.
 _MADV_HUGEPAGE, _READ_WRITE, _PRIVATE_ZEROS = 14, 0x3, 0x22
+# The clock that never goes back, on Linux and on macOS.
+_MONOTONIC, _UPTIME = 1, 8
 
 
 @primitive("system")
@@ -64,6 +67,41 @@ def free_pages(address: int, size: int) -> None:
         munmap(address, size)
     else:
         free(address)
+
+
+@struct
+class Reading(Struct):
+    """Room for what the system says of the time."""
+
+    whole: int
+    nanoseconds: int
+
+
+@primitive("external")
+def clock_gettime(clock: int, reading: Reading) -> None:
+    reading.whole, reading.nanoseconds = divmod(time.perf_counter_ns(), 10**9)
+
+
+@primitive("external")
+def QueryPerformanceCounter(reading: Reading) -> None:
+    reading.whole = time.perf_counter_ns()
+
+
+@primitive("external")
+def QueryPerformanceFrequency(reading: Reading) -> None:
+    reading.whole = 10**9
+
+
+@compiled
+def read_clock(reading: Reading) -> float:
+    """Seconds since some moment."""
+    if _system() == WINDOWS:
+        QueryPerformanceCounter(reading)
+        ticks = reading.whole
+        QueryPerformanceFrequency(reading)
+        return ticks / reading.whole
+    clock_gettime(_MONOTONIC if _system() == LINUX else _UPTIME, reading)
+    return reading.whole + reading.nanoseconds / 1e9
 
 
 @primitive("external")

@@ -8,22 +8,23 @@ import numpy as np
 
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.explain.trials import Trials
+from kernelqp.ipm.run import Run
+from kernelqp.ipm.ties import find_moving
 from kernelqp.optima.faces import Unsolved
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.ranging import Ranging
-from kernelqp.optima.tidying import ROUNDING, tidied
+from kernelqp.optima.tidying import REPORTED_ROUNDING, tidied
 from kernelqp.optima.vertex import has_line, vertex_of
-from kernelqp.prepare.model import Model
-from kernelqp.prepare.tolerances import Tolerances
 from kernelqp.problem import Problem
+from kernelqp.runtime.watch import LimitReached
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
-from kernelqp.solving.journal import Journal, LimitReached
-from kernelqp.verdicts.assessment import Assessment, Point, point_of
-from kernelqp.verdicts.optimality import is_optimal, is_optimal_if_exact, reassess
-from kernelqp.verdicts.ties import Moving
+from kernelqp.solving.journal import Journal
+from kernelqp.solving.recovery import Recovery
+from kernelqp.verdicts.best import EXACT, NO_POINT, ROUGH, point_of
+from kernelqp.verdicts.check import Check, check_vectors
 
 # The sensitivity adds about this many rows to the trace, at most.
-SHOWN = 50
+SHOWN_ROWS = 50
 
 NO_VERTEX = "The solution is optimal, but no vertex was found: "
 NOT_FOR_CONES = "The options vertex and sensitivity do not apply with cones or quadratic rows, and were ignored."
@@ -42,21 +43,28 @@ class Analysis:
     """The verdict stands, however far this gets."""
 
     def __init__(
-        self, point: Point, model: Model, problem: Problem, journal: Journal, new_trials: Callable[[], Trials]
+        self, recovery: Recovery, check: Check, problem: Problem, journal: Journal, new_trials: Callable[[], Trials]
     ) -> None:
-        self._problem, self._model, self._journal, self._new_trials = problem, model, journal, new_trials
-        self._sense = -1.0 if problem.sense == "maximize" else 1.0
-        self.point = point
+        self._recovery, self._check, self._problem, self._journal = recovery, check, problem, journal
+        self._sense, self._new_trials = -1.0 if problem.sense == "maximize" else 1.0, new_trials
+        self._is_polished, self.point = recovery.is_polished, point_of(check.best)
         self.warnings: list[str] = []
 
-    def move_to_vertex(self, moving: Moving | None, eps: Tolerances, found: Assessment) -> bool:
+    def _optimum(self) -> Optimum:
+        assert self.point
+        return Optimum(self.point, self._recovery.problem, self._check, self._new_trials)
+
+    def move_to_vertex(self, run: Run) -> bool:
         """Says whether it is at one. The new point is checked as any optimum is."""
+        check = self._check
         try:
-            optimum = Optimum(self.point, self._model, self._new_trials)
-            reassess(*vertex_of(optimum, moving), eps, found)
-            if not (is_optimal(eps, found) or is_optimal_if_exact(eps, found, self._model.cost_scale)):
+            optimum = self._optimum()
+            is_exact = run.is_set_up and run.termination.grade == EXACT
+            moving = find_moving(run.system, run.termination.exact_point) if is_exact else None
+            check.best.grade = NO_POINT
+            if check_vectors(check, *vertex_of(optimum, moving), EXACT) < ROUGH:
                 raise Unsolved
-            self.point = point_of(found)
+            self.point = point_of(check.best)
             self._show(0)
             if not has_line(optimum):
                 return True
@@ -65,23 +73,23 @@ class Analysis:
             self.warnings.append(NO_VERTEX + _CAUSES[type(cause)])
         return False
 
-    def sensitivity(self, nodes: list[int], is_polished: bool) -> Sensitivity:
+    def sensitivity(self, nodes: list[int]) -> Sensitivity:
         """Of these nodes, in their order."""
-        self.warnings += [] if is_polished else [INEXACT]
-        ranging = Ranging(Optimum(self.point, self._model, self._new_trials))
+        self.warnings += [] if self._is_polished else [INEXACT]
+        ranging = Ranging(self._optimum())
         limits: list[Limit] = []
         costs: list[Cost] = []
         cause: Exception | None = None
         try:
             for done, node in enumerate(nodes, 1):
-                self._journal.checkpoint()
+                self._journal.attend()
                 try:
                     for side in self._sides_of(node):
                         limits.append(self._limit(ranging, node, *side))
                     costs += [self._cost(ranging, node)] if node < self._problem.n else []
                 except Unsolved as failure:
                     cause = failure
-                if done % (len(nodes) // SHOWN + 1) == 0:
+                if done % (len(nodes) // SHOWN_ROWS + 1) == 0:
                     self._show(done)
         except tuple(_CAUSES) as failure:
             cause = failure
@@ -116,7 +124,7 @@ class Analysis:
 
 def _range(value: float, fall: float, rise: float) -> list[float | None]:
     """A move of 0 leaves the value as it is, and one that cancels it leaves 0."""
-    ends = [0.0 if math.isclose(value, -move, rel_tol=ROUNDING) else value + move for move in (-fall, rise)]
+    ends = [0.0 if math.isclose(value, -move, rel_tol=REPORTED_ROUNDING) else value + move for move in (-fall, rise)]
     return [end if move else value for end, move in zip(_reported(*ends), (fall, rise), strict=True)]
 
 

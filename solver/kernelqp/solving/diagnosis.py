@@ -1,154 +1,132 @@
-"""Finds out whether a problem that will not converge is infeasible or unbounded."""
+"""Finds out whether a problem that has not converged is infeasible or unbounded, by solving two auxiliary problems."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from kernelqp.arrays import Floats
-from kernelqp.ipm.cones.matrix import new_turned
 from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.predictor_corrector import from_cold
-from kernelqp.ipm.residuals import Residuals, measure
-from kernelqp.ipm.system import System, new_system
-from kernelqp.linalg.ldl import analyse
-from kernelqp.prepare.conic import as_stated
+from kernelqp.ipm.progress import PATIENCE, Progress, new_progress
+from kernelqp.ipm.proposals import propose_infeasibility, propose_ray
+from kernelqp.ipm.setup import Setup, make_system, next_arena
+from kernelqp.ipm.system import System
+from kernelqp.ipm.trace import Recorder, allow_step, record
 from kernelqp.prepare.model import Model
-from kernelqp.prepare.original import Original, eased
+from kernelqp.prepare.original import Original
 from kernelqp.prepare.presolve import presolve
 from kernelqp.prepare.restore import restore
 from kernelqp.prepare.scaling import scaled_model
-from kernelqp.prepare.solution import Solution
-from kernelqp.prepare.tolerances import aimed_at, from_any_origin
-from kernelqp.result import Status
-from kernelqp.runtime.memory import OwnedArena
-from kernelqp.solving.ending import Proof
+from kernelqp.prepare.tolerances import Tolerances, aimed_at
+from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.memory import Arena, OwnedArena, copy, floats
+from kernelqp.runtime.structs import Struct, struct
 from kernelqp.solving.journal import Journal
-from kernelqp.verdicts.assessment import Assessment, new_assessment
 from kernelqp.verdicts.auxiliary import least_violation, steepest_ray
-from kernelqp.verdicts.certificates import Prover
-from kernelqp.verdicts.optimality import assess
+from kernelqp.verdicts.best import NO_POINT
+from kernelqp.verdicts.check import Check, check_feasibility
 
 # An auxiliary problem is solved about as far as double precision goes, since a certificate must be that exact…
-AUXILIARY_TOLERANCES = aimed_at(1e-14, 1e-14)
-# …and its points are tried as certificates once their error is below this, which is a residual of 1e-4.
-WORTH_TRYING = 1e10
-# Within this error the search for a ray ends, if it has found no slope. A level can make a true one that slight.
-NEARLY_SOLVED = 10.0
+AUXILIARY_TOLERANCE = 1e-14
+# …and its points are proposed once their error is below this, which is a residual of 1e-4.
+PROPOSING_ERROR = 1e10
 # A point that uses no more than this share of what the rows may miss by shows that there is no conflict at all.
-MET = 1e-5
+FEASIBLE_ERROR = 1e-5
 
 
-class NearMiss(NamedTuple):
-    """Constraints that conflict by less than the tolerances, so that the method diverges though a point would pass."""
+@struct
+class _Search(Struct):
+    """One auxiliary problem of a model, under way."""
 
-    eased: Original  # the problem with its sides moved to let that point in
-    proof: Proof | None  # if the miss is large beside the conflict's own sides; it stands if no optimum is found
+    is_for_ray: bool
+    least_error: float  # of feasibility
+    nearest: Floats  # the values of the point that had it
+    model: Model
+    check: Check
+    recorder: Recorder
+    system: System
+    progress: Progress
+    x: Floats
+    multipliers: Floats
 
 
-class Diagnosis:
-    """Tries the method's own iterates as certificates, and then the auxiliary problems, each at most once."""
+def diagnose(conic: Original, check: Check, table: Table, journal: Journal, why: str) -> Floats | None:
+    """What is proved is left in the check.
 
-    def __init__(self, system: System, table: Table, journal: Journal) -> None:
-        self._system, self._model, self._table, self._journal = system, system.model, table, journal
-        self._n = len(self._model.c)
-        self._prover = Prover(self._model, system.gauge.asked, journal.checkpoint, journal.memory_limit)
-        self._slight: Solution | None = None  # the certificate of a miss that the tolerances may excuse
-        self.found_feasible = False
-        self.near_miss: NearMiss | None = None
+    Constraints may conflict by less than the tolerances. This then returns the values of the nearest point.
+    """
+    model = scaled_model(arena := OwnedArena(), presolve(arena, conic, check.asked, False, True), False)
+    if not all(np.isfinite(part).all() for part in (model.matrix.values, model.curvatures, model.c)):
+        return None  # the user's data is so extreme that scaling it overflowed
+    search = _Search(least_error=math.inf, nearest=np.empty(check.best.values_length))
+    arguments = (model, check, journal.recorder, table, aimed_at(AUXILIARY_TOLERANCE, AUXILIARY_TOLERANCE))
+    if not _has_feasible_point_at_hand(check):
+        journal.announce(f"{why}: looking for a feasible point")
+        _solve(search, OwnedArena(), least_violation(model), *arguments)
+    if check.is_feasible and not (check.is_infeasible or check.has_ray) and model.c.any():
+        journal.announce(f"{why}: looking for a ray")
+        _solve(_Search(is_for_ray=True), OwnedArena(), steepest_ray(model), *arguments)
+    check.is_diagnosed = True
+    return search.nearest if FEASIBLE_ERROR < search.least_error <= 1 else None
 
-    @np.errstate(all="ignore")
-    def from_iterate(self) -> Proof | None:
-        """A proof that the diverging iterate holds as it stands."""
-        point, found = self._system.point, self._system.residuals
-        if found.infeasibility > found.unboundedness:
-            return self._infeasible(point.multipliers[self._n :])
-        return self._unbounded(self._prover.ray(point.x))
 
-    @np.errstate(all="ignore")
-    def in_full(self) -> Proof | None:
-        """A proof from the auxiliary problems."""
-        return self.contradiction or (self._unbounded(self._ray) if self.found_feasible else None)
+@entry
+def _has_feasible_point_at_hand(check: Check) -> bool:
+    """The best point, or the one nearest to 0 within the bounds."""
+    copy(check.best.values, check.candidate.values)
+    if check.best.grade != NO_POINT and not check.best.may_hide_conflict and check_feasibility(check) <= FEASIBLE_ERROR:
+        return True
+    for j in range(len(check.given.c)):
+        check.candidate.values[j] = 0.0
+    return check_feasibility(check) <= FEASIBLE_ERROR
 
-    def _infeasible(self, y: Floats) -> Proof | None:
-        certificate = self._prover.infeasibility(y)
-        if certificate and self._prover.is_excusable(certificate):
-            self._slight, certificate = certificate, None
-        return None if certificate is None else Proof(Status.INFEASIBLE, certificate)
 
-    def _unbounded(self, ray: Floats | None) -> Proof | None:
-        if ray is None:
-            return None
-        if self.contradiction or not self.found_feasible:
-            return self.contradiction
-        return Proof(Status.UNBOUNDED, Solution(ray, np.empty(0), np.empty(0)))
+@entry
+def _solve(
+    search: _Search,
+    arena: Arena,
+    auxiliary: Original,
+    model: Model,
+    check: Check,
+    recorder: Recorder,
+    table: Table,
+    eps: Tolerances,
+) -> None:
+    setup = Setup(arena)
+    own = next_arena(setup, arena)
+    scaled = scaled_model(own, presolve(own, auxiliary, eps, False, True), False)
+    search.system, search.progress = make_system(setup, scaled, eps, check.watch), new_progress(arena, PATIENCE, False)
+    search.model, search.check, search.recorder = model, check, recorder
+    search.x, search.multipliers = floats(arena, len(auxiliary.c)), floats(arena, len(auxiliary.lower))
+    allow_step(recorder, check.watch)
+    from_cold(search.system, table, search.progress, partial(_look, search))
 
-    @cached_property
-    @np.errstate(all="ignore")
-    def contradiction(self) -> Proof | None:
-        """Ends at a proof, at a point that meets the tolerances, which it notes, or with neither."""
-        lower, upper = self._model.lower, self._model.upper
-        if len(lower) == self._n or lower.max() <= 0 <= upper.min():  # there are no rows, or x = 0 is such a point
-            self.found_feasible = True
-            return None
-        nearest, least = None, math.inf
-        for solution, _ in self._solutions(least_violation):
-            if proof := self._infeasible(solution.y):
-                return proof
-            error, seen = self._primal_error(solution.x[: self._n])
-            nearest, least = (seen, error) if error < least else (nearest, least)
-            if least <= MET:
-                break
-        slight = None if self._slight is None else Proof(Status.INFEASIBLE, self._slight)
-        if nearest is None or least > 1:
-            return slight
-        self.found_feasible = True
-        if least > MET:
-            stands = slight and not self._prover.is_excusable(slight.certificate, by_itself=True)
-            self.near_miss = NearMiss(eased(nearest.original, nearest.values), slight if stands else None)
-        return None
 
-    def _primal_error(self, x: Floats) -> tuple[float, Assessment]:
-        """In the model's units, and in the user's from any origin."""
-        gauge, point, found = self._system.gauge, self._system.polished, self._system.polished_residuals
-        point.x[:], point.multipliers[:] = np.clip(x, self._model.lower[: self._n], self._model.upper[: self._n]), 0.0
-        measure(gauge, point, found)
-        seen = new_assessment(OwnedArena(), as_stated(self._model.reduction.original))
-        assess(self._model, point, from_any_origin(gauge.asked), seen)
-        return max(found.primal_error, seen.primal_error), seen
+@compiled
+def _look(search: _Search) -> None:
+    system, error = search.system, search.system.residuals.scaled_error
+    record(search.recorder, system)
+    if error < PROPOSING_ERROR:
+        restore(system.model, system.point.x, system.point.multipliers, search.x, search.multipliers)
+        if search.is_for_ray:
+            has_answer = propose_ray(search.check, search.model, search.x)
+        else:
+            has_answer = _settles_feasibility(search)
+        search.progress.has_ended = has_answer or error <= 1
+    if not search.progress.has_ended:
+        allow_step(search.recorder, search.check.watch)
 
-    @cached_property
-    def _ray(self) -> Floats | None:
-        if not self._model.c.any():
-            return None
-        for solution, found in self._solutions(steepest_ray):
-            if (ray := self._prover.ray(solution.x)) is not None:
-                return ray
-            if found.scaled_error < NEARLY_SOLVED and found.objective > -NEARLY_SOLVED * AUXILIARY_TOLERANCES.absolute:
-                break
-        return None
 
-    def _solutions(self, build: Callable[[Model], Original]) -> Iterator[tuple[Solution, Residuals]]:
-        """Ever better solutions of an auxiliary problem."""
-        if not all(
-            np.isfinite(part).all() for part in (self._model.matrix.values, self._model.curvatures, self._model.c)
-        ):
-            return  # the user's data is so extreme that scaling it overflowed
-        auxiliary = build(self._model)
-        arena, journal, n = OwnedArena(), self._journal, len(auxiliary.c)
-        model = scaled_model(arena, presolve(arena, auxiliary, AUXILIARY_TOLERANCES, False, True), False)
-        turned = new_turned(arena, model)
-        ldl = analyse(turned.graph, len(model.c), journal.checkpoint, journal.memory_limit)
-        system = new_system(arena, turned, ldl, AUXILIARY_TOLERANCES)
-        found, x, multipliers = system.residuals, np.empty(n), np.empty(len(auxiliary.lower))
-        journal.allow_step()
-        for _ in from_cold(system, self._table, journal.checkpoint):
-            journal.record(system.step, found)
-            if found.scaled_error < WORTH_TRYING:
-                restore(model, system.point.x, system.point.multipliers, x, multipliers)
-                yield Solution(x, multipliers[n:], multipliers[:n]), found
-            if found.scaled_error <= 1:
-                return
-            journal.allow_step()
+@compiled
+def _settles_feasibility(search: _Search) -> bool:
+    check, model, n = search.check, search.model, len(search.model.c)
+    if propose_infeasibility(check, model, search.multipliers[len(search.x) :]):
+        return True
+    multipliers = model.restored if len(model.restored) else check.candidate.multipliers
+    restore(model, search.x[:n], search.multipliers[:0], check.candidate.values[: len(check.given.c)], multipliers)
+    error = check_feasibility(check)
+    if error < search.least_error:
+        search.least_error = error
+        copy(check.candidate.values, search.nearest)
+    return error <= FEASIBLE_ERROR

@@ -9,7 +9,8 @@ from kernelqp.explain.relaxation import NoRelaxation, least_relaxation
 from kernelqp.explain.trials import Trials
 from kernelqp.problem import Problem
 from kernelqp.result import Certificate, Result
-from kernelqp.solving.journal import Journal, LimitReached
+from kernelqp.runtime.watch import LimitReached
+from kernelqp.solving.journal import Journal
 from kernelqp.verdicts import messages
 
 OUT_OF_TIME = "The time limit was reached while explaining. Raise time_limit for the rest."

@@ -1,84 +1,72 @@
 """The trace of one solve, and its limits on time and iterations."""
 
-import math
-from time import perf_counter
+import struct
 
-from kernelqp.ipm.residuals import Residuals
-from kernelqp.ipm.system import Step
+import numpy as np
+
+from kernelqp.ipm.trace import COLUMNS, ROW_FORMAT, Recorder
 from kernelqp.options import Options
 from kernelqp.problem import Problem
-from kernelqp.result import Status, Timings, Trace, TraceRow, new_row
+from kernelqp.result import Status, Timings, Trace, TraceRow, new_row, restarted
 from kernelqp.runtime.supervision import Supervision
+from kernelqp.runtime.watch import LimitReached, Watch, elapsed
+
+# Compiled code hands over its rows when it has this many.
+ROWS_AT_ONCE = 32
+_ROW = struct.Struct(ROW_FORMAT)
 
 
-class LimitReached(Exception):
-    """Ends the solve from wherever it is."""
-
-    def __init__(self, status: Status) -> None:
-        self.status = status
-
-
-class Journal:
-    """Numbers the steps of every method that a solve runs, in one sequence."""
+class Journal(Watch):
+    """Python's side of the recorder."""
 
     def __init__(self, problem: Problem, options: Options, caller: Supervision) -> None:
-        self._started = perf_counter()
-        self._deadline = self._started + (options.time_limit or math.inf)
-        self._limit = options.iteration_limit(problem.n + problem.m)
-        self._sign, self._c0 = -1.0 if problem.sense == "maximize" else 1.0, problem.c0
-        self._caller, self.memory_limit = caller, caller.memory_limit
-        self.trace = Trace()
+        super().__init__(caller, options.time_limit)
+        self._rows, self._restart, self.trace = np.empty(COLUMNS * ROWS_AT_ONCE, np.int64), "", Trace()
+        self.recorder = recorder = Recorder(rows=self._rows)
+        recorder.iteration_limit = options.iteration_limit(problem.n + problem.m)
+        recorder.has_listener = bool(caller.on_row)
+        recorder.sign, recorder.constant = -1.0 if problem.sense == "maximize" else 1.0, problem.c0
 
     @property
     def iterations(self) -> int:
-        return max(len(self.trace) - 1, 0)
+        return max(self.recorder.count - 1, 0)
 
     def objective(self, minimised: float) -> float:
         """The objective in the user's sense, with its constant."""
-        return self._sign * minimised + self._c0
+        return self.recorder.sign * minimised + self.recorder.constant
 
-    def record(self, step: Step, residuals: Residuals) -> None:
-        """Add the step's row, and show it to the caller."""
-        row = new_row(
-            (
-                len(self.trace),
-                step.outer,
-                step.mu,
-                step.proximity,
-                step.delta,
-                step.primal_length,
-                step.dual_length,
-                self._sign * residuals.objective + self._c0,
-                residuals.primal,
-                residuals.dual,
-                residuals.gap,
-                perf_counter() - self._started,
-            )
-        )
-        self.trace.append(row)
-        if self._caller.on_row:
-            self._caller.on_row(row)
+    def attend(self) -> None:
+        self.take_rows()
+        if self.recorder.is_at_limit:
+            self.recorder.is_at_limit = False
+            raise LimitReached(Status.ITERATION_LIMIT)
+        super().attend()
+
+    def announce(self, restart: str) -> None:
+        """The next row starts a new run, for this reason."""
+        self.take_rows()
+        self._restart = restart if self.trace else ""
+
+    def take_rows(self) -> None:
+        """Add those that compiled code has written, and show them to the caller."""
+        if count := self.recorder.waiting:
+            rows, self.recorder.waiting = list(map(new_row, _ROW.iter_unpack(self._rows[: COLUMNS * count].data))), 0
+            if self._restart:
+                rows[0], self._restart = restarted(rows[0], self._restart), ""
+            self._add(rows)
 
     def repeat(self, row: TraceRow) -> None:
         """Add a row of another solve as the next of this one."""
-        self.trace.append(row := row._replace(iteration=len(self.trace), seconds=perf_counter() - self._started))
+        self.recorder.count += 1
+        self._add([row._replace(iteration=len(self.trace), seconds=elapsed(self))])
+
+    def _add(self, rows: list[TraceRow]) -> None:
+        self.trace += rows
         if self._caller.on_row:
-            self._caller.on_row(row)
-
-    def checkpoint(self) -> None:
-        """Let the caller stop the solve, and stop it if the time is up."""
-        if self._caller.checkpoint:
-            self._caller.checkpoint()
-        if perf_counter() > self._deadline:
-            raise LimitReached(Status.TIME_LIMIT)
-
-    def allow_step(self) -> None:
-        """Raise `LimitReached` unless there may be another step."""
-        if len(self.trace) > self._limit:
-            raise LimitReached(Status.ITERATION_LIMIT)
-        self.checkpoint()
+            for row in rows:
+                self._caller.on_row(row)
 
     def timings(self) -> Timings:
-        total = perf_counter() - self._started
+        total = elapsed(self)
         setup = self.trace[0].seconds if self.trace else total
         return Timings(setup, total - setup, total)

@@ -20,7 +20,7 @@ class Trials:
     def __init__(self, run: Run, options: Options, journal: Journal) -> None:
         self._run, self._asked, self._journal = run, options, journal
         self._workspace = Workspace(may_simplify=False)  # most trials start from the one before
-        self._supervision = Supervision(checkpoint=journal.checkpoint, memory_limit=journal.memory_limit)
+        self._supervision = Supervision(checkpoint=journal.attend, memory_limit=journal.memory_limit)
         self._guess: Guess | None = None
         self._trace = Trace()
 
@@ -35,7 +35,7 @@ class Trials:
     def _solved(self, problem: Problem, options: Options, guess: Guess | None) -> Result:
         result = self._run(problem, options, self._supervision, self._workspace, guess)
         self._guess, self._trace = as_guess(result), result.trace or self._trace
-        self._journal.checkpoint()
+        self._journal.attend()
         return result
 
     def show(self, members: int) -> None:

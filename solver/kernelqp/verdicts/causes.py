@@ -8,14 +8,14 @@ import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
 from kernelqp.problem import Problem
-from kernelqp.verdicts.assessment import Point
+from kernelqp.verdicts.best import Point
 from kernelqp.verdicts.naming import node_name, row_name, variable_name
 
 # Numbers that differ by less than this factor leave half of a double's digits, and are no cause.
 WIDE = 1e7
 # How many causes a message gives, and how many rows it names as dependent.
 TOLD = 2
-NAMED = 4
+NAMED_ROWS = 4
 
 
 class _Cause(NamedTuple):
@@ -75,7 +75,7 @@ def _dependent_rows(problem: Problem, point: Point | None) -> Iterator[_Cause]:
         return
     pulls = np.abs(point.multipliers[problem.n : problem.n + problem.m]) * abs(problem.A).max(axis=1).toarray()
     gradient = np.max(abs(problem.Q) @ np.abs(point.values[: problem.n]) + np.abs(problem.c))
-    rows = [i for i in np.argsort(-pulls)[:NAMED] if pulls[i] > 0.01 * pulls.max()]
+    rows = [i for i in np.argsort(-pulls)[:NAMED_ROWS] if pulls[i] > 0.01 * pulls.max()]
     if gradient > 0 and len(rows) > 1:
         names = ", ".join(row_name(problem, i) for i in rows)
         yield _Cause(float(pulls.max() / gradient), f"Some rows nearly repeat or contradict others: {names}.")

@@ -14,24 +14,25 @@ import numpy as np
 from kernelqp.arrays import NONE, Floats
 from kernelqp.linalg.dense import factor_whole, new_dense_workspace
 from kernelqp.linalg.graph import Graph
-from kernelqp.linalg.ldl import Ldl, analyse, begin_factor, resume_factor
+from kernelqp.linalg.ldl import Ldl, analyse, factor_ldl
 from kernelqp.linalg.pivots import count_replaced, new_pivots
 from kernelqp.prepare.columns import Columns
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, OwnedArena, addresses, clear, fill, floats, integers
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.watch import Watch
 from kernelqp.verdicts.rounding import is_rounded_zero, rounding_of
 
 # Curvature above minus this is the rounding of double precision, and is not reported.
-ROUNDING = 1e-9
+CURVATURE_ROUNDING = 1e-9
 # Below minus this the problem is nonconvex. In between it is taken for a convex one printed to a few digits.
 NONCONVEX = 1e-4
 # A diagonal that is raised to make Q convex gains this many times the curvature, which leaves Q well inside.
-LIFT = 1.25
+SHIFT_MARGIN = 1.25
 # The bisection ends when the eigenvalue is known to this ratio.
 PRECISION = 1.005
-# A Q with at least one entry in this many is factored as a dense one, if that takes no more than half a second.
+# A Q with at least one entry in this many is factored as a dense one, up to an order that fills 100 MB.
 DENSE_SHARE = 8
 LARGEST_DENSE = 3500
 
@@ -42,7 +43,7 @@ class Curvature(NamedTuple):
     eigenvalue: float
     entry: tuple[int, int] | None = None
     # Where the eigenvalue is negative, what each diagonal entry must gain to make Q convex.
-    lift: Floats | None = None
+    diagonal_shift: Floats | None = None
     # Q is nonconvex as it stands, and this is its curvature beside what the rounding of its entries explains.
     excused: bool = False
     row: int | None = None  # whose Q it is, unless it is the objective's
@@ -72,46 +73,49 @@ class _Scaled(Struct):
     column: int
 
 
-def least_curvature(Q: Columns, checkpoint: Callable[[], None], memory_limit: int | None) -> Curvature:
+def least_curvature(Q: Columns, watch: Watch) -> Curvature:
     """Test Q, which holds both halves."""
-    if _is_plainly_convex(OwnedArena(), Q):
+    if _is_plainly_convex(OwnedArena(), Q, watch):
         return _CONVEX
-    strict = _measured(Q, np.zeros(len(Q.starts) - 1), checkpoint, memory_limit)
+    strict = _measured(Q, np.zeros(len(Q.starts) - 1), watch)
     if not strict.nonconvex or not (rounding := rounding_of(Q)).any():
         return strict
-    lenient = _measured(Q, rounding, checkpoint, memory_limit)
+    lenient = _measured(Q, rounding, watch)
     if not lenient.nonconvex:
         return lenient._replace(excused=True)
     # The strict test may have stopped at a rounded zero, which is not what the user must mend.
     return lenient if strict.entry and is_rounded_zero(Q, *strict.entry) else strict
 
 
-def _measured(Q: Columns, rounding: Floats, checkpoint: Callable[[], None], memory_limit: int | None) -> Curvature:
+def _measured(Q: Columns, rounding: Floats, watch: Watch) -> Curvature:
     """Each diagonal entry is weighed as if it were so much larger that its `rounding` is just not nonconvex."""
     scaled, n = _to_unit_diagonal(arena := OwnedArena(), Q, rounding), len(rounding)
     if scaled.row != NONE:
         return Curvature(-math.inf, (scaled.row, scaled.column))
-    if scaled.deficit <= ROUNDING:
+    if scaled.deficit <= CURVATURE_ROUNDING:
         return _CONVEX  # by Gershgorin's discs
     if _is_dense(n, len(Q.rows)):
-        is_definite = partial(_dense_test, arena, scaled)
+        is_definite = partial(_dense_test, arena, scaled, watch)
     else:
-        is_definite = partial(_sparse_test, analyse(scaled.graph, n, checkpoint, memory_limit), scaled, checkpoint)
-    if is_definite(ROUNDING):
+        is_definite = partial(_sparse_test, analyse(arena, scaled.graph, n, watch), scaled, watch)
+    if is_definite(CURVATURE_ROUNDING):
         return _CONVEX
-    shift = _least_shift(is_definite, min(scaled.deficit + 1, 1e300), checkpoint)
+    shift = _least_shift(is_definite, min(scaled.deficit + 1, 1e300), watch)
     with np.errstate(all="ignore"):
-        return Curvature(-shift, lift=np.where(scaled.scales > 0, LIFT * shift / scaled.scales**2, 0.0))
+        diagonal_shift = np.where(scaled.scales > 0, SHIFT_MARGIN * shift / scaled.scales**2, 0.0)
+    return Curvature(-shift, diagonal_shift=diagonal_shift)
 
 
 @entry
-def _is_plainly_convex(arena: Arena, Q: Columns) -> bool:
+def _is_plainly_convex(arena: Arena, Q: Columns, watch: Watch) -> bool:
     """The usual outcome, in one call. A Q that needs a sparse factorisation is left to the long way."""
     n = len(Q.starts) - 1
     scaled = _to_unit_diagonal(arena, Q, floats(arena, n))
     if scaled.row != NONE:
         return False
-    return scaled.deficit <= ROUNDING or (_is_dense(n, len(Q.rows)) and _dense_test(arena, scaled, ROUNDING))
+    if scaled.deficit <= CURVATURE_ROUNDING:
+        return True
+    return _is_dense(n, len(Q.rows)) and _dense_test(arena, scaled, watch, CURVATURE_ROUNDING)
 
 
 @compiled
@@ -119,24 +123,22 @@ def _is_dense(n: int, entries: int) -> bool:
     return n <= LARGEST_DENSE and n * n <= DENSE_SHARE * entries
 
 
-def _least_shift(is_definite: Callable[[float], bool], enough: float, checkpoint: Callable[[], None]) -> float:
-    fails, works = (ROUNDING, NONCONVEX) if is_definite(NONCONVEX) else (NONCONVEX, enough)
+def _least_shift(is_definite: Callable[[float], bool], enough: float, watch: Watch) -> float:
+    fails, works = (CURVATURE_ROUNDING, NONCONVEX) if is_definite(NONCONVEX) else (NONCONVEX, enough)
     while works > PRECISION * fails:
-        checkpoint()
+        watch.attend()
         shift = math.sqrt(fails) * math.sqrt(works)
         fails, works = (fails, shift) if is_definite(shift) else (shift, works)
     return math.sqrt(fails) * math.sqrt(works)
 
 
-def _sparse_test(ldl: Ldl, scaled: _Scaled, checkpoint: Callable[[], None], shift: float) -> bool:
-    begin_factor(ldl, scaled.values, scaled.diagonal, shift, 0.0)
-    while not resume_factor(ldl):
-        checkpoint()
+def _sparse_test(ldl: Ldl, scaled: _Scaled, watch: Watch, shift: float) -> bool:
+    factor_ldl(ldl, scaled.values, scaled.diagonal, shift, 0.0, watch)
     return count_replaced(ldl.pivots) == 0
 
 
 @entry
-def _dense_test(arena: Arena, scaled: _Scaled, shift: float) -> bool:
+def _dense_test(arena: Arena, scaled: _Scaled, watch: Watch, shift: float) -> bool:
     graph, n, scratch = scaled.graph, len(scaled.diagonal), arena.scratch
     matrix, pivots, workspace = floats(scratch, n * n + LANES), new_pivots(scratch, n), new_dense_workspace(scratch, n)
     fill(pivots.signs, 1.0)
@@ -146,7 +148,7 @@ def _dense_test(arena: Arena, scaled: _Scaled, shift: float) -> bool:
         pivots.magnitudes[j] = abs(column[j])
         for p in range(graph.starts[j], graph.starts[j + 1]):
             column[graph.neighbours[p]] = scaled.values[p]
-    factor_whole(workspace, matrix, n, pivots)
+    factor_whole(workspace, matrix, n, pivots, watch)
     replaced = count_replaced(pivots)
     clear(scratch)
     return replaced == 0

@@ -10,23 +10,25 @@ from kernelqp.prepare.original import Original, tangent
 from kernelqp.prepare.solution import Solution
 from kernelqp.problem import Problem
 from kernelqp.result import Conflict, Relaxation, Status
-from kernelqp.verdicts.assessment import Point
-from kernelqp.verdicts.certificates import support_terms
+from kernelqp.verdicts.best import Point
 from kernelqp.verdicts.convexity import Curvature
 from kernelqp.verdicts.naming import cone_name, node_name, row_name, variable_name
-from kernelqp.verdicts.ties import OTHER_OPTIMA, OTHER_PRICES
 
 # How many rows, bounds or variables a message names, and the share of the heaviest below which it names none.
-NAMED = 8
-SLIGHT = 1e-5
+NAMED_MEMBERS = 8
+UNNAMED_SHARE = 1e-5
 # A point is called near to optimal within this, and is as near as rounding lets it be within this.
-NEAR, ROUNDING = 1e-2, 1e-12
+NEAR_ACCURACY, BEST_ACCURACY = 1e-2, 1e-12
 
 ASK_WHY = "Set the option explain to get an irreducible infeasible subsystem (IIS) and the smallest fix."
 OPTIMAL = "The solution is optimal within the tolerances."
-ROUGH = (
-    "The tolerances are met only relative to very large terms, so x may be less accurate than they suggest. "
-    "Shift the variables so that the solution is near 0, and leave out costs that must be paid anyway."
+ROUGH_OPTIMUM = (
+    "The tolerances are met only relative to very large or very small terms, so x may be less accurate than they "
+    "suggest. Choose an origin and units in which the solution is near 1, and leave out costs that must be paid anyway."
+)
+HUGE_VALUES = (
+    "The solution has values of 1e20 or more. A limit of that size means no limit, so any such limit was left out. "
+    "If one was meant, use larger units."
 )
 _ENDINGS = {
     Status.ITERATION_LIMIT: ("The iteration limit was reached", "Raise max_iterations to go on."),
@@ -35,12 +37,12 @@ _ENDINGS = {
 }
 
 
-def optimal(ties: int, options: Options) -> str:
+def optimal(has_other_optima: bool, has_other_prices: bool, options: Options) -> str:
     """With what else is just as good, unless the option that settles it was given."""
     message = OPTIMAL
-    if ties & OTHER_OPTIMA and not options.vertex:
+    if has_other_optima and not options.vertex:
         message += " Other solutions are just as good; the option vertex picks a vertex, as simplex would."
-    if ties & OTHER_PRICES and not options.sensitivity:
+    if has_other_prices and not options.sensitivity:
         message += " The dual values are not unique; the option sensitivity gives the shadow price each way."
     return message
 
@@ -51,8 +53,8 @@ def no_verdict(status: Status, best: Point | None, accuracy: float | None, cause
     if best is None or accuracy is None:
         return " ".join((f"{reason} before a starting point was found.", *causes, advice))
     residuals = f"primal residual {best.primal:.2g}, dual residual {best.dual:.2g} and gap {best.gap:.2g}"
-    nearness = f"optimal to within {accuracy:.0e}" if accuracy < NEAR else "far from optimal"
-    if status == Status.STALLED and accuracy < max(options.eps_abs, options.eps_rel, ROUNDING):
+    nearness = f"optimal to within {accuracy:.0e}" if accuracy < NEAR_ACCURACY else "far from optimal"
+    if status == Status.STALLED and accuracy < max(options.eps_abs, options.eps_rel, BEST_ACCURACY):
         causes, advice = (
             [],
             "The tolerances are tighter than double precision allows here. Loosen them.",
@@ -66,7 +68,7 @@ def conflict(problem: Problem, original: Original, certificate: Solution) -> str
     multipliers, end = np.concatenate((certificate.s, certificate.y)), problem.n + problem.m
     linear, row_sizes = tangent(original, certificate.x), np.zeros(len(certificate.y))
     np.maximum.at(row_sizes, linear.A.rows, np.abs(linear.A.values))
-    support = support_terms(linear, certificate)
+    support = multipliers * np.where(multipliers == 0, 0.0, np.where(multipliers > 0, linear.lower, linear.upper))
     # A row's multiplier is weighed with the row's size, so that the row's units do not matter.
     weights = np.abs(multipliers) * np.concatenate((np.ones(problem.n), row_sizes))
     weights = np.where(weights > 0, weights, np.abs(support))
@@ -102,7 +104,8 @@ def explanation(conflict: Conflict, relaxation: Relaxation | None) -> str:
 
 
 def _listed(entries: Sequence[object]) -> str:
-    return "; ".join(map(str, entries[:NAMED])) + (f"; and {len(entries) - NAMED} more" if len(entries) > NAMED else "")
+    more = f"; and {len(entries) - NAMED_MEMBERS} more" if len(entries) > NAMED_MEMBERS else ""
+    return "; ".join(map(str, entries[:NAMED_MEMBERS])) + more
 
 
 def ray(problem: Problem, direction: Floats) -> str:
@@ -131,10 +134,10 @@ def _must_be_concave(problem: Problem, curvature: Curvature) -> bool:
     return problem.sense == "maximize" if curvature.row is None else bool(problem.row_upper[curvature.row] == np.inf)
 
 
-def lifted_rows(problem: Problem, curvatures: list[Curvature]) -> str:
+def shifted_rows(problem: Problem, curvatures: list[Curvature]) -> str:
     """The warning for quadratic rows whose Q is indefinite by about the rounding of its data."""
     rows = _listed([row_name(problem, curvature.row or 0) for curvature in curvatures])
-    most = max(0.0 if curvature.lift is None else curvature.lift.max() for curvature in curvatures)
+    most = max(0.0 if curvature.diagonal_shift is None else curvature.diagonal_shift.max() for curvature in curvatures)
     return (
         f"The Q of {rows} is slightly indefinite. This is treated as rounding error, and its diagonal was moved by "
         f"up to {most:.2g} to make it convex. The status and the row's value refer to the changed Q."
@@ -157,7 +160,7 @@ def mild_curvature(problem: Problem, curvature: Curvature) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def lift(problem: Problem, amounts: Floats) -> str:
+def diagonal_shift(problem: Problem, amounts: Floats) -> str:
     """The warning for a diagonal that had to be moved."""
     moved = "lowered" if problem.sense == "maximize" else "raised"
     return (
@@ -172,7 +175,7 @@ def _eigenvalue(problem: Problem, curvature: Curvature) -> str:
 
 
 def _heaviest(weights: Floats) -> tuple[list[int], str]:
-    named = min(int(np.count_nonzero(weights > SLIGHT * weights.max())), NAMED)
+    named = min(int(np.count_nonzero(weights > UNNAMED_SHARE * weights.max())), NAMED_MEMBERS)
     others = int(np.count_nonzero(weights)) - named
     order = np.argsort(-weights, kind="stable")[:named]
     return order.tolist(), f"; and {others} more in the certificate" if others else ""

@@ -203,7 +203,7 @@ def test_progress_is_shown_and_a_callback_can_end_it():
 def test_when_time_runs_out_the_verdict_stands_with_a_true_conflict_that_claims_no_more(monkeypatch):
     problem, clock = infeasible(3).problem, [0.0]
     before = solve(problem).iterations
-    monkeypatch.setattr("kernelqp.solving.journal.perf_counter", lambda: clock[0])
+    monkeypatch.setattr("kernelqp.runtime.watch.elapsed", lambda _: clock[0])
     result = solve(
         problem, explain=True, time_limit=1, callback=lambda row: clock.insert(0, 2.0 * (row.iteration > before))
     )

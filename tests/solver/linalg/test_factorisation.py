@@ -13,6 +13,8 @@ from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.pivots import count_replaced
 from kernelqp.runtime import machine
 from kernelqp.runtime.memory import OwnedArena
+from kernelqp.runtime.supervision import Supervision
+from kernelqp.runtime.watch import LimitReached, Watch
 
 
 def off_diagonal(pattern):
@@ -22,21 +24,19 @@ def off_diagonal(pattern):
 
 
 def analysed(graph, positive):
-    return ldl.analyse(graph, positive, lambda: None, None)
+    return ldl.analyse(OwnedArena(), graph, positive, Watch(Supervision()))
 
 
-def tree_of(graph, checkpoint=lambda: None):
-    return ordering.choose_order(OwnedArena(), graph, checkpoint)
+def tree_of(graph):
+    return ordering.choose_order(OwnedArena(), graph, Watch(Supervision()))
 
 
-def dissected(arena, graph, checkpoint=lambda: None):
-    return ordering.elimination_tree(arena, graph, ordering._nested_dissection(graph, tree_of(graph), checkpoint))
+def dissected(graph):
+    return ordering.dissected_tree(OwnedArena(), graph, tree_of(graph), Watch(Supervision()))
 
 
-def factor(factors, values, diagonal):
-    """Returns how often it paused."""
-    ldl.begin_factor(factors, values, diagonal, 0.0, 0.0)
-    return sum(1 for _ in iter(lambda: ldl.resume_factor(factors), True))
+def factor(factors, values, diagonal, watch=None):
+    ldl.factor_ldl(factors, values, diagonal, 0.0, 0.0, watch or Watch(Supervision()))
 
 
 def solved(factors, b, solve=ldl.solve_factored):
@@ -60,17 +60,15 @@ PATTERNS = {
     "grid": grid(25),
     "random": sp.random_array((400, 400), density=0.02, rng=0),
     "dense": sp.random_array((400, 400), density=1, rng=0),
+    "dissected": sp.kronsum(grid(24), sp.eye_array(24, k=1)),
     "block": sp.block_array([[sp.eye_array(300), np.ones((300, 40))], [None, sp.eye_array(40)]]),
 }
 
 
-@pytest.mark.parametrize("dissect", [False, True])
 @pytest.mark.parametrize("name", PATTERNS)
-def test_a_quasi_definite_system_is_solved(name, dissect, monkeypatch):
+def test_a_quasi_definite_system_is_solved(name):
     matrix, graph = off_diagonal(PATTERNS[name])
     size, rng = matrix.shape[0], np.random.default_rng(0)
-    if dissect and matrix.nnz:
-        monkeypatch.setattr(ldl, "choose_order", dissected)
     factors = analysed(graph, size // 2)
     for _ in range(2):
         diagonal = (abs(matrix).sum(axis=1) + rng.random(size) + 0.1) * np.where(np.arange(size) < size // 2, 1, -1)
@@ -120,7 +118,7 @@ def test_any_graph_is_dissected_into_an_order_of_all_its_nodes_and_always_the_sa
     kinds += (lambda size: sp.random_array((size, size), density=rng.uniform(0.5, 8) / size, rng=rng),)
     parts = [kinds[k](rng.integers(9, 3000)) for k in rng.integers(len(kinds), size=rng.integers(1, 5))]
     matrix, graph = off_diagonal(sp.block_diag([sp.coo_array(part) for part in parts]))
-    first, second = (dissected(OwnedArena(), graph).order.tolist() for _ in range(2))
+    first, second = (dissected(graph).order.tolist() for _ in range(2))
     assert (sorted(first), first) == (list(range(matrix.shape[0])), second)
 
 
@@ -131,13 +129,15 @@ def test_the_predicted_counts_are_those_of_a_dense_factor():
     assert tree.counts.tolist() == (np.count_nonzero(dense, axis=0) - 1).tolist()
 
 
-def test_a_long_factorisation_pauses_and_goes_on_to_the_same_factor():
-    matrix, graph = off_diagonal(PATTERNS["dense"])
-    factors, diagonal, b = analysed(graph, 400), np.full(400, 400.0), np.arange(400.0)
-    assert factor(factors, matrix.data, diagonal) == 0
-    at_once, factors.flops_per_pause = solved(factors, b), 1e5
-    assert factor(factors, matrix.data, diagonal) > 1
-    assert solved(factors, b).tobytes() == at_once.tobytes()
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_long_factorisation_can_be_stopped_and_leaves_nothing_behind(threads):
+    (matrix, graph), b = off_diagonal(np.ones((2000, 2000))), np.arange(2000.0)
+    factors, diagonal = analysed(graph, 2000), np.full(2000, 2.0)
+    with thread_pool.thread_pool(factors, threads):
+        with pytest.raises(LimitReached):
+            factor(factors, -matrix.data, diagonal, Watch(Supervision(), time_limit=1e-9))
+        factor(factors, matrix.data, diagonal)
+    assert solved(factors, b) == pytest.approx(b - b.sum() / 2001)
 
 
 def test_twice_the_precision_solves_a_system_whose_rows_differ_in_the_ninth_digit():
@@ -158,18 +158,16 @@ def test_the_tests_run_on_code_that_checks_its_indices():
 
 
 @pytest.mark.parametrize("pattern", [grid(120), sp.random_array((900, 900), density=1, rng=0)], ids=["grid", "dense"])
-def test_threads_give_the_same_bits_as_one_through_pauses_and_then_leave(pattern, monkeypatch):
+def test_threads_give_the_same_bits_as_one_and_then_leave(pattern, monkeypatch):
     monkeypatch.setattr(thread_pool, "cores", lambda: 4)
     matrix, graph = off_diagonal(pattern)
     size, before = matrix.shape[0], threading.active_count()
     factors, diagonal, b = analysed(graph, size), abs(matrix).sum(axis=1) + 1, np.arange(1.0 * size)
     factor(factors, matrix.data, diagonal)
-    alone, factors.flops_per_pause = solved(factors, b), factors.flops / 3
+    alone = solved(factors, b)
     with thread_pool.thread_pool(factors, 4):
         assert threading.active_count() == before + 3
         for _ in range(5):
-            ldl.begin_factor(factors, -matrix.data, diagonal, 0.0, 0.0)
-            assert not ldl.resume_factor(factors)  # and is abandoned
             factor(factors, matrix.data, diagonal)
             assert solved(factors, b).tobytes() == alone.tobytes()
     assert threading.active_count() == before

@@ -5,6 +5,8 @@ import scipy.sparse as sp
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.linalg.square_root import solve_semidefinite, square_root
 from kernelqp.matrices import Compressed
+from kernelqp.runtime.supervision import Supervision
+from kernelqp.runtime.watch import LimitReached, Watch
 
 
 def compressed(Q):
@@ -12,8 +14,8 @@ def compressed(Q):
     return Compressed(Q.data, Q.indices.astype(np.int32), Q.indptr.astype(np.int32), Q.shape)
 
 
-def root_of(Q, checkpoint=lambda: None, memory_limit=None):
-    return square_root(compressed(Q), checkpoint, memory_limit).to_scipy()
+def root_of(Q, time_limit=None, memory_limit=None):
+    return square_root(compressed(Q), Watch(Supervision(memory_limit=memory_limit), time_limit)).to_scipy()
 
 
 def scales_of(Q):
@@ -70,7 +72,7 @@ def test_the_square_root_has_the_matrixs_rank(name):
 def test_a_consistent_system_is_solved_to_rounding(name):
     Q, _ = MATRICES_AND_RANKS[name]
     b = Q @ (scales_of(Q) * np.random.default_rng(0).normal(size=Q.shape[0]))
-    x = solve_semidefinite(compressed(Q), b, lambda: None, None)
+    x = solve_semidefinite(compressed(Q), b, Watch(Supervision()))
     assert (abs(Q @ x - b) <= 1e-13 * (abs(Q) @ abs(x) + abs(b))).all()
     assert abs(x / scales_of(Q)).max() < 100
 
@@ -97,11 +99,6 @@ def test_the_memory_limit_holds():
     assert root_of(covariance(60, 300), memory_limit=10_000_000).shape == (60, 300)
 
 
-def test_a_long_factorisation_reaches_the_checkpoint():
-    def calls_for(Q):
-        calls = []
-        root_of(Q, lambda: calls.append(1))
-        return len(calls)
-
-    ones = np.ones((1700, 1700))
-    assert calls_for(ones + np.eye(1700)) > calls_for(ones)
+def test_the_time_limit_holds():
+    with pytest.raises(LimitReached):
+        root_of(covariance(60, 300), time_limit=1e-9)

@@ -10,7 +10,6 @@ from kernelqp import InvalidProblem, Problem, Solver, solve
 from kernelqp.optima.faces import Unsolved
 from kernelqp.optima.ranging import Ranging
 from kernelqp.sensitivity import Cost, Limit
-from kernelqp.solving import journal
 from tests.support import plans
 from tests.support.disguises import from_origin, plain
 from tests.support.problems import INFEASIBLE
@@ -153,7 +152,7 @@ def test_there_is_none_without_the_option_or_without_an_optimum():
 def test_progress_is_shown_and_when_time_runs_out_what_was_found_is_kept(monkeypatch):
     def stop_the_clock_late(row):
         if row.iteration == steps + 1:
-            monkeypatch.setattr(journal, "perf_counter", lambda: 1e12)
+            monkeypatch.setattr("kernelqp.runtime.watch.elapsed", lambda _: 1e12)
 
     steps, whole = solve(PLAN).iterations, solve(PLAN, sensitivity=True)
     assert [row.outer for row in whole.trace[steps + 1 :]] == [1, 2, 3]

@@ -1,12 +1,14 @@
-"""The second stage of presolve. A later attempt would hide a fault in it, so these tests see that there was none."""
+"""The second stage of presolve. A later run would hide a fault in it, so these tests see that there was none."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 from kernelqp import Problem, Solver, solve
-from kernelqp.prepare.reductions import rounds
-from kernelqp.solving import attempts, workspace
+from kernelqp.options import Options
+from kernelqp.prepare.reductions.rounds import FEWEST_NODES
+from kernelqp.runtime.supervision import Supervision
+from kernelqp.solving import driver, runs
 from tests.support.checks import assert_infeasible, assert_optimal, assert_polished, assert_verdict
 from tests.support.disguises import from_origin
 from tests.support.redundant import INF, KINDS, redundant
@@ -15,21 +17,24 @@ from tests.support.redundant import INF, KINDS, redundant
 @pytest.fixture
 def models(monkeypatch):
     """For each model that is set up: whether it came from the second stage, and the nodes that it has kept."""
-    seen, scaled_model = [], workspace.scaled_model
+    seen, make = [], runs.Runs.make
 
-    def noted(*given):
-        model = scaled_model(*given)
-        seen.append((model.reduction.A_address != model.reduction.original.A_address, model.nodes.tolist()))
-        return model
+    def noted(self, *given, **named):
+        make(self, *given, **named)
+        if (run := self.last).is_set_up and not (run.may_refresh and seen[-1][0] is False):
+            seen.append((run.system.model.reduction.is_simplified, run.system.model.nodes.tolist()))
 
-    monkeypatch.setattr(workspace, "scaled_model", noted)
+    monkeypatch.setattr(runs.Runs, "make", noted)
     return seen
 
 
-@pytest.fixture
-def always(monkeypatch):
-    for name in ("FEWEST_NODES", "LINEAR_SHARE", "GAIN"):
-        monkeypatch.setattr(rounds, name, 0)
+def padded(problem):
+    """With enough variables for the second stage to be tried, in a last row that only it removes."""
+    zeros = np.zeros(FEWEST_NODES)
+    Q, A = sp.block_diag([problem.Q, sp.diags_array(zeros)]), sp.block_diag([problem.A, [zeros + 1]])
+    rows = {"row_lower": np.r_[problem.row_lower, -INF], "row_upper": np.r_[problem.row_upper, FEWEST_NODES + 1]}
+    bounds = {"lower": np.r_[problem.lower, zeros], "upper": np.r_[problem.upper, zeros + 1]}
+    return Problem(Q=Q, c=np.r_[problem.c, zeros + 1], A=A, **rows, **bounds)
 
 
 def stages(models):
@@ -37,9 +42,7 @@ def stages(models):
 
 
 def without_reductions(problem):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rounds, "FEWEST_NODES", INF)
-        return solve(problem)
+    return driver.run(problem, Options(), Supervision(), driver.Workspace(may_simplify=False))
 
 
 def large(seed=0, status="optimal"):
@@ -80,16 +83,14 @@ SMALLEST = {
 }
 
 
-@pytest.mark.usefixtures("always")
 @pytest.mark.parametrize("name", SMALLEST)
 def test_each_reduction_removes_its_nodes_and_gives_their_values_back(name, models):
-    problem = beside_two_squares(*SMALLEST[name][:-1])
-    assert_polished(problem, result := solve(problem))
-    assert models == [(True, SMALLEST[name][-1])]
+    small = beside_two_squares(*SMALLEST[name][:-1])
+    assert_polished(problem := padded(small), result := solve(problem))
+    assert models == [(True, [node + FEWEST_NODES * (node >= small.n) for node in SMALLEST[name][-1]])]
     assert result.x[:2] == pytest.approx(without_reductions(problem).x[:2], abs=1e-12)
 
 
-@pytest.mark.usefixtures("always")
 @pytest.mark.parametrize("kinds", [*((kind,) for kind in KINDS), KINDS], ids=[*(k.__name__ for k in KINDS), "all"])
 @pytest.mark.parametrize("decades", [0, 3])
 def test_an_optimum_is_exact_and_as_good_as_without_the_reductions(kinds, decades, models):
@@ -97,7 +98,7 @@ def test_an_optimum_is_exact_and_as_good_as_without_the_reductions(kinds, decade
         (problem, objective), rng = redundant(seed, kinds), np.random.default_rng(seed)
         problem = in_other_units(problem, *(10 ** rng.uniform(-decades, decades, k) for k in (problem.n, problem.m)))
         models.clear()
-        assert_polished(problem, result := solve(problem))
+        assert_polished(problem := padded(problem), result := solve(problem))
         assert stages(models) == [2]
         assert np.all((problem.lower <= result.x) & (result.x <= problem.upper))
         assert [result.objective, without_reductions(problem).objective] == pytest.approx([objective] * 2, abs=1e-8)
@@ -105,12 +106,11 @@ def test_an_optimum_is_exact_and_as_good_as_without_the_reductions(kinds, decade
         assert last.objective == pytest.approx(objective, abs=10 * last.gap + 1e-3)
 
 
-@pytest.mark.usefixtures("always")
 @pytest.mark.parametrize("status", ["infeasible", "unbounded"])
 def test_a_certificate_is_carried_back_through_the_reductions(status, models):
     at_once = 0
     for seed in range(40):
-        problem = redundant(seed, status=status)[0]
+        problem = padded(redundant(seed, status=status)[0])
         models.clear()
         assert_verdict(problem, solve(problem), status)
         at_once += stages(models) == [2]
@@ -157,8 +157,9 @@ def test_a_conflict_that_the_reductions_meet_is_proved_without_them(models):
 
 
 def test_a_stall_after_the_reductions_is_followed_by_a_solve_without_them(models, monkeypatch):
-    monkeypatch.setattr(attempts, "SIMPLIFIED_PATIENCE", -1)
-    assert_polished(problem := large(), solve(problem))
+    usual, problem = runs.PATIENCE, large()
+    monkeypatch.setattr(runs, "PATIENCE", -1)
+    assert_polished(problem, solve(problem, callback=lambda _: monkeypatch.setattr(runs, "PATIENCE", usual)))
     assert stages(models) == [2, 1]
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from kernelqp.inputs.screens import are_finite_nonzeros, are_plain
-from kernelqp.prepare.tolerances import aimed_at, excusable_sum
+from kernelqp.runtime.supervision import Supervision
+from kernelqp.runtime.watch import Watch, elapsed
 
 
 def test_numbers_arrays_and_structs_go_in_and_each_kind_of_value_comes_out():
@@ -18,7 +19,9 @@ def test_numbers_arrays_and_structs_go_in_and_each_kind_of_value_comes_out():
         True,
     )
     assert type(are_plain(ones, 1)) is bool
-    assert excusable_sum(aimed_at(0.5, 0.0), ones, 0 * ones, ones) == 1.5
+    watch = Watch(Supervision())
+    watch.started -= 1000.5
+    assert 1000.5 <= elapsed(watch) < 2000
 
 
 @pytest.mark.parametrize(

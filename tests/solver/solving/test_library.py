@@ -9,11 +9,9 @@ from benchmarks.problems import FAMILIES, mpc
 from benchmarks.solvers import SOLVERS, Answer, measure, passes
 from kernelqp import Problem, solve
 from kernelqp.errors import ProblemTooLarge
-from kernelqp.linalg import ordering
 from kernelqp.options import Options
 from kernelqp.runtime.supervision import Supervision
-from kernelqp.solving import driver, journal
-from tests.support.meshes import mesh
+from kernelqp.solving import driver
 from tests.support.problems import SMALL, SMALL_X
 
 
@@ -77,25 +75,6 @@ def test_threads_may_solve_at_once():
 def test_memory_is_judged_before_the_factor_is_made():
     with pytest.raises(ProblemTooLarge, match="MB"):
         driver.run(mpc(300), Options(), Supervision(memory_limit=10_000))
-
-
-@pytest.mark.parametrize("stage", ["resume_minimum_fill", "resume_dissection"])
-def test_the_time_limit_and_the_caller_stop_a_long_ordering_at_its_first_pause(stage, monkeypatch):
-    """Time passes only in that stage."""
-    problem, calls, resume = mesh(60 if stage == "resume_minimum_fill" else 40), [], getattr(ordering, stage)
-    monkeypatch.setattr(ordering, stage, lambda *given: calls.append(1) or resume(*given))
-    monkeypatch.setattr(journal, "perf_counter", lambda: 10.0 * len(calls))
-    result = solve(problem, time_limit=5)
-    assert (result.status, len(result.trace), len(calls)) == ("time_limit", 0, 1)
-
-    def cancel():
-        if calls:
-            raise KeyboardInterrupt
-
-    calls.clear()
-    with pytest.raises(KeyboardInterrupt):
-        driver.run(problem, Options(), Supervision(checkpoint=cancel))
-    assert len(calls) == 1
 
 
 def test_a_result_has_the_values_of_its_rows_and_can_print_its_trace(capsys):

@@ -1,5 +1,7 @@
 """Solving again: `Solver`, `update` and warm starts."""
 
+import copy
+import itertools
 import pickle
 
 import numpy as np
@@ -8,7 +10,6 @@ import scipy.sparse as sp
 
 from benchmarks.problems import dense_portfolio, mpc, svm
 from kernelqp import InvalidProblem, Problem, Solver, solve
-from kernelqp.solving import workspace
 from tests.support.checks import assert_infeasible, assert_optimal, assert_unbounded, assert_verdict
 from tests.support.generators import GENERATORS, with_optimum
 from tests.support.problems import SMALL, SMALL_X
@@ -21,25 +22,6 @@ def assert_as_cold(solver):
         assert result.objective == pytest.approx(cold.objective, rel=1e-6, abs=1e-6)
     assert [row.iteration for row in result.trace] == list(range(len(result.trace)))
     return result
-
-
-@pytest.fixture
-def calls(monkeypatch):
-    """The names of the stages of set-up, as they are run one by one."""
-    seen = []
-    monkeypatch.setattr(workspace, "SMALL", 0)
-    for name in ("least_curvature", "presolve", "analyse"):
-        stage = getattr(workspace, name)
-        monkeypatch.setattr(workspace, name, lambda *given, name=name, stage=stage: seen.append(name) or stage(*given))
-    return seen
-
-
-def test_setting_up_in_one_call_changes_no_bit(monkeypatch):
-    problems = [generate(seed, 3).problem for generate in GENERATORS for seed in range(10)]
-    at_once = [solve(problem) for problem in problems]
-    monkeypatch.setattr(workspace, "SMALL", 0)
-    for problem, result in zip(problems, at_once, strict=True):
-        assert [row[:-1] for row in solve(problem).trace] == [row[:-1] for row in result.trace]
 
 
 def random_change(problem, rng):
@@ -90,20 +72,23 @@ def test_a_sequence_turns_infeasible_unbounded_and_nonconvex_and_comes_back():
     assert (first.x, first.y) == (pytest.approx(SMALL_X), pytest.approx([-1.5]))
 
 
-def test_an_update_keeps_what_it_leaves_valid(calls):
+def test_an_update_keeps_what_it_leaves_valid():
     solver = Solver(problem := dense_portfolio(40))
-    cold = solver.solve()
-    for change, again in (
-        ({"c": 1.05 * problem.c}, []),
-        ({"Q": 1.05 * problem.Q}, ["least_curvature"]),
-        ({"A": 1.05 * problem.A}, ["presolve"]),
-        ({"Q": np.diag(problem.Q.diagonal())}, ["least_curvature", "presolve", "analyse"]),
+    cold, workspace = solver.solve(), solver._workspace
+    for change, kept in (
+        ({"c": 1.05 * problem.c}, ["convexity", "model", "ordering"]),
+        ({"Q": 1.05 * problem.Q}, ["model", "ordering"]),
+        ({"A": 1.05 * problem.A}, ["convexity", "ordering"]),
+        ({"Q": np.diag(problem.Q.diagonal())}, []),
     ):
-        calls.clear()
+        setup = workspace._setup
+        curvature = workspace._curvature = copy.copy(workspace._curvature)
+        system, setup.ldl.flops = setup.system_address, 0.5  # a mark, which a new ordering would not have
         solver.update(**change)
         assert_optimal(solver.problem, result := solver.solve())
-        assert calls == again
-        assert again or result.iterations <= cold.iterations / 2
+        is_same = [workspace._curvature is curvature, setup.system_address == system, setup.ldl.flops == 0.5]
+        assert list(itertools.compress(["convexity", "model", "ordering"], is_same)) == kept
+        assert len(kept) < 3 or result.iterations <= cold.iterations / 2
 
 
 def test_the_kernel_steers_a_warm_solve_that_needs_steps():

@@ -90,7 +90,7 @@ def test_too_low_a_variance_limit_is_infeasible(build, wealth):
     assert_infeasible(problem, solve(problem))
 
 
-@pytest.mark.parametrize("level", [1e3, 1e6])
+@pytest.mark.parametrize("level", [1e3, 1e5, 1e6])
 def test_the_origin_does_not_matter(level):
     disc = Problem(**DISC | {"cone_offset": [2, -level, -level]})
     round_ = Problem(**ROUND | {"row_upper": [4 - 2 * level**2]}, A=[[-2 * level] * 2])
@@ -144,10 +144,10 @@ def test_a_parabola_with_a_slight_cost_is_not_taken_for_a_ray():
         assert result.x[0] == pytest.approx(5e5)
 
 
-def test_infeasibility_that_has_no_certificate_gets_no_false_verdict():
+def test_infeasibility_that_has_no_exact_certificate_is_proved_to_rounding():
     """t ≥ ‖(t, 1)‖ is missed by ever less as t grows."""
     result = solve(Problem(c=[1], cone_matrix=[[1], [1], [0]], cone_offset=[0, 0, 1], cone_sizes=[3]))
-    assert result.status in ("stalled", "infeasible")
+    assert result.status == "infeasible"
 
 
 def test_cones_of_fixed_variables_are_met_or_not():

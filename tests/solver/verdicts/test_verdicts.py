@@ -36,13 +36,16 @@ def test_generated_problems_get_their_known_verdict(generate, spread):
             assert abs(result.objective - known.objective) <= 1e-7 * known.terms
 
 
-@pytest.mark.parametrize("generate", GENERATORS)
-def test_rows_and_columns_scaled_by_a_million_either_way_get_no_false_verdict(generate):
-    for seed in range(20):
+@pytest.mark.parametrize(("generate", "most_stalls"), list(zip(GENERATORS, (0, 0, 9), strict=True)))
+def test_rows_and_columns_scaled_by_a_million_either_way_get_no_false_verdict_and_few_stalls(generate, most_stalls):
+    stalls = 0
+    for seed in range(40):
         known = generate(seed, 6)
-        result = solve(known.problem)
-        if known.status == "optimal" or result.status not in ("stalled", "iteration_limit"):
+        if (result := solve(known.problem)).status == "stalled":
+            stalls += 1
+        else:
             assert_verdict(known.problem, result, known.status)
+    assert stalls <= most_stalls
 
 
 def permuted(problem, rng):

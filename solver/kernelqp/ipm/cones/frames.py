@@ -19,7 +19,7 @@ from kernelqp.runtime.memory import Arena, copy, floats
 from kernelqp.runtime.structs import Struct, struct
 
 # The largest cone that is turned whole.
-SMALL = 6
+SMALL_CONE = 6
 # A determinant below this share of the square of its vector's size is only rounding.
 LEAST_DETERMINANT = 1e-16
 # The squares of a shorter vector underflow, so it has no direction.
@@ -68,7 +68,7 @@ def new_cones(arena: Arena, model: Model) -> Cones:
     cones.each, cones.first_node = _new_list(arena, len(starts) - 1), starts[0]
     for k, cone in enumerate(cones.each):
         cone.first, cone.end, cone.turned_first = starts[k] - starts[0], starts[k + 1] - starts[0], turned
-        is_large = cone.end - cone.first > SMALL
+        is_large = cone.end - cone.first > SMALL_CONE
         cone.turned_end = turned = turned + cone.end - cone.first + int(is_large)
         cone.extra = cones.extras if is_large else NONE
         cone.unit, cones.extras = cone_unit(model, starts[k]), cones.extras + int(is_large)

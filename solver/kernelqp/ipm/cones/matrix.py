@@ -6,7 +6,7 @@ from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.jordan import rotated
 from kernelqp.linalg.products import Coefficients
 from kernelqp.prepare.model import Model
-from kernelqp.runtime.compiler import compiled, entry, primitive
+from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.memory import Arena, addresses, clear, copy, fill, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
@@ -23,7 +23,7 @@ class _Block(Struct):
 
 
 @struct
-class Turned(Struct):
+class KktMatrix(Struct):
     """Without cones, it is the model's own matrix."""
 
     model: Model
@@ -39,9 +39,9 @@ def _new_blocks(arena: Arena, count: int) -> list[_Block]:
     raise NotImplementedError
 
 
-@entry
-def new_turned(arena: Arena, model: Model) -> Turned:
-    turned = Turned(arena)
+@compiled
+def new_kkt_matrix(arena: Arena, model: Model) -> KktMatrix:
+    turned = KktMatrix(arena)
     turned.model, turned.cones, turned.matrix = model, new_cones(arena, model), model.matrix
     if len(turned.cones.each):
         _list_blocks(arena, turned)
@@ -54,7 +54,7 @@ def new_turned(arena: Arena, model: Model) -> Turned:
 
 
 @compiled
-def _list_blocks(arena: Arena, turned: Turned) -> None:
+def _list_blocks(arena: Arena, turned: KktMatrix) -> None:
     model, matrix, count = turned.model, turned.model.matrix, 0
     cone_of = integers(arena.scratch, len(model.lower))
     for k in range(len(model.cones) - 1):
@@ -74,7 +74,7 @@ def _list_blocks(arena: Arena, turned: Turned) -> None:
 
 
 @compiled
-def _lay_out(arena: Arena, turned: Turned) -> None:
+def _lay_out(arena: Arena, turned: KktMatrix) -> None:
     """The entries are linked twice: first only to count them."""
     cones, own, matrix = turned.cones, turned.model.matrix, Coefficients(arena)
     size = cones.first_node + len(cones.v) + cones.extras
@@ -91,7 +91,7 @@ def _lay_out(arena: Arena, turned: Turned) -> None:
 
 
 @compiled
-def _link_all(turned: Turned, ends: Addresses) -> None:
+def _link_all(turned: KktMatrix, ends: Addresses) -> None:
     """In an order that leaves each node's neighbours ascending."""
     cones, own = turned.cones, turned.model.matrix
     for node in range(cones.first_node):
@@ -108,7 +108,7 @@ def _link_all(turned: Turned, ends: Addresses) -> None:
 
 
 @compiled
-def _link_block(turned: Turned, ends: Addresses, block: _Block, cone: Cone) -> None:
+def _link_block(turned: KktMatrix, ends: Addresses, block: _Block, cone: Cone) -> None:
     """A large cone's tail keeps its entries, once and for all."""
     own, j, first = turned.model.matrix, block.variable, turned.cones.first_node + cone.turned_first
     for k in range(cone.end - cone.first if cone.extra == NONE else 2):
@@ -122,7 +122,7 @@ def _link_block(turned: Turned, ends: Addresses, block: _Block, cone: Cone) -> N
 
 
 @compiled
-def _first_entries(turned: Turned, block: _Block, cone: Cone) -> tuple[float, float, int]:
+def _first_entries(turned: KktMatrix, block: _Block, cone: Cone) -> tuple[float, float, int]:
     """The block's p and q, and where the rest of it starts."""
     own, node, p = turned.model.matrix, turned.cones.first_node + cone.first, block.first
     first = second = 0.0
@@ -134,7 +134,7 @@ def _first_entries(turned: Turned, block: _Block, cone: Cone) -> tuple[float, fl
 
 
 @compiled
-def _link(turned: Turned, ends: Addresses, variable: int, row: int, value: float) -> None:
+def _link(turned: KktMatrix, ends: Addresses, variable: int, row: int, value: float) -> None:
     if len(turned.mirrors):
         turned.mirrors[ends[variable]] = ends[row]
     _append(turned, ends, variable, row, value)
@@ -142,14 +142,14 @@ def _link(turned: Turned, ends: Addresses, variable: int, row: int, value: float
 
 
 @compiled
-def _append(turned: Turned, ends: Addresses, node: int, neighbour: int, value: float) -> None:
+def _append(turned: KktMatrix, ends: Addresses, node: int, neighbour: int, value: float) -> None:
     if len(turned.mirrors):
         turned.matrix.neighbours[ends[node]], turned.matrix.values[ends[node]] = neighbour, value
     ends[node] += 1
 
 
 @compiled
-def turn_rows(turned: Turned) -> None:
+def turn_rows(turned: KktMatrix) -> None:
     """Onto the cones' present axes."""
     cones = turned.cones
     for block in turned.blocks:
@@ -165,7 +165,7 @@ def turn_rows(turned: Turned) -> None:
 
 
 @compiled
-def _turn_whole(turned: Turned, block: _Block, cone: Cone) -> None:
+def _turn_whole(turned: KktMatrix, block: _Block, cone: Cone) -> None:
     cones, own, column = turned.cones, turned.model.matrix, rows_of(cone, turned.cones.work)
     fill(column, 0.0)
     for p in range(block.first, block.end):
@@ -175,7 +175,7 @@ def _turn_whole(turned: Turned, block: _Block, cone: Cone) -> None:
 
 
 @compiled
-def _turn_first_rows(turned: Turned, block: _Block, cone: Cone) -> None:
+def _turn_first_rows(turned: KktMatrix, block: _Block, cone: Cone) -> None:
     cones, own, entries = turned.cones, turned.model.matrix, turned.matrix.values[block.place :]
     first, second, tail = _first_entries(turned, block, cone)
     mean, lean = rotated(first * cone.balance, second / cone.balance)
@@ -189,6 +189,6 @@ def _turn_first_rows(turned: Turned, block: _Block, cone: Cone) -> None:
 
 
 @compiled
-def _mirror(turned: Turned, first: int, count: int) -> None:
+def _mirror(turned: KktMatrix, first: int, count: int) -> None:
     for p in range(first, first + count):
         turned.matrix.values[turned.mirrors[p]] = turned.matrix.values[p]

@@ -15,7 +15,7 @@ from kernelqp.ipm.cones.frames import (
     turned_rows_of,
     turned_solution,
 )
-from kernelqp.ipm.cones.matrix import Turned, turn_rows
+from kernelqp.ipm.cones.matrix import KktMatrix, turn_rows
 from kernelqp.ipm.iterate import Direction, Iterate
 from kernelqp.linalg.jordan import balanced_length, speed
 from kernelqp.runtime.compiler import compiled, vectorised
@@ -26,7 +26,7 @@ CONE_FRACTION = 0.99
 
 
 @compiled
-def linearise_cones(turned: Turned, point: Iterate, residuals: Floats, terms: Floats, diagonal: Floats) -> None:
+def linearise_cones(turned: KktMatrix, point: Iterate, residuals: Floats, terms: Floats, diagonal: Floats) -> None:
     """The residuals and their terms are those of all the model's nodes."""
     cones = turned.cones
     scale_cones(cones, point.cone_t, point.cone_z)

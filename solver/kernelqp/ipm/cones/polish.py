@@ -22,7 +22,7 @@ from kernelqp.ipm.cones.frames import (
     turn_back,
     turned_rows_of,
 )
-from kernelqp.ipm.cones.matrix import Turned, turn_rows
+from kernelqp.ipm.cones.matrix import KktMatrix, turn_rows
 from kernelqp.ipm.exactness import aim, leeway
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import Kkt
@@ -33,7 +33,7 @@ from kernelqp.runtime.memory import fill
 
 FREE, RIM, TIP = 0, 1, 2
 # Keeps a quotient finite where a rim has shrunk to its tip.
-TINY = 1e-30
+LEAST_EIGENVALUE = 1e-30
 
 
 @compiled
@@ -49,7 +49,7 @@ def count_undecided_axes(cones: Cones, point: Iterate, decisive: float) -> int:
 
 
 @compiled
-def hold_cones(turned: Turned, point: Iterate) -> None:
+def hold_cones(turned: KktMatrix, point: Iterate) -> None:
     """As the point suggests, and on its axes: t is held at 0 on an axis where z is the larger, so that W is below 1."""
     scale_cones(turned.cones, point.cone_t, point.cone_z)
     turn_rows(turned)
@@ -73,7 +73,7 @@ def write_held_diagonal(cones: Cones, diagonal: Floats, rigid: float) -> None:
 
 
 @compiled
-def miss_cones(turned: Turned, point: Iterate, kkt: Kkt) -> float:
+def miss_cones(turned: KktMatrix, point: Iterate, kkt: Kkt) -> float:
     """Write the point's t, settle its z, and write their equations. Returns the largest residual over its rounding."""
     cones, matrix, sides, error = turned.cones, turned.model.matrix, turned.model.lower, 0.0
     for cone in cones.each:
@@ -106,7 +106,7 @@ def _miss_rim(cones: Cones, cone: Cone, t: Floats, own_z: Floats) -> None:
     """Put z on the rim, and replace the turned t by what it misses."""
     u, z = rows_of(cone, cones.axes), turned_rows_of(cone, cones.turned_work)
     turn(u, 1 / cone.balance, own_z, z)
-    of_t, of_z = max(t[0], TINY), max(z[1], TINY)
+    of_t, of_z = max(t[0], LEAST_EIGENVALUE), max(z[1], LEAST_EIGENVALUE)
     z[0], t[1], cone.flatness = dot(z[2:], z[2:]) / (2 * of_z), t[1] - dot(t[2:], t[2:]) / (2 * of_t), of_t / of_z
     for k in range(2, len(t)):
         t[k] += cone.flatness * z[k]

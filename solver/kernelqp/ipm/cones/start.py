@@ -10,7 +10,7 @@ from kernelqp.ipm.cones.frames import (
     turn,
     turned_rows_of,
 )
-from kernelqp.ipm.cones.matrix import Turned, turn_rows
+from kernelqp.ipm.cones.matrix import KktMatrix, turn_rows
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.linalg.jordan import combine, dot, eigenvalues, head, respectrum
 from kernelqp.runtime.compiler import compiled
@@ -18,7 +18,7 @@ from kernelqp.runtime.memory import fill
 
 
 @compiled
-def anchor_cones(turned: Turned, point: Iterate, diagonal: Floats, b: Floats) -> None:
+def anchor_cones(turned: KktMatrix, point: Iterate, diagonal: Floats, b: Floats) -> None:
     """Write their rows of the least squares, with W = I. Each t is left as its anchor: the point nearest to h."""
     cones, sides = turned.cones, turned.model.lower[turned.cones.first_node :]
     for cone in cones.each:

@@ -4,7 +4,7 @@ from kernelqp.arrays import NONE, Flags, Floats, Integers, Short
 from kernelqp.prepare.columns import Columns
 from kernelqp.prepare.presolve import Reduction, side_noise
 from kernelqp.prepare.tape import Tape, net, write_term
-from kernelqp.runtime.compiler import compiled, entry, primitive
+from kernelqp.runtime.compiler import compiled, primitive
 from kernelqp.runtime.memory import Arena, copy, flags, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
@@ -81,7 +81,7 @@ def _new_reaches(arena: Arena, count: int) -> list[Reach]:
     raise NotImplementedError
 
 
-@entry
+@compiled
 def new_draft(arena: Arena, reduction: Reduction) -> Draft:
     """Of what the first stage has left."""
     scratch, kept, n = arena.scratch, reduction.kept, len(reduction.c)
@@ -130,6 +130,7 @@ def hand_back(draft: Draft, reduction: Reduction) -> None:
             A.rows[starts[j + 1]], A.values[starts[j + 1]] = row - n, draft.entries[e].value
             starts[j + 1] += 1
     A.starts, reduction.A, reduction.constant = starts[: n + 1], A, draft.constant
+    reduction.is_simplified = True
 
 
 @compiled

@@ -5,7 +5,7 @@ import math
 from kernelqp.arrays import Floats
 from kernelqp.prepare.reductions.draft import Draft, Reach, remove, write_terms
 from kernelqp.prepare.reductions.fixing import fix
-from kernelqp.prepare.tape import FORCING_ROW, ROUNDING, Record, Tape, new_record
+from kernelqp.prepare.tape import FORCING_ROW, ZERO_SHARE, Record, Tape, new_record
 from kernelqp.prepare.tolerances import ROW_ROUNDING
 from kernelqp.runtime.compiler import compiled
 
@@ -16,11 +16,11 @@ def remove_if_decided(draft: Draft, row: int, reach: Reach) -> None:
     least, most = -math.inf if reach.endless_below else reach.least, math.inf if reach.endless_above else reach.most
     if least - upper > ROW_ROUNDING * below or lower - most > ROW_ROUNDING * above:
         draft.has_conflict = True
-    elif least >= lower - ROUNDING * below and most <= upper + ROUNDING * above:
+    elif least >= lower - ZERO_SHARE * below and most <= upper + ZERO_SHARE * above:
         remove(draft, row)
-    elif upper - least <= ROUNDING * below:
+    elif upper - least <= ZERO_SHARE * below:
         _force(draft, row, -1.0)
-    elif most - lower <= ROUNDING * above:
+    elif most - lower <= ZERO_SHARE * above:
         _force(draft, row, 1.0)
 
 

@@ -6,7 +6,7 @@ from kernelqp.arrays import Floats
 from kernelqp.prepare.reductions.draft import Draft, count_of, remove
 from kernelqp.prepare.reductions.fixing import fix
 from kernelqp.prepare.reductions.multiples import find_multiple, new_catalogue
-from kernelqp.prepare.tape import PARALLEL_ROW, ROUNDING, Record, new_record
+from kernelqp.prepare.tape import PARALLEL_ROW, ZERO_SHARE, Record, new_record
 from kernelqp.prepare.tolerances import ROW_ROUNDING
 from kernelqp.runtime.compiler import compiled
 
@@ -40,7 +40,7 @@ def merge_row(draft: Draft, row: int, partner: int, factor: float) -> None:
 def _narrow(draft: Draft, node: int, lower: float, upper: float) -> None:
     """Limits that differ only by rounding become one: the node's own, if that is among them."""
     size = draft.moved[node] + min(abs(lower), abs(upper))
-    if upper - lower <= ROUNDING * size:
+    if upper - lower <= ZERO_SHARE * size:
         draft.has_conflict = draft.has_conflict or lower - upper > ROW_ROUNDING * size
         lower = upper = upper if upper == draft.upper[node] else lower
     draft.lower[node], draft.upper[node] = lower, upper

@@ -3,11 +3,11 @@
 import math
 
 from kernelqp.prepare.reductions.draft import Draft, Entry, Reach, count_of, entries_of
-from kernelqp.prepare.tape import ROUNDING
+from kernelqp.prepare.tape import ZERO_SHARE
 from kernelqp.runtime.compiler import compiled
 
 # A row with more entries is measured only once in a round, and implies nothing from a change until the next.
-LONG = 32
+LONG_ROW = 32
 
 
 @compiled
@@ -33,7 +33,7 @@ def needed_bounds(draft: Draft, j: int) -> tuple[float, float]:
             break
         entry = draft.entries[e]
         if draft.has_changed[entry.row]:
-            if count_of(draft, entry.row) > LONG:
+            if count_of(draft, entry.row) > LONG_ROW:
                 continue
             measure_reach(draft, entry.row)
         holds_up, holds_down = _holds_term(draft, entry)
@@ -57,8 +57,8 @@ def _holds_term(draft: Draft, entry: Entry) -> tuple[bool, bool]:
     reach, holds_up, holds_down = draft.reaches[entry.row - draft.n], False, False
     if low > -math.inf and reach.endless_above == int(high == math.inf):
         others = reach.most - (high if high < math.inf else 0.0)
-        holds_up = others + low - draft.lower[entry.row] <= ROUNDING * (abs(others) + abs(low))
+        holds_up = others + low - draft.lower[entry.row] <= ZERO_SHARE * (abs(others) + abs(low))
     if high < math.inf and reach.endless_below == int(low == -math.inf):
         others = reach.least - (low if low > -math.inf else 0.0)
-        holds_down = draft.upper[entry.row] - (others + high) <= ROUNDING * (abs(others) + abs(high))
+        holds_down = draft.upper[entry.row] - (others + high) <= ZERO_SHARE * (abs(others) + abs(high))
     return holds_up, holds_down

@@ -1,9 +1,6 @@
 """Makes the reductions, round after round, and undoes them in the reverse order."""
 
 import math
-from collections.abc import Callable
-
-import numpy as np
 
 from kernelqp.arrays import NONE, Floats
 from kernelqp.prepare.original import Original
@@ -24,8 +21,9 @@ from kernelqp.prepare.reductions.parallel_rows import merge_parallel_rows, merge
 from kernelqp.prepare.reductions.reach import measure_reach
 from kernelqp.prepare.reductions.substitution import try_substitution, undo_substitution
 from kernelqp.prepare.tape import FIXED, FORCING_ROW, PARALLEL_ROW, SUBSTITUTED
-from kernelqp.runtime.compiler import compiled, entry
+from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import Arena
+from kernelqp.runtime.watch import Watch, checkpoint
 
 # With fewer nodes, a solve is too short to gain. With more entries, the tape could outgrow its 32-bit places.
 FEWEST_NODES, MOST_ENTRIES = 300, 400_000_000
@@ -37,30 +35,33 @@ GAIN = 0.03
 NODE_WORK = 3
 
 
+@compiled
 def is_promising(original: Original) -> bool:
     """Whether it is worth trying. The reductions know nothing of cones and quadratic rows."""
-    size = original.lower_length
-    if size < FEWEST_NODES or original.A.rows_length > MOST_ENTRIES or original.cones_length or original.has_terms:
+    size, linear = len(original.lower), 0
+    if size < FEWEST_NODES or len(original.A.rows) > MOST_ENTRIES or len(original.cones) or original.has_terms:
         return False
-    starts = original.Q.starts
-    return bool(np.count_nonzero(starts[1:] == starts[:-1]) >= LINEAR_SHARE * size)
+    for j in range(len(original.c)):
+        linear += int(original.Q.starts[j] == original.Q.starts[j + 1])
+    return linear >= LINEAR_SHARE * size
 
 
-def simplify(arena: Arena, reduction: Reduction, checkpoint: Callable[[], None]) -> bool:
+@compiled
+def simplify(arena: Arena, reduction: Reduction, watch: Watch) -> bool:
     """Take the reduction further. False if that gains too little, or meets a conflict; it is then spoilt."""
     draft = new_draft(arena, reduction)
     if _round(draft) < GAIN:
         return False
-    checkpoint()
+    checkpoint(watch)
     while _round(draft) > GAIN:
-        checkpoint()
+        checkpoint(watch)
     _merge_parallel(draft)
     while _round(draft) > GAIN:
-        checkpoint()
+        checkpoint(watch)
     return _conclude(draft, reduction)
 
 
-@entry
+@compiled
 def _round(draft: Draft) -> float:
     """Look at each node that has changed. Returns the share of the work that has gone."""
     before = _work(draft)
@@ -118,13 +119,13 @@ def _locks(draft: Draft, j: int) -> tuple[int, int]:
     return locks, lock
 
 
-@entry
+@compiled
 def _merge_parallel(draft: Draft) -> None:
     merge_parallel_rows(draft)
     merge_parallel_columns(draft)
 
 
-@entry
+@compiled
 def _conclude(draft: Draft, reduction: Reduction) -> bool:
     """Leave no row empty."""
     _reduce_rows(draft)

@@ -9,6 +9,8 @@ from kernelqp.arrays import Flags, Floats
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.polish import amend_active_set, solve_on_active_set
 from kernelqp.ipm.system import System
+from kernelqp.prepare.model import Model
+from kernelqp.prepare.original import Original
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import copy
 from kernelqp.verdicts.assessment import Assessment
@@ -19,16 +21,17 @@ OTHER_OPTIMA, OTHER_PRICES = 1, 2
 CLEAR = 1e-9
 # Where counting cannot tell, a system with no more nodes than this is solved again from a point that is nudged by
 # this share, which is too little to cross a bound.
-SMALL, NUDGE = 300, 1e-6
+MOST_NUDGED_NODES, NUDGE = 300, 1e-6
 # A node is free to move if this share of a nudge stays in it. The least is the rounding of a nudge of 1.
 STAYS, LEAST_STAYS = 1e-2, 1e-11
 # A large nudge takes this many turns of refinement.
-TRIES = 3
+NUDGE_REFINEMENTS = 3
 
 
 class Moving(NamedTuple):
     """The model's nodes whose values can move, and those whose multipliers can, while its active set stays."""
 
+    model: Model
     values: Flags
     multipliers: Flags
 
@@ -37,28 +40,35 @@ def find_moving(system: System, point: Iterate) -> Moving:
     """Of this exact point, which is spoilt. Where the solve falls short, more nodes seem to move, and never fewer."""
     values, multipliers = np.empty((2, system.held_at_length))
     _nudge(system, point, 1.0, values, multipliers)
-    return Moving(~(values <= LEAST_STAYS), ~(multipliers <= LEAST_STAYS))
+    return Moving(system.model, ~(values <= LEAST_STAYS), ~(multipliers <= LEAST_STAYS))
 
 
-@entry
-def find_ties(system: System, point: Iterate, found: Assessment, may_nudge: bool) -> int:
+@compiled
+def find_ties(system: System, point: Iterate, original: Original, assessed: Assessment, may_nudge: bool) -> int:
     """Of this exact point, which was the last to be assessed, and is spoilt if it may be nudged.
 
     More unknowns than equations leave a direction to move in, for the variables and for the multipliers alike.
     """
-    original, n = found.original, len(found.original.c)
+    n = len(original.c)
     loose = blocking = priced = unpriced = 0
-    for node in range(len(found.values)):
-        value, lower, upper = found.values[node], original.lower[node], original.upper[node]
-        is_loose = not found.multipliers[node] and min(value - lower, upper - value) > CLEAR * (1 + found.terms[node])
-        is_priced = lower == upper or abs(found.multipliers[node]) > CLEAR
+    for node in range(len(assessed.values)):
+        value, lower, upper = assessed.values[node], original.lower[node], original.upper[node]
+        is_loose = not assessed.multipliers[node] and min(value - lower, upper - value) > CLEAR * (
+            1 + assessed.terms[node]
+        )
+        is_priced = lower == upper or abs(assessed.multipliers[node]) > CLEAR
         if node < n:
             loose += int(is_loose and original.Q.starts[node] == original.Q.starts[node + 1])
             unpriced += int(not is_priced)
         else:
             blocking, priced = blocking + int(not is_loose), priced + int(is_priced)
     ties = (OTHER_OPTIMA if loose > blocking else 0) | (OTHER_PRICES if priced > unpriced else 0)
-    if may_nudge and 0 < loose <= blocking and len(system.held_at) <= SMALL and _has_other_solution(system, point):
+    if (
+        may_nudge
+        and 0 < loose <= blocking
+        and len(system.held_at) <= MOST_NUDGED_NODES
+        and _has_other_solution(system, point)
+    ):
         return ties | OTHER_OPTIMA
     return ties
 
@@ -90,7 +100,7 @@ def _nudge(system: System, point: Iterate, share: float, values: Floats, multipl
     for node in range(len(point.x), len(multipliers)):
         point.multipliers[node] += share * (1 + abs(point.multipliers[node])) * _scattered(node)
     is_solved, tries = False, 0
-    while not is_solved and tries < TRIES:
+    while not is_solved and tries < NUDGE_REFINEMENTS:
         is_solved, tries = solve_on_active_set(system, system.held_at, point), tries + 1
     for node in range(len(values)):
         values[node] = abs(now[node] - values[node]) / (1 + abs(values[node]))

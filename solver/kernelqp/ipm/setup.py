@@ -1,0 +1,69 @@
+"""From a problem to the system that a method works on. Each part is kept for as long as it is valid."""
+
+from kernelqp.ipm.cones.matrix import new_kkt_matrix
+from kernelqp.ipm.system import System, new_system
+from kernelqp.linalg.graph import is_same_graph
+from kernelqp.linalg.ldl import Ldl, analyse
+from kernelqp.prepare.model import Model
+from kernelqp.prepare.original import Original
+from kernelqp.prepare.presolve import Reduction, presolve
+from kernelqp.prepare.reductions.rounds import is_promising, simplify
+from kernelqp.prepare.tolerances import Tolerances
+from kernelqp.runtime.compiler import compiled
+from kernelqp.runtime.memory import Arena, clear, inner_arena
+from kernelqp.runtime.structs import Struct, struct
+from kernelqp.runtime.watch import Watch
+
+
+@struct
+class Setup(Struct):
+    """Python holds it, with an arena. A model and its system last until the next ones have been made."""
+
+    has_arenas: bool
+    system_arena: Arena
+    next_arena: Arena
+    factor_arena: Arena
+    run_arena: Arena
+    has_ldl: bool
+    ldl: Ldl
+    system: System
+    is_reusable: bool  # the system suits other vectors too
+
+
+@compiled
+def next_arena(setup: Setup, arena: Arena) -> Arena:
+    """An empty one, for the next model."""
+    if not setup.has_arenas:
+        setup.system_arena, setup.next_arena = inner_arena(arena), inner_arena(arena)
+        setup.factor_arena, setup.run_arena, setup.has_arenas = inner_arena(arena), inner_arena(arena), True
+    setup.is_reusable = False
+    clear(setup.next_arena)
+    return setup.next_arena
+
+
+@compiled
+def fully_presolved(arena: Arena, original: Original, asked: Tolerances, watch: Watch) -> Reduction:
+    """By both stages, if the second is of use."""
+    reduction = presolve(arena, original, asked, False, False)
+    if reduction.conflict_sign or not is_promising(original) or simplify(arena, reduction, watch):
+        return reduction
+    clear(arena.scratch)
+    clear(arena)
+    return presolve(arena, original, asked, False, False)
+
+
+@compiled
+def make_system(setup: Setup, model: Model, asked: Tolerances, watch: Watch) -> System:
+    """For a model in the `next_arena`. The last ordering serves again if the pattern is the same."""
+    arena, n = setup.next_arena, len(model.c)
+    matrix = new_kkt_matrix(arena, model)
+    setup.has_ldl = setup.has_ldl and setup.ldl.positive == n and is_same_graph(setup.ldl.graph, matrix.graph)
+    clear(setup.system_arena)
+    setup.system_arena, setup.next_arena = arena, setup.system_arena
+    if not setup.has_ldl:
+        clear(setup.factor_arena)
+        setup.ldl = analyse(setup.factor_arena, matrix.graph, n, watch)
+    setup.ldl.graph, setup.has_ldl = matrix.graph, True
+    setup.system = new_system(arena, matrix, setup.ldl, asked)
+    setup.system.kkt.watch = watch
+    return setup.system
