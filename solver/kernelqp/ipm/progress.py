@@ -28,8 +28,8 @@ LETTING_GO = 0.2
 @struct
 class Progress(Struct):
     patience: int
-    # Safe mode takes equal primal and dual steps, cuts the residuals no faster than μ, and factors in twice the
-    # precision. That is slower, and keeps the iterates bounded where the problem has no interior.
+    # Safe mode takes equal primal and dual steps, cuts the residuals no faster than μ, and factors a small
+    # system in twice the precision. That is slower, and keeps the iterates bounded where the problem has no interior.
     is_safe: bool
     steps: int
     short_steps: int

@@ -50,7 +50,7 @@ class Run(Struct):
     progress: Progress
     termination: Termination
     suspect_steps: int
-    has_diverged: bool
+    has_diverged: bool  # whether or not that gave a certificate
     has_excused_a_row: bool  # presolve took it for met, though it is missed by more than rounding
     ties: int
 

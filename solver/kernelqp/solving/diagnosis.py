@@ -75,11 +75,12 @@ def diagnose(conic: Original, check: Check, table: Table, journal: Journal, why:
 def _has_feasible_point_at_hand(check: Check) -> bool:
     """The best point, or the one nearest to 0 within the bounds."""
     copy(check.best.values, check.candidate.values)
-    if check.best.grade != NO_POINT and not check.best.may_hide_conflict and check_feasibility(check) <= FEASIBLE_ERROR:
+    is_usable = check.best.grade != NO_POINT and not check.best.may_hide_conflict
+    if is_usable and check_feasibility(check, False) <= FEASIBLE_ERROR:
         return True
     for j in range(len(check.given.c)):
         check.candidate.values[j] = 0.0
-    return check_feasibility(check) <= FEASIBLE_ERROR
+    return check_feasibility(check, False) <= FEASIBLE_ERROR
 
 
 @entry
@@ -125,7 +126,7 @@ def _settles_feasibility(search: _Search) -> bool:
         return True
     multipliers = model.restored if len(model.restored) else check.candidate.multipliers
     restore(model, search.x[:n], search.multipliers[:0], check.candidate.values[: len(check.given.c)], multipliers)
-    error = check_feasibility(check)
+    error = check_feasibility(check, True)
     if error < search.least_error:
         search.least_error = error
         copy(check.candidate.values, search.nearest)

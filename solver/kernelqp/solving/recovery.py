@@ -1,4 +1,7 @@
-"""The runs of one solve. `REMEDIES`, at the end, says what follows each outcome. The check has the last word."""
+"""The runs of one solve. `REMEDIES`, at the end, says what follows each outcome. The check has the last word.
+
+Each remedy is tried once for one form of the problem, and all the runs share the limits on iterations and time.
+"""
 
 from collections.abc import Callable
 from enum import StrEnum
@@ -13,7 +16,7 @@ from kernelqp.runtime.watch import LimitReached
 from kernelqp.solving.diagnosis import diagnose
 from kernelqp.solving.runs import Runs
 from kernelqp.solving.workspace import Workspace
-from kernelqp.verdicts.best import EXACT, NO_POINT, NOT_OPTIMAL, ROUGH, USEFUL_ACCURACY
+from kernelqp.verdicts.best import EXACT, NO_POINT, ROUGH, USEFUL_ACCURACY
 from kernelqp.verdicts.certificates import holds_with_noise
 
 
@@ -21,7 +24,7 @@ class Outcome(StrEnum):
     """Where the solve stands after a run or a remedy, in the words of the trace."""
 
     SETTLED = "settled"  # there is a verdict, and nothing could better it
-    STALLED = "stalled"  # the steps gain nothing more, or they diverge though no certificate was found
+    STALLED = "stalled"  # the steps gain nothing more, or nothing below applies
     DIVERGED = "diverged"  # the iterates grow, as they do towards a certificate
     ROUGH = "rough optimum"  # it is optimal only because its terms are very large, or very small
     FAR_OUT = "optimum far out"  # so far that its rounding could hide a conflict or a ray
@@ -50,6 +53,7 @@ class Recovery:
         original = self._conic_form()
         self._is_warm = guess is not None and self._runs.is_default and not original.cones_length
         try:
+            # With any guess the second stage of presolve is left out, so that later updates can keep the model.
             self._runs.make(original, guess if self._is_warm else None, self._may_shift, may_simplify=guess is None)
             while self._take_stock() != Outcome.SETTLED:
                 if not any(map(self._try, REMEDIES[self._outcome])):
@@ -64,8 +68,9 @@ class Recovery:
         if verdict == Status.OPTIMAL:
             self._outcome = Outcome.ROUGH if check.best.grade == ROUGH else Outcome.SETTLED
         elif verdict:
-            self.rests_on_noise = self._has_noise and not holds_with_noise(check)
-            counts = self.rests_on_noise and self._workspace.without_noise.may_count(verdict == Status.UNBOUNDED)
+            needs_no_noise = self._has_noise and not holds_with_noise(check)
+            counts = needs_no_noise and self._workspace.without_noise.may_count(verdict == Status.UNBOUNDED)
+            self.rests_on_noise = needs_no_noise and not counts
             self._outcome = Outcome.NOISE_COUNTS if counts else Outcome.SETTLED
         elif check.best.grade >= ROUGH:
             self._outcome = Outcome.FAR_OUT
@@ -74,7 +79,7 @@ class Recovery:
         elif self._has_noise and run.is_set_up and run.termination.was_refused:
             self._outcome = Outcome.NOISE_COUNTS
         else:
-            self._outcome = Outcome.DIVERGED if run.has_diverged and not check.is_diagnosed else Outcome.STALLED
+            self._outcome = Outcome.DIVERGED if run.has_diverged and _R.diagnose not in self._tried else Outcome.STALLED
         return self._outcome
 
     def _try(self, remedy: "Remedy") -> bool:
@@ -87,7 +92,7 @@ class Recovery:
         return self._is_warm and self._run_again("starting from cold", self._conic_form())
 
     def raise_Q(self) -> bool:
-        """The one change that an optimum may rest on. A warning says so."""
+        """The check then takes the raised Q as given, as it does that of a quadratic row. A warning says so."""
         if self._shift is None or self.is_shifted:
             return False
         given, self.is_shifted = with_shifted_diagonal(self._given, self._shift), True
@@ -95,16 +100,19 @@ class Recovery:
         return self._run_again("raising the diagonal of Q", self._conic_form())
 
     def restate(self) -> bool:
-        """Where neither an origin nor a cone gives a stalled run other units, safe mode does."""
+        """Run again from the best point's origin, and with cones in its units.
+
+        Where the point is near 0, or too poor to be a guide, run in safe mode, which scales the problem another way.
+        """
         best, roots = self._check.best, self._workspace.roots
         if not self._runs.is_default or best.grade == NO_POINT:
             return False
-        may_be_safe = best.grade == NOT_OPTIMAL and not (self.problem.cones_length or roots)
-        is_astray = may_be_safe and best.accuracy > USEFUL_ACCURACY  # such a point is no guide to the origin
-        original = restated(self.problem, roots, best.values[: self.problem.c_length] * (not is_astray))
-        if may_be_safe and not original.origin.any():
-            return self._run_again("restating in other units, in safe mode", original, is_safe=True)
-        return self._run_again("restating about the best point", original)
+        has_cones = bool(self.problem.cones_length or roots)
+        is_guide = has_cones or best.grade >= ROUGH or best.accuracy <= USEFUL_ACCURACY
+        original = restated(self.problem, roots, best.values[: self.problem.c_length] * is_guide)
+        if has_cones or original.origin.any():
+            return self._run_again("restating about the best point", original)
+        return self._run_again("restating in other units, in safe mode", original, is_safe=True)
 
     def diagnose(self) -> bool:
         journal = self._runs.journal
@@ -116,7 +124,7 @@ class Recovery:
         assert self._nearest is not None
         self._is_relaxed, check, original = True, self._check, relaxed(self.problem, self._nearest)
         self._run_again("relaxing the limits slightly", conic_form(original, self._workspace.roots))
-        check.is_infeasible |= check.is_barely_infeasible and check.best.grade < ROUGH
+        check.settle_slight_conflict()
         return True
 
     def keep_noise(self) -> bool:

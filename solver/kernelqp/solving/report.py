@@ -87,10 +87,10 @@ class Report:
         if guess and check.best.grade == NO_POINT:
             check_vectors(check, *guess, NOT_OPTIMAL)
         self._note_point(point := point_of(check.best))
-        self._draft.accuracy = accuracy = check.best.accuracy if point else None
+        self._draft.accuracy = check.best.accuracy if point else None
         is_in_trouble = status == Status.STALLED or self._journal.iterations >= MANY_STEPS
         causes = likely_causes(self._problem, point) if is_in_trouble else []
-        return self._result(status, messages.no_verdict(status, point, accuracy, causes, self._options))
+        return self._result(status, messages.no_verdict(status, check.best, causes, self._options))
 
     def of_ray(self) -> Result:
         self._draft.certificate = Certificate(x=(ray := self._workspace.check.certificate.values.copy()))

@@ -51,7 +51,7 @@ class Check(Struct):
     owner: int  # this object's `id`
     arena: Arena
     watch: Watch
-    given: Original
+    given: Original  # the user's, unless a slightly indefinite Q has been raised
     # Certificates must hold for this one. It is the same, unless the noise in A is set aside.
     certified: Original
     asked: Tolerances
@@ -68,7 +68,7 @@ class Check(Struct):
     is_barely_infeasible: bool  # by less than the tolerances, but by much beside the conflict's own sides
     has_ray: bool
     has_blurred_ray: bool  # one that is exact to rounding, but whose terms are too large for it to be a certificate
-    is_diagnosed: bool
+    is_diagnosed: bool  # certificates have been looked for, if only in vain
     wants_gap: bool  # why it has called back
 
     def __init__(self, arena: Arena, given: Original, eps_abs: float, eps_rel: float) -> None:
@@ -89,6 +89,10 @@ class Check(Struct):
             self.candidate.gap = gap_by_numpy(given, self.candidate)
         else:
             self.candidate.values[: given.c_length] = tangent_point(given, self.candidate, watch)
+
+    def settle_slight_conflict(self) -> None:
+        """Its certificate stands if no optimum could be found within the tolerances."""
+        self.is_infeasible |= self.is_barely_infeasible and self.best.grade < ROUGH
 
     def verdict(self) -> Status | None:
         """A point that is far out is optimal only once the doubts about it have been settled."""
@@ -154,8 +158,8 @@ def check_point(check: Check, claim: int, least_accuracy: float) -> int:
     error = max(primal, dual_error(candidate, strict))
     if claim < EXACT:
         error = worse(error, candidate.complementarity, tolerance(strict, abs(candidate.objective)))
-    grade = claim if error <= 1 else ROUGH
-    if keep_if_better(check.best, candidate, grade, error * DEFAULT, primal * DEFAULT):
+    grade, eps = claim if error <= 1 else ROUGH, max(strict.absolute, strict.relative)
+    if keep_if_better(check.best, candidate, grade, error * eps, primal * eps):
         check.best.may_hide_conflict = primal > 1 or _may_hide_conflict(check)
         check.best.may_hide_ray = _may_hide_ray(check)
     return grade
@@ -236,8 +240,11 @@ def _is_swamped(eps: Tolerances, residual: float, terms: float, side: float, uni
 
 
 @entry
-def check_feasibility(check: Check) -> float:
-    """The error of the candidate's x against what the constraints may be missed by, in any units and origin."""
+def check_feasibility(check: Check, is_sought: bool) -> float:
+    """The error of the candidate's x against what the constraints may be missed by, in any units and origin.
+
+    A point that is far out counts only if it comes from a search for the least violation.
+    """
     given, candidate, error = check.given, check.candidate, 0.0
     fill(candidate.multipliers, 0.0)
     assess(given, candidate)
@@ -248,6 +255,7 @@ def check_feasibility(check: Check) -> float:
         t, terms = slacks_of(candidate, k)
         allowed = excusable(check.asked, length(terms), check.units[given.cones[k]])
         error = worse(error, cone_violation(t, terms)[0], allowed)
-    error = error if math.isfinite(candidate.objective + candidate.primal) else math.inf
+    if not math.isfinite(candidate.objective + candidate.primal) or (not is_sought and _may_hide_conflict(check)):
+        return math.inf
     check.is_feasible = check.is_feasible or error <= 1
     return error

@@ -10,7 +10,7 @@ from kernelqp.prepare.original import Original, tangent
 from kernelqp.prepare.solution import Solution
 from kernelqp.problem import Problem
 from kernelqp.result import Conflict, Relaxation, Status
-from kernelqp.verdicts.best import Point
+from kernelqp.verdicts.best import NO_POINT, ROUGH, Best
 from kernelqp.verdicts.convexity import Curvature
 from kernelqp.verdicts.naming import cone_name, node_name, row_name, variable_name
 
@@ -47,18 +47,17 @@ def optimal(has_other_optima: bool, has_other_prices: bool, options: Options) ->
     return message
 
 
-def no_verdict(status: Status, best: Point | None, accuracy: float | None, causes: list[str], options: Options) -> str:
+def no_verdict(status: Status, best: Best, causes: list[str], options: Options) -> str:
     """Why the solve ended, how near its best point came, and what is likely to blame."""
     reason, advice = _ENDINGS[status]
-    if best is None or accuracy is None:
+    if best.grade == NO_POINT:
         return " ".join((f"{reason} before a starting point was found.", *causes, advice))
     residuals = f"primal residual {best.primal:.2g}, dual residual {best.dual:.2g} and gap {best.gap:.2g}"
-    nearness = f"optimal to within {accuracy:.0e}" if accuracy < NEAR_ACCURACY else "far from optimal"
-    if status == Status.STALLED and accuracy < max(options.eps_abs, options.eps_rel, BEST_ACCURACY):
-        causes, advice = (
-            [],
-            "The tolerances are tighter than double precision allows here. Loosen them.",
-        )
+    nearness = f"optimal to within {best.accuracy:.0e}" if best.accuracy < NEAR_ACCURACY else "far from optimal"
+    if status == Status.STALLED and best.grade >= ROUGH:
+        advice = "It is so large that its rounding could hide a conflict or a ray. Give the variables realistic bounds."
+    elif status == Status.STALLED and best.accuracy < max(options.eps_abs, options.eps_rel, BEST_ACCURACY):
+        causes, advice = [], "The tolerances are tighter than double precision allows here. Loosen them."
     return " ".join((f"{reason}. The best point found is {nearness}, with {residuals}.", *causes, advice))
 
 

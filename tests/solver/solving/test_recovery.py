@@ -104,6 +104,11 @@ def test_an_optimum_that_is_far_out_does_not_hide_a_conflict():
         assert_infeasible(problem, solve(problem))
 
 
+def test_a_point_that_has_diverged_does_not_pass_for_feasible():
+    """This problem has a ray too, along which the iterates run until their rounding hides the conflict."""
+    assert solve(generators.infeasible(1275, 6).problem).status != "unbounded"
+
+
 def test_limits_that_conflict_by_less_than_the_tolerances_are_relaxed_and_the_optimum_is_not_polished():
     rng = np.random.default_rng(0)
     covariance, mean = 0.05 * np.cov(rng.normal(size=(25, 250))), rng.normal(0.08, 0.05, 25)

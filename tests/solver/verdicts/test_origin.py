@@ -129,7 +129,9 @@ def test_a_slope_along_a_trough_is_not_lost_in_the_rounding_of_a_far_point(level
 
 def test_a_slope_that_is_lost_in_the_rounding_of_a_steep_trough_gives_no_optimum():
     troughs = (with_a_trough(seed) for seed in range(60))
-    statuses = Counter(solve(problem.replace(Q=2.0**30 * problem.Q, c=sloping)).status for problem, sloping in troughs)
+    results = [solve(problem.replace(Q=2.0**30 * problem.Q, c=sloping)) for problem, sloping in troughs]
+    statuses = Counter(result.status for result in results)
+    assert any("could hide a conflict or a ray" in result.message for result in results)
     assert set(statuses) == {"unbounded", "stalled"}
     assert statuses["stalled"] <= 50
 
