@@ -48,7 +48,8 @@ def differences():
 @pytest.fixture
 def checkout(tmp_path):
     shutil.copytree(BUILDER, tmp_path / BUILDER.name)
-    shutil.copytree(PACKAGE / "runtime", (package := tmp_path / "kernelqp") / "runtime")
+    package, needs_the_solver = tmp_path / "kernelqp", shutil.ignore_patterns("watch.py")
+    shutil.copytree(PACKAGE / "runtime", package / "runtime", ignore=needs_the_solver)
     for name in ("arrays.py", "errors.py"):
         shutil.copy(PACKAGE / name, package)
     (package / "new").mkdir()

@@ -201,7 +201,7 @@ def test_only_the_symmetric_part_of_the_quadratic_form_counts(solver):
 
 
 def test_a_stall_near_the_optimum_is_inaccurate_and_has_its_point(solver):
-    model = portfolio(np.random.default_rng(0))
+    model = lasso(np.random.default_rng(0))  # its twenty equalities cannot all hold to the last bit
     optimum = model.solve(solver=cp.CLARABEL, **PRECISE)
     with pytest.warns(UserWarning, match="inaccurate"):
         assert model.solve(solver=solver, eps_abs=1e-30, eps_rel=0) == pytest.approx(optimum)
