@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from kernelqp.arrays import Floats, Integers
 from kernelqp.errors import InvalidProblem, unknown_name
 from kernelqp.inputs.indices import require_as_many, require_in_range, require_pointers, require_sound
-from kernelqp.inputs.screens import are_finite_nonzeros, make_canonical
+from kernelqp.inputs.screens import are_finite_nonzeros, compress, make_canonical
 from kernelqp.inputs.vectors import as_floats, as_vector, not_finite, require_finite
 from kernelqp.matrices import Compressed
 from kernelqp.runtime import library
@@ -25,6 +25,8 @@ def as_matrix(field: str, value: Any) -> Compressed:
     """A copy of the matrix. An empty list gives shape (0, 0), and a flat list one row."""
     if isinstance(value, Compressed):
         return value  # it came from a problem
+    if type(value) is np.ndarray and library.is_loaded and (matrix := _screened_dense(value)):
+        return matrix
     is_screened = type(value) in _CSC and library.is_loaded
     if is_screened and (matrix := _screened(value.data, value.indices, value.indptr, value.shape)):
         return matrix
@@ -98,6 +100,20 @@ def _screened(data: Any, indices: Any, indptr: Any, shape: tuple[int, int]) -> C
         return None
     data, indices, indptr = data.copy(), indices.copy(), indptr.copy()
     return Compressed(data, indices, indptr, shape) if make_canonical(data, indices, indptr, shape[0]) else None
+
+
+def _screened_dense(array: Any) -> Compressed | None:
+    """The short way for what NumPy usually holds."""
+    usual = array.ndim == 2 and array.dtype == _DOUBLE and array.flags.aligned
+    if not (usual and 0 < array.shape[1] < _MAX_INDEX and array.size < _MAX_INDEX):
+        return None
+    size, is_by_rows = array.size, not array.flags.f_contiguous
+    data, indices, indptr = np.empty(size), np.empty(size, _INDEX), np.empty(array.shape[1] + 1, _INDEX)
+    if not compress(array.ravel("C" if is_by_rows else "F"), is_by_rows, data, indices, indptr):
+        return None
+    if (count := indptr.item(-1)) < size:
+        data, indices = data[:count].copy(), indices[:count].copy()
+    return Compressed(data, indices, indptr, array.shape)
 
 
 def _is_ascending(matrix: Compressed) -> bool:

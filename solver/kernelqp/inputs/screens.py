@@ -9,9 +9,12 @@ import math
 from kernelqp.arrays import Floats, Integers
 from kernelqp.inputs.vectors import INFINITE_BOUND
 from kernelqp.runtime.compiler import compiled, entry, vectorised
+from kernelqp.runtime.memory import copy
 
 # Sorting by insertion is given up after this many moves for each entry, as long columns could make it quadratic.
 MOST_MOVES = 20
+# A matrix is transposed in bands of this many rows.
+ROWS_IN_CACHE = 32
 
 
 @entry
@@ -32,6 +35,38 @@ def make_canonical(data: Floats, indices: Integers, indptr: Integers, rows: int)
         if 0 < first < end:  # a column may start above the end of the last
             descents -= int(indices[first] <= indices[first - 1])
     return not strays and are_finite_nonzeros(data) and (not descents or _sort_columns(data, indices, indptr))
+
+
+@entry
+def compress(dense: Floats, is_by_rows: bool, data: Floats, indices: Integers, indptr: Integers) -> bool:
+    """Write a dense matrix in CSC form, into arrays with room for all its entries. False unless they are finite."""
+    columns = len(indptr) - 1
+    rows, end = len(dense) // columns, 0
+    if is_by_rows:
+        _transpose(dense, rows, columns, data)
+    else:
+        copy(dense, data)
+    indptr[0] = 0
+    for j in range(columns):
+        column = data[j * rows : (j + 1) * rows]
+        if end == j * rows and are_finite_nonzeros(column):
+            for i in range(rows):
+                indices[end + i] = i
+            end += rows
+        else:
+            for i, value in enumerate(column):
+                data[end], indices[end] = value, i
+                end += int(value != 0)
+        indptr[j + 1] = end
+    return are_finite_nonzeros(data[:end])
+
+
+@compiled
+def _transpose(dense: Floats, rows: int, columns: int, out: Floats) -> None:
+    for top in range(0, rows, ROWS_IN_CACHE):
+        for j in range(columns):
+            for i in range(top, min(top + ROWS_IN_CACHE, rows)):
+                out[j * rows + i] = dense[i * columns + j]
 
 
 @entry

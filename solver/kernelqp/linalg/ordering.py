@@ -117,16 +117,20 @@ def elimination_tree(arena: Arena, graph: Graph, order: Integers) -> Tree:
 
 @compiled
 def _find_parents(graph: Graph, order: Integers, position: Integers, parents: Integers, ancestors: Integers) -> None:
+    roots = 0
     for k in range(len(order)):
         parents[k] = ancestors[k] = NONE
         for p in range(graph.starts[order[k]], graph.starts[order[k] + 1]):
+            if not roots:  # all the earlier columns are below this one, as is soon so in a dense matrix
+                break
             i = position[graph.neighbours[p]]
             while NONE < i < k:
                 above = ancestors[i]
                 ancestors[i] = k
                 if above == NONE:
-                    parents[i] = k
+                    parents[i], roots = k, roots - 1
                 i = above
+        roots += 1
 
 
 @compiled
@@ -167,23 +171,30 @@ def _count_columns(
     Row i of L is a subtree. With +1 on its leaves, and −1 on i and where consecutive leaves meet, the sum over the
     descendants of a column is 1 exactly where that column has an entry in row i.
     """
-    size = len(order)
+    size = full = len(order)  # from the first column that is full in the matrix, all of L is
     for k in range(size):
         counts[k], last_neighbour[k], last_leaf[k], ancestors[k] = 0, NONE, NONE, k
     for k in range(size):
+        below = 0
         for p in range(graph.starts[order[k]], graph.starts[order[k] + 1]):
             i = position[graph.neighbours[p]]
             if i < k:
                 continue
+            below += 1
             if first[k] > last_neighbour[i]:
                 counts[k] += 1
                 counts[i if last_leaf[i] == NONE else _root(ancestors, last_leaf[i])] -= 1
                 last_leaf[i] = k
             last_neighbour[i] = k
+        if below == size - 1 - k:
+            full = k
+            break
         if parents[k] != NONE:
             ancestors[k] = parents[k]
     for k in range(size):
-        if parents[k] != NONE:
+        if k >= full:
+            counts[k] = size - 1 - k
+        elif parents[k] != NONE:
             counts[parents[k]] += counts[k]
 
 

@@ -7,10 +7,11 @@ import math
 
 from kernelqp.arrays import Floats
 from kernelqp.linalg.jordan import dot
+from kernelqp.linalg.products import LONG_PRODUCT
 from kernelqp.prepare.fitting import fit_units
 from kernelqp.prepare.model import Model, extract, load_vectors
 from kernelqp.prepare.presolve import Reduction, reduce
-from kernelqp.runtime.bits import MANTISSA_BITS, bits_of, from_bits, rough_log2
+from kernelqp.runtime.bits import MANTISSA_BITS, bits_of, from_bits, larger, rough_log2
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import Arena, clear, fill, floats
 
@@ -146,7 +147,12 @@ def _equilibrate(model: Model, factors: Floats, cost_scale: float, largest: Floa
     fill(largest, 0.0)
     for j in range(len(model.c)):
         most, own = cost_scale * model.curvatures[j] * factors[j] ** 2, factors[j]
-        for p in range(matrix.splits[j], matrix.starts[j + 1]):
+        first, end = matrix.splits[j], matrix.starts[j + 1]
+        if end - first >= LONG_PRODUCT and matrix.neighbours[end - 1] - matrix.neighbours[first] == end - 1 - first:
+            top = matrix.neighbours[first]
+            largest[j] = max(most, _measure_dense(matrix.values[first:end], own, factors[top:], largest[top:]))
+            continue
+        for p in range(first, end):
             row = matrix.neighbours[p]
             size = abs(matrix.values[p]) * factors[row] * own
             most, largest[row] = max(most, size), max(largest[row], size)
@@ -159,6 +165,16 @@ def _equilibrate(model: Model, factors: Floats, cost_scale: float, largest: Floa
     for node in range(len(factors)):
         if largest[node]:
             factors[node] /= math.sqrt(largest[node])
+
+
+@vectorised
+def _measure_dense(column: Floats, own: float, factors: Floats, largest: Floats) -> float:
+    """Raise the rows' largest entries to this column's, and return its own."""
+    most = 0
+    for i in range(len(column)):
+        size = abs(column[i]) * factors[i] * own
+        most, largest[i] = larger(most, size), max(largest[i], size)
+    return from_bits(most)
 
 
 @compiled

@@ -1,5 +1,7 @@
 """The compiled screens and the long way agree on every input, whether it is taken or refused."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -56,6 +58,20 @@ def test_a_problem_is_the_same_with_the_screens_and_without(monkeypatch):
             assert outcome(lambda: Problem(**fields)) == screened  # noqa: B023
         refused += isinstance(screened, tuple)
     assert 400 < refused < 1100
+
+
+@pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, lambda A: A[::-1], lambda A: A.repeat(2, 1)[:, ::2]])
+def test_a_dense_matrix_is_the_same_with_the_screen_and_without(layout, monkeypatch):
+    for rng in map(np.random.default_rng, range(200)):
+        shape = rng.choice([0, 1, 2, 5, 33, 70], 2)
+        A = rng.normal(size=shape) * (rng.random(shape) < rng.choice([0, 0.5, 0.99, 1, 1]))
+        if A.size and rng.random() < 0.5:
+            A.flat[rng.integers(A.size)] = rng.choice(ODD_NUMBERS)
+        make = partial(Problem, A=layout(A), row_upper=1)
+        screened = outcome(make)
+        with monkeypatch.context() as patch:
+            patch.setattr(library, "is_loaded", False)
+            assert outcome(make) == screened
 
 
 @pytest.mark.parametrize("is_loaded", [True, False])

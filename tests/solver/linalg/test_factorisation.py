@@ -122,11 +122,15 @@ def test_any_graph_is_dissected_into_an_order_of_all_its_nodes_and_always_the_sa
     assert (sorted(first), first) == (list(range(matrix.shape[0])), second)
 
 
-def test_the_predicted_counts_are_those_of_a_dense_factor():
-    matrix, graph = off_diagonal(grid(9))
-    tree = tree_of(graph)
-    dense = np.linalg.cholesky((5 * np.eye(81) - matrix.toarray())[np.ix_(tree.order, tree.order)])
-    assert tree.counts.tolist() == (np.count_nonzero(dense, axis=0) - 1).tolist()
+def test_the_predicted_counts_are_those_of_a_dense_factor_in_any_order():
+    for rng in map(np.random.default_rng, range(60)):
+        pattern = rng.random((30, 30)) < rng.choice([0.03, 0.1, 0.9])
+        full = rng.random(30) < rng.choice([0, 0.1, 0.5])
+        matrix, graph = off_diagonal((pattern | full | full[:, None]) * rng.uniform(0.5, 1, (30, 30)))
+        shuffled = ordering.elimination_tree(OwnedArena(), graph, rng.permutation(30).astype(np.int32))
+        for tree in (tree_of(graph), shuffled):
+            dense = np.linalg.cholesky((30 * np.eye(30) - matrix.toarray())[np.ix_(tree.order, tree.order)])
+            assert tree.counts.tolist() == (np.count_nonzero(dense, axis=0) - 1).tolist()
 
 
 @pytest.mark.parametrize("threads", [1, 2])
