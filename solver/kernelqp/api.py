@@ -9,11 +9,13 @@ from kernelqp.display.terminal import printing
 from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.labels import warn_of_later_fields
 from kernelqp.inputs.qpsolvers import own_options, qpsolvers_fields, solution_or_none
-from kernelqp.options import parse_options
-from kernelqp.prepare.given_start import as_guess, guessed_point
+from kernelqp.options import Options, parse_options
+from kernelqp.prepare.given_start import Guess, as_guess, guessed_point
 from kernelqp.problem import Problem, require_problem, updated
 from kernelqp.result import Result, TraceRow
 from kernelqp.runtime.supervision import Supervision
+
+_ALONE = Supervision()
 
 
 @cache
@@ -24,6 +26,20 @@ def _driver() -> Any:
     return driver
 
 
+def _read(problem: Problem, given: dict[str, Any]) -> tuple[Options, Guess | None]:
+    options = parse_options(given)
+    guess = guessed_point(problem, options) if "warm_start" in given else None
+    if "relax_weights" in given:
+        warn_of_later_fields(problem, relax_weights=given["relax_weights"])
+    return options, guess
+
+
+def _supervision(callback: Callable[[TraceRow], object] | None, verbose: bool) -> Supervision:
+    if callback is not None and not callable(callback):
+        raise InvalidProblem("callback must be a function that takes one row of the trace.", "callback")
+    return Supervision(printing(callback) if verbose else callback) if verbose or callback is not None else _ALONE
+
+
 class Solver:
     """Solves one problem again and again as its numbers change, and reuses earlier work where it can.
 
@@ -31,10 +47,8 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, **options: Any) -> None:
-        self._problem, self._given, self._options = require_problem(problem), options, parse_options(options)
-        self._last = guessed_point(self._problem, self._options)
-        if self._options.relax_weights:
-            warn_of_later_fields(problem, relax_weights=options["relax_weights"])
+        self._problem, self._given = require_problem(problem), options
+        self._options, self._last = _read(self._problem, options)
 
     @property
     def problem(self) -> Problem:
@@ -54,31 +68,16 @@ class Solver:
         **options: Any,
     ) -> Result:
         """Solve from the last solution. `warm_start` may be another result, or False. Options apply to this solve."""
-        result = self._run(require_problem(self._problem), warm_start, callback, verbose, options)
-        self._last = as_guess(result) or self._last
-        return result
-
-    def _run(
-        self,
-        problem: Problem,
-        warm_start: Any,
-        callback: Callable[[TraceRow], object] | None,
-        verbose: bool,
-        options: dict[str, Any],
-    ) -> Result:
-        driver = _driver()
-        if callback is not None and not callable(callback):
-            raise InvalidProblem("callback must be a function that takes one row of the trace.", "callback")
+        problem, supervision = require_problem(self._problem), _supervision(callback, verbose)
         guess, parsed = self._last if warm_start is True else None, self._options
         if options or not isinstance(warm_start, bool):
             parsed = parse_options(self._given | options | {"warm_start": warm_start})
             warn_of_later_fields(problem, relax_weights=options.get("relax_weights"))
             guess = guessed_point(problem, parsed) or guess
         # A solve that overlaps another, in a thread or from a callback, finds no workspace, and makes its own.
-        workspace = vars(self).pop("_workspace", None) or driver.Workspace()
-        on_row = printing(callback) if verbose else callback
-        result: Result = driver.run(problem, parsed, Supervision(on_row), workspace, guess)
-        self._workspace = workspace
+        workspace = vars(self).pop("_workspace", None) or _driver().Workspace()
+        result: Result = _driver().run(problem, parsed, supervision, workspace, guess)
+        self._workspace, self._last = workspace, as_guess(result) or self._last
         return result
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,8 +94,9 @@ def solve(
     `time_limit`, `threads`, `warm_start`, `explain`, `relax_weights`, `vertex` and `sensitivity`, and for Algorithm 1
     `theta`, `tau`, `eps`, `step`, `step_fraction` and `start`. A bad one raises `InvalidProblem`.
     """
-    solver = Solver(problem, **options)
-    return solver._run(solver.problem, True, callback, verbose, {})
+    parsed, guess = _read(problem := require_problem(problem), options)
+    result: Result = _driver().run(problem, parsed, _supervision(callback, verbose), None, guess)
+    return result
 
 
 def solve_qp(

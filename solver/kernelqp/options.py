@@ -35,6 +35,7 @@ DEFAULT_EPS = 1e-8
 LARGE_THETA = 0.99
 DEFAULT_FRACTION = 0.9
 _ALGORITHM_1_ONLY = ("theta", "tau", "eps", "step", "step_fraction", "start")
+_TEXT, _PLAIN = {str}, {float, int, str}
 _PARAMETER_SCHEMA = {"anyOf": [{"type": "number"}, {"type": "string", "enum": [LOG_N]}]}
 _KERNEL_SCHEMA = {
     "anyOf": [
@@ -258,7 +259,7 @@ class Options(Request):
 
 def parse_options(given: Mapping[str, Any], prefix: str = "") -> Options:
     """The options, or `InvalidProblem`."""
-    if all(type(name) is str and type(value) in (float, int, str) for name, value in given.items()):
+    if _TEXT.issuperset(map(type, given)) and _PLAIN.issuperset(map(type, given.values())):
         return _plain_options(prefix, **given)
     return validated(Options, given, prefix)
 

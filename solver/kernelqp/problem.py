@@ -1,6 +1,7 @@
 """The problem: checked once, copied, and held in one form."""
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from typing import Any, Literal, cast
@@ -19,7 +20,7 @@ from kernelqp.inputs.screens import are_plain
 from kernelqp.inputs.sides import require_ordered, row_sides
 from kernelqp.inputs.sizes import count_rows, count_variables, with_columns
 from kernelqp.inputs.symmetry import symmetric
-from kernelqp.inputs.vectors import as_vector, huge_made_infinite, is_like, require_finite, sized
+from kernelqp.inputs.vectors import as_vector, huge_made_infinite, is_like, read_vector, require_finite, sized
 from kernelqp.matrices import Compressed, Cones, Matrix, QuadraticRows, RowMatrices
 from kernelqp.runtime import library
 
@@ -96,19 +97,20 @@ class Problem:
         self.sense, self.name = sense, name
         free_by_omission = b is not None and lower is _LEFT_OUT and upper is _LEFT_OUT
         self.warnings: tuple[str, ...] = (FREE_VARIABLES,) if free_by_omission else ()
-        labelled = {"Q": Q, "c": c, "A": A, "lower": lower, "upper": upper, "variable_names": variable_names}
-        labelled |= {"b": b, "row_lower": row_lower, "row_upper": row_upper, "row_names": row_names}
-        if not (row_Q is cone_matrix is None):
-            labelled |= {"row_Q": row_Q, "cone_matrix": cone_matrix, "cone_offset": cone_offset}
-        self.warnings += order_warnings(labelled)
+        if "pandas" in sys.modules:
+            labelled = {"Q": Q, "c": c, "A": A, "lower": lower, "upper": upper, "variable_names": variable_names}
+            labelled |= {"b": b, "row_lower": row_lower, "row_upper": row_upper, "row_names": row_names}
+            if not (row_Q is cone_matrix is None):
+                labelled |= {"row_Q": row_Q, "cone_matrix": cone_matrix, "cone_offset": cone_offset}
+            self.warnings += order_warnings(labelled)
 
-        cost = None if c is None else as_vector("c", c).ravel()
+        cost = None if c is None else read_vector("c", c).ravel()
         hessian = None if Q is None else as_matrix("Q", Q)
         rows = None if A is None else as_matrix("A", A)
         terms = None if row_Q is None else RowTerms(row_Q)
         blocks = None if cone_matrix is None else as_matrix("cone_matrix", cone_matrix)
-        below = as_vector("lower", None if lower is _LEFT_OUT else lower, -math.inf)
-        above = as_vector("upper", None if upper is _LEFT_OUT else upper, math.inf)
+        below = read_vector("lower", None if lower is _LEFT_OUT else lower, -math.inf)
+        above = read_vector("upper", None if upper is _LEFT_OUT else upper, math.inf)
         n, reason = count_variables(cost, hessian, rows, blocks, terms, below, above)
 
         self.c0 = _constant(c0)

@@ -7,8 +7,7 @@ import llvmlite.binding as llvm
 from kernelqp.runtime import compiler
 from kernelqp.runtime.binding import TABLE, gate_of
 from kernelqp.runtime.machine import SYSTEMS
-from kernelqp_builder.primitives import SYSTEM
-from kernelqp_builder.targets import Target
+from kernelqp_builder.targets import REGISTERS, Target
 
 
 def object_code(translation: Any, target: Target) -> bytes:
@@ -19,7 +18,9 @@ def object_code(translation: Any, target: Target) -> bytes:
     machine = llvm.Target.from_triple(platform.triple).create_target_machine(
         cpu=platform.processors[target.processor], opt=3, reloc="pic", codemodel="small"
     )
-    whole.link_in(llvm.parse_assembly(f'@"{SYSTEM}" = constant i64 {SYSTEMS.index(platform.system)}'))
+    constants = {"system._system": SYSTEMS.index(platform.system), "simd.registers": REGISTERS[target.processor]}
+    for name, number in constants.items():
+        whole.link_in(llvm.parse_assembly(f'@"kernelqp.runtime.{name}" = constant i64 {number}'))
     whole.triple, whole.data_layout = machine.triple, str(machine.target_data)
     exported = {TABLE, *map(gate_of, compiler.entries)}
     for value in (*whole.functions, *whole.global_variables):

@@ -26,9 +26,6 @@ from kernelqp_builder.data_types import (
 )
 from kernelqp_builder.gates import call_back
 
-# A constant that is defined for each target, after the translation.
-SYSTEM = "kernelqp.system"
-
 
 def stand_in(mark: Marked) -> object:
     """For a marked function."""
@@ -77,6 +74,11 @@ def _allocator(_mark: Marked, context: Any, builder: Any, signature: Any, values
     return make_span(context, builder, kind, data, count)
 
 
+def _on_stack(_mark: Marked, _context: Any, builder: Any, signature: Any, _values: Any) -> Any:
+    words = ir.ArrayType(INT, ctypes.sizeof(signature.return_type.kind) // 8)
+    return builder.bitcast(cgutils.alloca_once(builder, words), cgutils.voidptr_t)
+
+
 def _copy(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     (source, count), (target, room) = (parts_of(builder, span) for span in values)
     require_below(builder, count, room, "<=")
@@ -114,16 +116,32 @@ def _load_lanes(_mark: Marked, _context: Any, builder: Any, signature: Any, valu
     return labelled(builder, builder.load(_lanes_address(builder, kind, *values), align=8), kind.name)
 
 
+def _load_first_lanes(_mark: Marked, _context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    (data, length), places = parts_of(builder, values[0]), ir.VectorType(INT, VECTOR.count)
+    mask = builder.icmp_signed("<", places(list(range(VECTOR.count))), _in_every_lane(builder, places, length))
+    arguments = [builder.bitcast(data, VECTOR.as_pointer()), ir.IntType(32)(8), mask, VECTOR(None)]
+    return _on_lanes(builder, f"llvm.masked.load.v{VECTOR.count}f64.p0", arguments)
+
+
+def _sizes(_mark: Marked, _context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    return _on_lanes(builder, f"llvm.fabs.v{VECTOR.count}f64", values)
+
+
+def _on_lanes(builder: Any, intrinsic: str, arguments: Any) -> Any:
+    prototype = ir.FunctionType(VECTOR, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, intrinsic), arguments)
+
+
 def _store_lanes(_mark: Marked, context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, (span, first, lanes) = signature.args[0], values
     labelled(builder, builder.store(lanes, _lanes_address(builder, kind, span, first), align=8), kind.name)
     return context.get_dummy_value()
 
 
-def _broadcast(_mark: Marked, _context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-    lanes = VECTOR(ir.Undefined)
-    for lane in range(VECTOR.count):
-        lanes = builder.insert_element(lanes, values[0], INT(lane))
+def _in_every_lane(builder: Any, kind: Any, value: Any) -> Any:
+    lanes = kind(ir.Undefined)
+    for lane in range(kind.count):
+        lanes = builder.insert_element(lanes, value, INT(lane))
     return lanes
 
 
@@ -155,8 +173,9 @@ def _spares(mark: Marked, context: Any, builder: Any, signature: Any, _values: A
     return make_span(context, builder, signature.return_type, data, INT(SPARE_PLACES))
 
 
-def _system(_mark: Marked, _context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
-    return builder.load(builder.module.globals.get(SYSTEM) or ir.GlobalVariable(builder.module, INT, SYSTEM))
+def _of_target(mark: Marked, _context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+    """A constant that is defined for each target, after the translation."""
+    return builder.load(builder.module.globals.get(mark.symbol) or ir.GlobalVariable(builder.module, INT, mark.symbol))
 
 
 def _atomic(mark: Marked, context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -177,12 +196,15 @@ _WRITERS: dict[str, Callable[..., Any]] = {
     "allocator": _allocator,
     "call_back": call_back,
     "external": _external,
+    "on_stack": _on_stack,
     "load_lanes": _load_lanes,
     "store_lanes": _store_lanes,
     "spares": _spares,
-    "broadcast": _broadcast,
+    "broadcast": lambda _mark, _context, builder, _signature, values: _in_every_lane(builder, VECTOR, *values),
+    "load_first_lanes": _load_first_lanes,
+    "sizes": _sizes,
     "sum_lanes": _sum_lanes,
-    "system": _system,
+    "of_target": _of_target,
     "zero": _zero,
     **dict.fromkeys(("load_atomic", "add_atomic", "swap_atomic", "exchange_atomic"), _atomic),
     "lane": lambda _mark, _context, builder, _signature, values: builder.extract_element(*values),

@@ -31,6 +31,8 @@ class Target(NamedTuple):
 
 
 _X86 = {level: level for level in ("x86-64-v2", "x86-64-v3", "x86-64-v4")}
+# How many times eight doubles each processor's registers hold.
+REGISTERS = {"x86-64-v2": 4, "x86-64-v3": 8, "x86-64-v4": 32, "arm64": 8}
 # A library for Linux names no version of any symbol, so the oldest glibc that NumPy has had wheels for will do.
 PLATFORMS = {
     "linux-x86-64": Platform("linux", "x86_64-unknown-linux-gnu", "manylinux_2_17_x86_64", _X86),

@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from kernelqp.arrays import Floats, Integers
+from kernelqp.arrays import NONE, Floats, Integers
 from kernelqp.errors import InvalidProblem, unknown_name
 from kernelqp.inputs.indices import require_as_many, require_in_range, require_pointers, require_sound
 from kernelqp.inputs.screens import are_finite_nonzeros, compress, make_canonical
-from kernelqp.inputs.vectors import as_floats, as_vector, not_finite, require_finite
+from kernelqp.inputs.vectors import DOUBLE, as_floats, as_vector, not_finite, require_finite
 from kernelqp.matrices import Compressed
 from kernelqp.runtime import library
 
 # Indices are held in 32 bits.
 _MAX_INDEX = 2**31 - 1
 _CSC = (sp.csc_array, sp.csc_matrix)
-_DOUBLE, _INDEX = np.dtype(np.float64), np.dtype(np.int32)
+_INDEX = np.dtype(np.int32)
 _INDEX_ARRAYS = {"csc": ("indptr", "indices"), "csr": ("indptr", "indices"), "coo": ("row", "col")}
 
 
 def as_matrix(field: str, value: Any) -> Compressed:
     """A copy of the matrix. An empty list gives shape (0, 0), and a flat list one row."""
+    if type(value) is np.ndarray and (matrix := _screened_dense(value)):
+        return matrix
     if isinstance(value, Compressed):
         return value  # it came from a problem
-    if type(value) is np.ndarray and library.is_loaded and (matrix := _screened_dense(value)):
-        return matrix
     is_screened = type(value) in _CSC and library.is_loaded
     if is_screened and (matrix := _screened(value.data, value.indices, value.indptr, value.shape)):
         return matrix
@@ -65,7 +65,10 @@ def as_square_part(field: str, value: Any) -> tuple[int, Integers, Compressed]:
 
 
 def on_same_pattern(value: Any, earlier: Compressed) -> Compressed | None:
-    """A copy that shares the earlier one's indices, if this is a sound CSC matrix with those indices."""
+    """A copy that shares the earlier one's indices, if this is a sound CSC or dense matrix with those indices."""
+    if type(value) is np.ndarray and (dense := _screened_dense(value)) and dense.shape == earlier.shape:
+        is_full = len(dense.data) == len(earlier.data) == value.size
+        return earlier._replace(data=dense.data) if is_full else on_same_pattern(dense.to_scipy(), earlier)
     if getattr(value, "format", None) != "csc" or value.shape != earlier.shape or value.data.dtype != np.float64:
         return None
     data, indices, indptr = value.data, value.indices, value.indptr
@@ -95,7 +98,7 @@ def _csc(data: Floats, indices: Integers, indptr: Integers, shape: tuple[int, ..
 def _screened(data: Any, indices: Any, indptr: Any, shape: tuple[int, int]) -> Compressed | None:
     """The short way for what SciPy usually holds."""
     usual = type(data) is type(indices) is type(indptr) is np.ndarray and data.ndim == indices.ndim == 1
-    usual = usual and data.dtype == _DOUBLE and indices.dtype == indptr.dtype == _INDEX
+    usual = usual and data.dtype == DOUBLE and indices.dtype == indptr.dtype == _INDEX
     if not (usual and indptr.shape == (shape[1] + 1,) and shape[0] < _MAX_INDEX):
         return None
     data, indices, indptr = data.copy(), indices.copy(), indptr.copy()
@@ -104,16 +107,15 @@ def _screened(data: Any, indices: Any, indptr: Any, shape: tuple[int, int]) -> C
 
 def _screened_dense(array: Any) -> Compressed | None:
     """The short way for what NumPy usually holds."""
-    usual = array.ndim == 2 and array.dtype == _DOUBLE and array.flags.aligned
-    if not (usual and 0 < array.shape[1] < _MAX_INDEX and array.size < _MAX_INDEX):
+    if not (library.is_loaded and array.ndim == 2 and array.dtype is DOUBLE and (flags := array.flags).aligned):
         return None
-    size, is_by_rows = array.size, not array.flags.f_contiguous
-    data, indices, indptr = np.empty(size), np.empty(size, _INDEX), np.empty(array.shape[1] + 1, _INDEX)
-    if not compress(array.ravel("C" if is_by_rows else "F"), is_by_rows, data, indices, indptr):
+    size, shape, is_by_rows = array.size, array.shape, not flags.f_contiguous
+    if not (0 < shape[1] < _MAX_INDEX and size < _MAX_INDEX):
         return None
-    if (count := indptr.item(-1)) < size:
-        data, indices = data[:count].copy(), indices[:count].copy()
-    return Compressed(data, indices, indptr, array.shape)
+    data, indices, indptr = np.empty(size), np.empty(size, _INDEX), np.empty(shape[1] + 1, _INDEX)
+    if (count := compress(array.ravel("C" if is_by_rows else "F"), is_by_rows, data, indices, indptr)) == size:
+        return Compressed(data, indices, indptr, shape)
+    return None if count == NONE else Compressed(data[:count].copy(), indices[:count].copy(), indptr, shape)
 
 
 def _is_ascending(matrix: Compressed) -> bool:

@@ -6,7 +6,7 @@ everything in a process that has not yet solved, as the SDK and the API must wor
 
 import math
 
-from kernelqp.arrays import Floats, Integers
+from kernelqp.arrays import NONE, Floats, Integers
 from kernelqp.inputs.vectors import INFINITE_BOUND
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import copy
@@ -38,8 +38,8 @@ def make_canonical(data: Floats, indices: Integers, indptr: Integers, rows: int)
 
 
 @entry
-def compress(dense: Floats, is_by_rows: bool, data: Floats, indices: Integers, indptr: Integers) -> bool:
-    """Write a dense matrix in CSC form, into arrays with room for all its entries. False unless they are finite."""
+def compress(dense: Floats, is_by_rows: bool, data: Floats, indices: Integers, indptr: Integers) -> int:
+    """Write a dense matrix in CSC form, into arrays with room for it all. Counts its entries; NONE unless all are finite."""
     columns = len(indptr) - 1
     rows, end = len(dense) // columns, 0
     if is_by_rows:
@@ -57,8 +57,10 @@ def compress(dense: Floats, is_by_rows: bool, data: Floats, indices: Integers, i
             for i, value in enumerate(column):
                 data[end], indices[end] = value, i
                 end += int(value != 0)
+            if not are_finite_nonzeros(data[indptr[j] : end]):
+                return NONE
         indptr[j + 1] = end
-    return are_finite_nonzeros(data[:end])
+    return end
 
 
 @compiled

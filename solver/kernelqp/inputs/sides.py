@@ -8,7 +8,7 @@ import numpy as np
 from kernelqp.arrays import Floats
 from kernelqp.errors import InvalidProblem
 from kernelqp.inputs.names import name_beside
-from kernelqp.inputs.vectors import INFINITE_BOUND, as_bound, as_vector, require_finite, require_no_nan, sized
+from kernelqp.inputs.vectors import INFINITE_BOUND, as_bound, read_vector, require_finite, require_no_nan, sized
 
 
 def row_sides(m: int, reason: str, b: Any, row_lower: Any, row_upper: Any) -> tuple[Floats, Floats]:
@@ -17,7 +17,11 @@ def row_sides(m: int, reason: str, b: Any, row_lower: Any, row_upper: Any) -> tu
         raise InvalidProblem(f"{message} For Ax ≤ b, as in quadprog, give it as row_upper.", "b")
     if m == 0:
         for field, side in (("b", b), ("row_lower", row_lower), ("row_upper", row_upper)):
-            if side is not None and np.isfinite(as_bound(field, side, math.inf)).any():
+            if (
+                side is not None
+                and getattr(side, "shape", None) != (0,)
+                and np.isfinite(as_bound(field, side, math.inf)).any()
+            ):
                 raise InvalidProblem(f"{field} is given but A has no rows. Give A too.", field)
     if b is not None:
         side = sized("b", as_bound("b", b, None), m, reason)
@@ -26,8 +30,8 @@ def row_sides(m: int, reason: str, b: Any, row_lower: Any, row_upper: Any) -> tu
     if m and row_lower is None and row_upper is None:
         raise InvalidProblem("A is given with no right-hand side. Give b, or row_lower, row_upper or both.", "A")
     return (
-        sized("row_lower", as_vector("row_lower", row_lower, -math.inf), m, reason),
-        sized("row_upper", as_vector("row_upper", row_upper, math.inf), m, reason),
+        sized("row_lower", read_vector("row_lower", row_lower, -math.inf), m, reason),
+        sized("row_upper", read_vector("row_upper", row_upper, math.inf), m, reason),
     )
 
 

@@ -30,7 +30,9 @@ def symmetric(given: Compressed, triangle: str | None, field: str = "Q", used: I
     """The whole of Q: mirrored from the given triangle, or checked and averaged. It may be a part, on `used`."""
     if triangle is not None:
         return _mirrored(given.to_scipy(), triangle)
-    if not len(given.data) or (library.is_loaded and is_symmetric(*given[:3], given.indptr.copy())):
+    if not len(given.data) or (
+        library.is_loaded and is_symmetric(given.data, given.indices, given.indptr, given.indptr.copy())
+    ):
         return given
     mirror = _mirror_values(given)
     if mirror is not None and mirror.tobytes() == given.data.tobytes():

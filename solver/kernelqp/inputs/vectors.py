@@ -11,6 +11,7 @@ from kernelqp.inputs.indices import require_sound
 
 # Modelling tools write "no bound" as 1e20 or 1e30.
 INFINITE_BOUND = 1e20
+DOUBLE = np.dtype(np.float64)
 DECIMAL_COMMA = "It has a comma, which may be a decimal comma or a thousands separator. Write numbers like 1234.5."
 
 
@@ -21,8 +22,10 @@ def position(field: str, index: tuple[Any, ...]) -> str:
 
 def as_floats(field: str, value: Any, missing: float | None = None) -> Floats:
     """A new float array of the value's shape. `None` stands for `missing`, where there is one."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
+    if type(value) is np.ndarray and value.dtype == DOUBLE:
         return value.copy()
+    if type(value) is float or (value is None and missing is not None):
+        return np.array(missing if value is None else value)
     if hasattr(value, "toarray"):
         require_sound(field, value)
         value = value.toarray()
@@ -104,6 +107,12 @@ def as_vector(field: str, value: Any, missing: float | None = None) -> Floats:
     if array.ndim > 1:
         raise InvalidProblem(f"{field} has shape {array.shape}. It must be a flat list of numbers.", field)
     return array
+
+
+def read_vector(field: str, value: Any, missing: float | None = None) -> Floats:
+    """The same, for one that is about to be copied: it may be the caller's own array."""
+    is_plain = type(value) is np.ndarray and value.dtype is DOUBLE and value.ndim == 1
+    return value if is_plain else as_vector(field, value, missing)
 
 
 def as_bound(field: str, value: Any, missing: float | None) -> Floats:

@@ -4,13 +4,13 @@ import math
 
 from kernelqp.arrays import Floats
 from kernelqp.ipm.iterate import Iterate
+from kernelqp.prepare.columns import column_product
 from kernelqp.prepare.conic import state_multipliers
 from kernelqp.prepare.model import Model, cone_unit
 from kernelqp.prepare.restore import restore, restore_multipliers, unscale
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import clear, fill, floats
 from kernelqp.runtime.watch import call_back
-from kernelqp.verdicts.assessment import column_product
 from kernelqp.verdicts.best import EXACT
 from kernelqp.verdicts.certificates import check_infeasibility, check_ray, farkas_support
 from kernelqp.verdicts.check import Check, check_point

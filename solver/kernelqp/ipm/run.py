@@ -7,14 +7,15 @@ from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.predictor_corrector import from_cold
 from kernelqp.ipm.progress import Progress, new_progress
 from kernelqp.ipm.proposals import propose_infeasibility, propose_presolves_conflict, propose_ray, take_units
-from kernelqp.ipm.setup import Setup, fully_presolved, make_system, next_arena
-from kernelqp.ipm.system import System, take_new_numbers
+from kernelqp.ipm.setup import Setup, fully_presolved, make_system, next_arena, take_new_numbers
+from kernelqp.ipm.system import System
 from kernelqp.ipm.termination import Termination, is_finished, new_termination, propose_best
 from kernelqp.ipm.ties import find_ties
-from kernelqp.ipm.trace import Recorder, allow_step, record
+from kernelqp.ipm.trace import allow_step, record
 from kernelqp.ipm.warm import from_warm
 from kernelqp.prepare.original import Original
-from kernelqp.prepare.presolve import presolve
+from kernelqp.prepare.presolve import presolve, reduce
+from kernelqp.prepare.refreshing import keep_also, refresh
 from kernelqp.prepare.scaling import scaled_model
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, clear
@@ -46,7 +47,6 @@ class Run(Struct):
 
     is_set_up: bool
     system: System
-    recorder: Recorder
     progress: Progress
     termination: Termination
     suspect_steps: int
@@ -62,13 +62,12 @@ def run_method(
     setup: Setup,
     original: Original,
     check: Check,
-    recorder: Recorder,
     table: Table,
     x: Floats,
     multipliers: Floats,
 ) -> None:
     """From this guess, or from cold if it is empty. What it finds is in the check."""
-    if not (run.is_set_up or set_up(run, arena, setup, original, check, recorder)):
+    if not (run.is_set_up or set_up(run, arena, setup, original, check)):
         return
     if len(x):
         from_warm(run.system, table, run.progress, x, multipliers, partial(look, run))
@@ -78,30 +77,39 @@ def run_method(
 
 
 @entry
-def set_up(run: Run, arena: Arena, setup: Setup, original: Original, check: Check, recorder: Recorder) -> bool:
+def set_up(run: Run, arena: Arena, setup: Setup, original: Original, check: Check) -> bool:
     """False if presolve has proved a conflict, so that there is nothing to run."""
-    if run.may_refresh and setup.is_reusable and take_new_numbers(setup.system, run.has_new_Q):
-        setup.system.kkt.watch = check.watch
-    elif not _set_up_afresh(run, next_arena(setup, arena), setup, original, check):
+    has_last = run.may_refresh and setup.is_reusable
+    is_ready = has_last and take_new_numbers(setup, run.has_new_Q)
+    if is_ready and setup.system.model.reduction.conflict_sign:
+        if propose_presolves_conflict(check, setup.system.model):
+            return False
+        is_ready = False
+    if not (is_ready or _set_up_afresh(run, next_arena(setup, arena), setup, original, check, has_last)):
         return False
-    run.system, run.recorder, run.is_set_up = setup.system, recorder, True
+    setup.system.kkt.watch = check.watch
+    run.system, run.is_set_up = setup.system, True
     run.has_excused_a_row = run.system.model.reduction.has_missed
     clear(setup.run_arena)
     run.progress = new_progress(setup.run_arena, run.patience, run.is_safe)
     run.termination = new_termination(setup.run_arena, run.system, check, EXACT if run.needs_exact_point else OPTIMAL)
-    allow_step(recorder, check.watch)
+    allow_step(check.watch)
     return True
 
 
 @compiled
-def _set_up_afresh(run: Run, arena: Arena, setup: Setup, original: Original, check: Check) -> bool:
-    """The same, bit for bit, whatever was solved before."""
+def _set_up_afresh(run: Run, arena: Arena, setup: Setup, original: Original, check: Check, has_last: bool) -> bool:
+    """Unless it keeps the nodes of the last system, it is the same, bit for bit, whatever was solved before."""
     asked, is_minimal = check.asked, run.is_minimal or run.is_safe
     if run.may_simplify:
         reduction = fully_presolved(arena, original, asked, check.watch)
     else:
         reduction = presolve(arena, original, asked, is_minimal, False)
+    has_idle_nodes = has_last and not reduction.conflict_sign and keep_also(reduction, setup.system.model.nodes)
     model = scaled_model(arena, reduction, run.is_safe)
+    if has_idle_nodes:
+        reduce(reduction)
+        refresh(model, arena.scratch)
     if not len(original.origin):
         take_units(check, model)
     if reduction.conflict_sign:
@@ -116,11 +124,11 @@ def _set_up_afresh(run: Run, arena: Arena, setup: Setup, original: Original, che
 @entry
 def look(run: Run) -> None:
     """At the start and after each step. It ends the run's progress if that is of no more use."""
-    record(run.recorder, run.system)
+    record(run.system)
     if is_finished(run.termination) or _has_diverged(run):
         run.progress.has_ended = True
     else:
-        allow_step(run.recorder, run.termination.check.watch)
+        allow_step(run.termination.check.watch)
 
 
 @compiled

@@ -13,7 +13,6 @@ from kernelqp.ipm.residuals import Residuals, ResidualWorkspace, measure, new_re
 from kernelqp.linalg.ldl import Ldl
 from kernelqp.linalg.team import share
 from kernelqp.prepare.model import Model, Pairs, count_pairs, list_pairs
-from kernelqp.prepare.scaling import refresh
 from kernelqp.prepare.tolerances import Tolerances
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, copy, floats, integers
@@ -108,15 +107,11 @@ def _make_room_for_polish(arena: Arena, system: System) -> None:
 
 
 @compiled
-def take_new_numbers(system: System, of_Q: bool) -> bool:
-    """The original's present vectors, and perhaps Q's values. False if they need a new system; this one is spoilt."""
-    if not refresh(system.model, of_Q, system.kkt.residual) or count_pairs(system.model) != len(system.pairs.nodes):
-        return False
+def take_new_bounds(system: System) -> None:
+    """The model's, which make as many pairs as before."""
     list_pairs(system.model, system.pairs)
     deal_pairs(system.pairs, system.parts)
     system.best.exists = system.is_finishing = False
-    system.kkt.is_factored = system.kkt.is_factored and not of_Q
-    return True
 
 
 @compiled

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernelqp.arrays import Flags, Floats
+from kernelqp.arrays import Flags, Floats, Integers
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.polish import amend_active_set, solve_on_active_set
 from kernelqp.ipm.system import System
-from kernelqp.prepare.model import Model
 from kernelqp.prepare.original import Original
+from kernelqp.prepare.presolve import Reduction
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import copy
 from kernelqp.verdicts.assessment import Assessment
@@ -31,16 +31,20 @@ NUDGE_REFINEMENTS = 3
 class Moving(NamedTuple):
     """The model's nodes whose values can move, and those whose multipliers can, while its active set stays."""
 
-    model: Model
+    reduction: Reduction
+    nodes: Integers
     values: Flags
     multipliers: Flags
 
 
 def find_moving(system: System, point: Iterate) -> Moving:
     """Of this exact point, which is spoilt. Where the solve falls short, more nodes seem to move, and never fewer."""
-    values, multipliers = np.empty((2, system.held_at_length))
+    (values, multipliers), model = np.empty((2, system.held_at_length)), system.model
+    works = ~model.is_idle
     _nudge(system, point, 1.0, values, multipliers)
-    return Moving(system.model, ~(values <= LEAST_STAYS), ~(multipliers <= LEAST_STAYS))
+    return Moving(
+        model.reduction, model.nodes[works], ~(values[works] <= LEAST_STAYS), ~(multipliers[works] <= LEAST_STAYS)
+    )
 
 
 @compiled

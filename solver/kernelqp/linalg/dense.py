@@ -1,18 +1,32 @@
 """LDLᵀ on dense blocks, which are stored by columns. Each array has `LANES` spare entries after its last block."""
 
+from typing import TypeAlias
+
 from kernelqp.arrays import Floats, Integers
 from kernelqp.linalg.pivots import Pivots, accept_pivot
 from kernelqp.linalg.supernodes import PANEL_WIDTH
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import Arena, floats, integers
-from kernelqp.runtime.simd import LANES, broadcast, lanes_at, minus, plus, set_first_lanes, set_lanes, times
+from kernelqp.runtime.simd import (
+    LANES,
+    Lanes,
+    broadcast,
+    lanes_at,
+    minus,
+    plus,
+    registers,
+    set_first_lanes,
+    set_lanes,
+    times,
+)
 from kernelqp.runtime.structs import Struct, struct
 from kernelqp.runtime.watch import Watch, checkpoint
 
-# A tile of LANES rows by this many columns fills the processor's registers.
+# A tile has LANES rows and this many columns. It fills the registers of most processors, and AVX-512 holds three.
 TILE = 6
+Tile: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 # Rows are taken in bands that fit the cache, and are first copied side by side if they serve this many columns.
-BAND = 16 * LANES
+BAND = 18 * LANES
 WORTH_COPYING = 5 * TILE
 
 
@@ -70,13 +84,20 @@ def subtract_update(
         is_copied = min(columns, end) >= WORTH_COPYING
         if is_copied:
             _copy_rows(source[top:], stride, end - top, width, workspace.rows)
+        rows, down, across = (workspace.rows, width, LANES) if is_copied else (source[top:], 1, stride)
         for j in range(0, min(columns, end), TILE):
-            for i in range(max(top, j & -LANES), end, LANES):
-                rows, step = (workspace.rows[(i - top) * width :], LANES) if is_copied else (source[i:], stride)
-                _multiply(rows, step, workspace.weights[j * width :], width, workspace.tile)
-                _subtract_tile(
-                    workspace.tile, places[i : i + LANES], places[j : min(j + TILE, columns)], target, height
-                )
+            weights, own, i = (
+                workspace.weights[j * width : (j + TILE) * width],
+                places[j : min(j + TILE, columns)],
+                max(top, j & -LANES),
+            )
+            while registers() > 3 * TILE and i + 2 * LANES < end:
+                for k, tile in enumerate(_three_tiles(rows[(i - top) * down :], LANES * down, across, weights)):
+                    _subtract_tile(tile, places[i + k * LANES :], own, target, height, workspace.tile)
+                i += 3 * LANES
+            for last in range(i, end, LANES):
+                tile = _one_tile(rows[(last - top) * down :], across, weights)
+                _subtract_tile(tile, places[last:], own, target, height, workspace.tile)
 
 
 @compiled
@@ -103,32 +124,53 @@ def _weigh(
 
 
 @vectorised
-def _multiply(rows: Floats, step: int, weights: Floats, width: int, tile: Floats) -> None:
-    c0 = c1 = c2 = c3 = c4 = c5 = broadcast(0.0)
-    for k in range(width):
-        a, b = lanes_at(rows, k * step), weights[k * TILE :]
-        c0, c1 = plus(c0, times(a, broadcast(b[0]))), plus(c1, times(a, broadcast(b[1])))
-        c2, c3 = plus(c2, times(a, broadcast(b[2]))), plus(c3, times(a, broadcast(b[3])))
-        c4, c5 = plus(c4, times(a, broadcast(b[4]))), plus(c5, times(a, broadcast(b[5])))
-    set_lanes(tile, 0, c0)
-    set_lanes(tile, LANES, c1)
-    set_lanes(tile, 2 * LANES, c2)
-    set_lanes(tile, 3 * LANES, c3)
-    set_lanes(tile, 4 * LANES, c4)
-    set_lanes(tile, 5 * LANES, c5)
+def _one_tile(rows: Floats, across: int, weights: Floats) -> Tile:
+    zeros = broadcast(0.0)
+    tile = (zeros, zeros, zeros, zeros, zeros, zeros)
+    for k in range(len(weights) // TILE):
+        tile = _plus_products(tile, lanes_at(rows, k * across), weights[k * TILE :])
+    return tile
 
 
 @vectorised
-def _subtract_tile(tile: Floats, rows: Integers, columns: Integers, target: Floats, height: int) -> None:
-    if len(rows) == LANES and rows[LANES - 1] - rows[0] == LANES - 1:
-        for j in range(len(columns)):
-            top = columns[j] * height + rows[0]
-            set_lanes(target, top, minus(lanes_at(target, top), lanes_at(tile, j * LANES)))
+def _three_tiles(rows: Floats, down: int, across: int, weights: Floats) -> tuple[Tile, Tile, Tile]:
+    """One under the other, so that each weight is read once for all."""
+    zeros = broadcast(0.0)
+    first = second = third = (zeros, zeros, zeros, zeros, zeros, zeros)
+    for k in range(len(weights) // TILE):
+        first = _plus_products(first, lanes_at(rows, k * across), weights[k * TILE :])
+        second = _plus_products(second, lanes_at(rows, k * across + down), weights[k * TILE :])
+        third = _plus_products(third, lanes_at(rows, k * across + 2 * down), weights[k * TILE :])
+    return first, second, third
+
+
+@vectorised
+def _plus_products(tile: Tile, a: Lanes, b: Floats) -> Tile:
+    return (
+        plus(tile[0], times(a, broadcast(b[0]))),
+        plus(tile[1], times(a, broadcast(b[1]))),
+        plus(tile[2], times(a, broadcast(b[2]))),
+        plus(tile[3], times(a, broadcast(b[3]))),
+        plus(tile[4], times(a, broadcast(b[4]))),
+        plus(tile[5], times(a, broadcast(b[5]))),
+    )
+
+
+@vectorised
+def _subtract_tile(tile: Tile, rows: Integers, columns: Integers, target: Floats, height: int, spare: Floats) -> None:
+    """From the first of these rows."""
+    if len(rows) >= LANES and rows[LANES - 1] - rows[0] == LANES - 1:
+        for j in range(TILE):
+            if j < len(columns):
+                top = columns[j] * height + rows[0]
+                set_lanes(target, top, minus(lanes_at(target, top), tile[j]))
         return
+    for j in range(TILE):
+        set_lanes(spare, j * LANES, tile[j])
     for j in range(len(columns)):
         column = target[columns[j] * height :]
         for i in range(min(len(rows), LANES)):
-            column[rows[i]] -= tile[j * LANES + i]
+            column[rows[i]] -= spare[j * LANES + i]
 
 
 @vectorised

@@ -6,7 +6,7 @@ from kernelqp.linalg.pivots import Pivots, accept_pivot
 from kernelqp.linalg.symbolic import Layout, Panel, note_depths
 from kernelqp.runtime.atomics import wait_for
 from kernelqp.runtime.compiler import compiled, vectorised
-from kernelqp.runtime.memory import fill
+from kernelqp.runtime.memory import copy, fill
 
 
 @compiled
@@ -20,6 +20,12 @@ def load_entries(layout: Layout, values: Floats, off_diagonal: Floats, first: in
     sources, targets = layout.sources[first:end], layout.targets[first:end]
     for p in range(len(sources)):
         values[targets[p]] = off_diagonal[sources[p]]
+
+
+@compiled
+def load_stretches(layout: Layout, values: Floats, off_diagonal: Floats, first: int, end: int) -> None:
+    for stretch in layout.stretches[first:end]:
+        copy(off_diagonal[stretch.source : stretch.source + stretch.length], values[stretch.target :])
 
 
 @vectorised

@@ -4,7 +4,7 @@ from functools import partial
 
 from kernelqp.arrays import Floats
 from kernelqp.linalg.dense import new_dense_workspace
-from kernelqp.linalg.elimination import clear_entries, load_entries, load_pivots
+from kernelqp.linalg.elimination import clear_entries, load_entries, load_pivots, load_stretches
 from kernelqp.linalg.graph import Graph, is_positive
 from kernelqp.linalg.ordering import choose_order
 from kernelqp.linalg.parallel import Passes, eliminate, new_passes, substitute_in_parallel
@@ -67,6 +67,7 @@ def factor_ldl(ldl: Ldl, off_diagonal: Floats, diagonal: Floats, up: float, down
     layout, values, tasks, first, flops = ldl.layout, ldl.values, ldl.passes.tasks, 0, 0.0
     share(ldl.team, len(values), partial(clear_entries, values))
     share(ldl.team, len(layout.sources), partial(load_entries, layout, values, off_diagonal))
+    share(ldl.team, len(layout.stretches), partial(load_stretches, layout, values, off_diagonal))
     share(ldl.team, len(diagonal), partial(load_pivots, layout, values, ldl.pivots, diagonal, up, down))
     for k, task in enumerate(tasks):
         if flops >= FLOPS_PER_CHECKPOINT:

@@ -4,6 +4,7 @@ import math
 
 from kernelqp.arrays import Addresses, Floats, Integers
 from kernelqp.runtime.compiler import compiled, out_of_line, vectorised
+from kernelqp.runtime.simd import LANES, Lanes, broadcast, first_lanes, lanes_at, plus, sizes, times, total
 from kernelqp.runtime.structs import Struct, struct
 
 # From this many entries, it pays to see whether they lie side by side, and so need no indices.
@@ -70,11 +71,9 @@ def _long_product(matrix: Coefficients, node: int, first: int, end: int, x: Floa
     if most - least + 1 == len(values):
         return dense_product(values, x[least:])
     if most - least == len(values) and least < node < most:  # all but the node itself
-        before, after = (
-            dense_product(values[: node - least], x[least:]),
-            dense_product(values[node - least :], x[node + 1 :]),
-        )
-        return before[0] + after[0], before[1] + after[1]
+        before = _add_terms(values[: node - least], x[least:], broadcast(0.0), broadcast(0.0))
+        sums, of_sizes = _add_terms(values[node - least :], x[node + 1 :], before[0], before[1])
+        return total(sums), total(of_sizes)
     value = terms = 0.0
     for p in range(len(values)):
         term = values[p] * x[neighbours[p]]
@@ -84,7 +83,15 @@ def _long_product(matrix: Coefficients, node: int, first: int, end: int, x: Floa
 
 @vectorised
 def dense_product(values: Floats, x: Floats) -> tuple[float, float]:
-    value = terms = 0.0
-    for p in range(len(values)):
-        value, terms = value + values[p] * x[p], terms + abs(values[p] * x[p])
-    return value, terms
+    sums, of_sizes = _add_terms(values, x, broadcast(0.0), broadcast(0.0))
+    return total(sums), total(of_sizes)
+
+
+@vectorised
+def _add_terms(values: Floats, x: Floats, sums: Lanes, of_sizes: Lanes) -> tuple[Lanes, Lanes]:
+    whole = len(values) & -LANES
+    for p in range(0, whole, LANES):
+        terms = times(lanes_at(values, p), lanes_at(x, p))
+        sums, of_sizes = plus(sums, terms), plus(of_sizes, sizes(terms))
+    terms = times(first_lanes(values[whole:]), first_lanes(x[whole : len(values)]))
+    return plus(sums, terms), plus(of_sizes, sizes(terms))

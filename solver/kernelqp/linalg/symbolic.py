@@ -13,13 +13,15 @@ from kernelqp.arrays import NONE, Addresses, Integers, Longs, Short
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ordering import Tree
 from kernelqp.linalg.supernodes import Partition, partition
-from kernelqp.runtime.compiler import compiled, primitive
+from kernelqp.runtime.compiler import compiled, primitive, vectorised
 from kernelqp.runtime.memory import Arena, addresses, clear, integers, longs
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 
 # Addresses in L are held in 32 bits.
 MAX_ENTRIES = 2**32 - 1
+# The fewest entries that are copied into L as one stretch.
+SHORTEST_STRETCH = 8
 
 
 @struct
@@ -46,6 +48,15 @@ class Panel(Struct):
 
 
 @struct
+class Stretch(Struct):
+    """Entries that lie side by side both among the matrix's values and in L."""
+
+    source: int
+    target: int
+    length: int
+
+
+@struct
 class Layout(Struct):
     """Everything about a factorisation that depends on the pattern alone."""
 
@@ -57,7 +68,9 @@ class Layout(Struct):
     panels: list[Panel]
     pivots: Addresses  # of each column's pivot
     sources: Addresses  # the matrix's lower half, as places among its values…
-    targets: Addresses  # …and as addresses in L
+    targets: Addresses  # …and as addresses in L…
+    stretches: list[Stretch]  # …but for these
+    stretch_count: int
 
 
 @primitive("allocator")
@@ -67,6 +80,11 @@ def _new_panels(arena: Arena, count: int) -> list[Panel]:
 
 @primitive("allocator")
 def _new_updates(arena: Arena, count: int) -> list[Update]:
+    raise NotImplementedError
+
+
+@primitive("allocator")
+def _new_stretches(arena: Arena, count: int) -> list[Stretch]:
     raise NotImplementedError
 
 
@@ -174,6 +192,7 @@ def _find_addresses(arena: Arena, graph: Graph, layout: Layout, position: Intege
     layout.pivots, layout.thin_updates = addresses(arena, size), addresses(arena, updates)
     # One spare place lets every entry be written, and only those of the lower half be counted.
     layout.sources, layout.targets = addresses(arena, half + 1), addresses(arena, half + 1)
+    layout.stretches = _new_stretches(arena, size + 1 - len(layout.thin_starts))
     for k in range(len(layout.thin_starts) - 1):
         top, layout.pivots[k] = layout.thin_starts[k], entries + k
         for entry in range(top, layout.thin_starts[k + 1]):
@@ -185,8 +204,25 @@ def _find_addresses(arena: Arena, graph: Graph, layout: Layout, position: Intege
             top = panel.offset + j * (panel.head + len(panel.below))
             panel.thin_entries = max(panel.thin_entries, by_row.latest[panel.first + j] + 1)
             layout.pivots[panel.first + j] = top + min(j, panel.head - 1)
-            placed = _address_column(graph, layout, position, by_row, depths, panel.first + j, top, placed)
-    layout.sources, layout.targets = layout.sources[:half], layout.targets[:half]
+            end = _address_column(graph, layout, position, by_row, depths, panel.first + j, top, placed)
+            placed = _without_stretch(layout, placed, end)
+    layout.sources, layout.targets = layout.sources[:placed], layout.targets[:placed]
+    layout.stretches = layout.stretches[: layout.stretch_count]
+
+
+@vectorised
+def _without_stretch(layout: Layout, first: int, end: int) -> int:
+    """Make one of a column's entries, if they are one. Returns where the others end."""
+    sources, targets, breaks = layout.sources[first:end], layout.targets[first:end], 0
+    if len(sources) < SHORTEST_STRETCH or sources[len(sources) - 1] - sources[0] != len(sources) - 1:
+        return end
+    for i, target in enumerate(targets):
+        breaks += int(target != targets[0] + i)
+    if breaks:
+        return end
+    stretch, layout.stretch_count = layout.stretches[layout.stretch_count], layout.stretch_count + 1
+    stretch.source, stretch.target, stretch.length = sources[0], targets[0], len(sources)
+    return first
 
 
 @compiled

@@ -83,7 +83,7 @@ class Optimum:
         n, m = self.n, self.size - self.n
         values, multipliers = np.ones(len(self.primal.point), bool), np.ones(self.size)
         if moving:
-            reduction, kept = moving.model.reduction, moving.model.nodes
+            reduction, kept = moving.reduction, moving.nodes
             # Presolve has fixed a variable or found it alone; and a row that it removed stands for a variable's bound.
             values[:n] = reduction.lower[:n] < reduction.upper[:n]
             values[kept] = moving.values

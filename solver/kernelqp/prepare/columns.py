@@ -6,6 +6,7 @@ import numpy as np
 
 from kernelqp.arrays import Floats, Integers
 from kernelqp.inputs.matrices import as_matrix
+from kernelqp.linalg.products import LONG_PRODUCT, dense_product, sparse_product
 from kernelqp.matrices import Compressed, Matrix
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, floats, integers
@@ -73,6 +74,15 @@ def stacked(arena: Arena, top: Columns, bottom: Columns, places: Integers) -> Co
             both.rows[end], both.values[end], end = places[bottom.rows[p]], bottom.values[p], end + 1
         both.starts[j + 1] = end
     return both
+
+
+@compiled
+def column_product(matrix: Columns, j: int, x: Floats) -> tuple[float, float]:
+    """Column j times a vector with one entry for each of the matrix's rows, and the terms of that."""
+    first, end = matrix.starts[j], matrix.starts[j + 1]
+    if end - first >= LONG_PRODUCT and matrix.rows[end - 1] - matrix.rows[first] == end - first - 1:
+        return dense_product(matrix.values[first:end], x[matrix.rows[first] :])
+    return sparse_product(matrix.values, matrix.rows, first, end, x)
 
 
 @entry

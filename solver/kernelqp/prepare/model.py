@@ -7,11 +7,11 @@ The rows of cones come last, in rotated form. Both of their bounds are −h, so 
 
 import math
 
-from kernelqp.arrays import Floats, Integers
+from kernelqp.arrays import Flags, Floats, Integers
 from kernelqp.linalg.products import Coefficients
 from kernelqp.prepare.presolve import Reduction
 from kernelqp.runtime.compiler import compiled
-from kernelqp.runtime.memory import Arena, addresses, clear, fill, floats, integers
+from kernelqp.runtime.memory import Arena, addresses, clear, fill, flags, floats, integers
 from kernelqp.runtime.structs import Struct, struct
 
 
@@ -42,6 +42,8 @@ class Model(Struct):
     cost_scale: float
     constant: float  # what the removed variables add to the objective
     restored: Floats  # with cones, room for the multipliers of the original
+    is_idle: Flags  # as `refreshing` describes
+    has_stale_entries: bool
 
 
 @compiled
@@ -56,7 +58,7 @@ def extract(arena: Arena, reduction: Reduction) -> Model:
     while n < size and nodes[n] < columns:
         n += 1
     model.reduction, model.nodes, model.cost_scale = reduction, nodes[:size], 1.0
-    model.curvatures, model.c = floats(arena, n), floats(arena, n)
+    model.curvatures, model.c, model.is_idle = floats(arena, n), floats(arena, n), flags(arena, size)
     model.lower, model.upper, model.units = floats(arena, size), floats(arena, size), floats(arena, size)
     fill(model.units, 1.0)
     load_vectors(model)
@@ -81,12 +83,13 @@ def load_vectors(model: Model) -> None:
     """From the reduction, in the model's units."""
     reduction, nodes = model.reduction, model.nodes
     for k in range(len(nodes)):
-        model.lower[k], model.upper[k] = (
-            reduction.lower[nodes[k]] / model.units[k],
-            reduction.upper[nodes[k]] / model.units[k],
-        )
+        if model.is_idle[k]:
+            model.lower[k], model.upper[k] = (-math.inf, math.inf) if k < len(model.c) else (0.0, 0.0)
+        else:
+            model.lower[k] = reduction.lower[nodes[k]] / model.units[k]
+            model.upper[k] = reduction.upper[nodes[k]] / model.units[k]
     for j in range(len(model.c)):
-        model.c[j] = reduction.c[nodes[j]] * (model.units[j] * model.cost_scale)
+        model.c[j] = 0.0 if model.is_idle[j] else reduction.c[nodes[j]] * (model.units[j] * model.cost_scale)
     model.constant = model.cost_scale * reduction.constant
     for j in reduction.removed[: reduction.removed_count]:
         model.constant += model.cost_scale * reduction.x[j] * (reduction.original.c[j] + reduction.c[j]) / 2

@@ -36,7 +36,6 @@ class Original(Struct):
     c: Floats
     lower: Floats
     upper: Floats
-    vectors: Floats  # if it is the user's problem, its `checked_vectors`, of which the bounds are parts
     cones: Integers  # the first node of each, and then the number of nodes; empty if there are none
     has_terms: bool
     terms: Terms
@@ -52,10 +51,9 @@ class Original(Struct):
 
 def minimising(arena: Arena, problem: Problem) -> Original:
     """The problem's data, with the objective negated if it is to be maximised."""
-    Q, A = compressed(problem)
-    curvatures = -Q.data if problem.sense == "maximize" else Q.data
-    original = _with_matrices(arena, Q.indptr, Q.indices, curvatures, A.indptr, A.indices, A.data)
-    load_vectors(original, problem)
+    (Q, A), sign = compressed(problem), -1.0 if problem.sense == "maximize" else 1.0
+    curvatures, vectors = -Q.data if sign < 0 else Q.data, checked_vectors(problem)
+    original = _linear_part(arena, Q.indptr, Q.indices, curvatures, A.indptr, A.indices, A.data, vectors, sign)
     if (cones := cones_of(problem)) is not None:
         original = _with_cones(arena, original, columns_of(cones.matrix), cones.offset, cones.sizes)
     if (rows := quadratic_rows(problem)) is not None:
@@ -64,7 +62,7 @@ def minimising(arena: Arena, problem: Problem) -> Original:
 
 
 @entry
-def _with_matrices(
+def _linear_part(
     arena: Arena,
     Q_starts: Integers,
     Q_rows: Integers,
@@ -72,12 +70,14 @@ def _with_matrices(
     A_starts: Integers,
     A_rows: Integers,
     A_values: Floats,
+    vectors: Floats,
+    sign: float,
 ) -> Original:
-    """And with room for c."""
     original, Q, A = Original(arena), Columns(arena), Columns(arena)
     Q.starts, Q.rows, Q.values, original.Q = Q_starts, Q_rows, Q_values, Q
     A.starts, A.rows, A.values, original.A = A_starts, A_rows, A_values, A
     original.c = floats(arena, len(Q_starts) - 1)
+    load_vectors(original, vectors, sign)
     return original
 
 
@@ -119,15 +119,10 @@ def first_cone_node(original: Original) -> int:
     return int(original.cones[0]) if len(original.cones) else len(original.lower)
 
 
-def load_vectors(original: Original, problem: Problem) -> None:
-    """Those of a problem with the same matrices, and no cones."""
-    original.assign("vectors", checked_vectors(problem))
-    _load_vectors(original, -1.0 if problem.sense == "maximize" else 1.0)
-
-
 @entry
-def _load_vectors(original: Original, sign: float) -> None:
-    vectors, n = original.vectors, len(original.c)
+def load_vectors(original: Original, vectors: Floats, sign: float) -> None:
+    """The `checked_vectors` of a problem with the same matrices, and no cones. The bounds stay parts of them."""
+    n = len(original.c)
     for j in range(n):
         original.c[j] = sign * vectors[j]
     original.lower, original.upper = vectors[n : (n + len(vectors)) // 2], vectors[(n + len(vectors)) // 2 :]

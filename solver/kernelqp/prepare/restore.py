@@ -88,11 +88,11 @@ def into_model(model: Model, their_x: Floats, their_multipliers: Floats, x: Floa
         multipliers[k] = their_multipliers[model.nodes[k]]
     for k in range(len(x)):
         j = model.nodes[k]
-        x[k] = their_x[j] / model.units[k]
+        x[k] = 0.0 if model.is_idle[k] else their_x[j] / model.units[k]
         below, above = sources[2 * j], sources[2 * j + 1]
         if below != NONE:
             multipliers[k] += A.values[below] * y[A.rows[below]]
         if above != NONE and above != below:
             multipliers[k] += A.values[above] * y[A.rows[above]]
     for k in range(len(multipliers)):
-        multipliers[k] *= model.units[k] * model.cost_scale
+        multipliers[k] *= 0.0 if model.is_idle[k] else model.units[k] * model.cost_scale

@@ -10,7 +10,7 @@ from kernelqp.linalg.jordan import dot
 from kernelqp.linalg.products import LONG_PRODUCT
 from kernelqp.prepare.fitting import fit_units
 from kernelqp.prepare.model import Model, extract, load_vectors
-from kernelqp.prepare.presolve import Reduction, reduce
+from kernelqp.prepare.presolve import Reduction
 from kernelqp.runtime.bits import MANTISSA_BITS, bits_of, from_bits, larger, rough_log2
 from kernelqp.runtime.compiler import compiled, entry, vectorised
 from kernelqp.runtime.memory import Arena, clear, fill, floats
@@ -74,36 +74,10 @@ def _round_factors(model: Model, factors: Floats) -> None:
 
 
 @compiled
-def refresh(model: Model, of_Q: bool, work: Floats) -> bool:
-    """Take the original's vectors again, and perhaps Q's values. False if they need a new model."""
-    reduction = model.reduction
-    reduce(reduction)
-    count = 0
-    for kept in reduction.kept:
-        count += int(kept)
-    if reduction.conflict_sign or count != len(model.nodes):
-        return False
-    for node in model.nodes:
-        if not reduction.kept[node]:
-            return False
-    if of_Q:
-        _reload_Q(model)
-    load_vectors(model)
+def suits_its_scaling(model: Model, work: Floats) -> bool:
+    """Whether a model that has been given other vectors still does."""
     fill(work, 1.0)
     return 1 / DRIFT < _typical_value(model, work) < DRIFT and 1 / DRIFT < _cost_scale(model, work) < DRIFT
-
-
-@compiled
-def _reload_Q(model: Model) -> None:
-    Q, kept, matrix, units = model.reduction.original.Q, model.reduction.kept, model.matrix, model.units
-    for k in range(len(model.c)):
-        j, place, scale = model.nodes[k], matrix.starts[k], model.cost_scale * units[k]
-        for p in range(Q.starts[j], Q.starts[j + 1]):
-            if Q.rows[p] == j:
-                model.curvatures[k] = max(Q.values[p], 0.0) * scale * units[k]
-            elif kept[Q.rows[p]]:
-                matrix.values[place] = Q.values[p] * scale * units[matrix.neighbours[place]]
-                place += 1
 
 
 @vectorised

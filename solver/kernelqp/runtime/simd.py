@@ -12,9 +12,21 @@ class Lanes(tuple[float, ...]):
     """In the library they are one vector, or as few as the processor needs."""
 
 
+@primitive("of_target")
+def registers() -> int:
+    """How many `Lanes` the processor holds at once."""
+    return 32
+
+
 @primitive("load_lanes")
 def lanes_at(array: Floats, first: int) -> Lanes:
     return Lanes(array[first + i] for i in range(LANES))
+
+
+@primitive("load_first_lanes")
+def first_lanes(array: Floats) -> Lanes:
+    """With zeros beyond the array's end."""
+    return Lanes(array[i] if i < len(array) else 0.0 for i in range(LANES))
 
 
 @primitive("store_lanes")
@@ -47,6 +59,11 @@ def minus(a: Lanes, b: Lanes) -> Lanes:
 @primitive("fmul")
 def times(a: Lanes, b: Lanes) -> Lanes:
     return Lanes(map(operator.mul, a, b))
+
+
+@primitive("sizes")
+def sizes(values: Lanes) -> Lanes:
+    return Lanes(map(abs, values))
 
 
 @primitive("sum_lanes")

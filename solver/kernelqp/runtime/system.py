@@ -13,7 +13,7 @@ _MADV_HUGEPAGE, _READ_WRITE, _PRIVATE_ZEROS = 14, 0x3, 0x22
 _MONOTONIC, _UPTIME = 1, 8
 
 
-@primitive("system")
+@primitive("of_target")
 def _system() -> int:
     """That for which the library is built."""
     return SYSTEMS.index(SYSTEM)
@@ -77,6 +77,12 @@ class Reading(Struct):
     nanoseconds: int
 
 
+@primitive("on_stack")
+def _new_reading() -> Reading:
+    """It lasts until the caller returns."""
+    return Reading()
+
+
 @primitive("external")
 def clock_gettime(clock: int, reading: Reading) -> None:
     reading.whole, reading.nanoseconds = divmod(time.perf_counter_ns(), 10**9)
@@ -93,8 +99,9 @@ def QueryPerformanceFrequency(reading: Reading) -> None:
 
 
 @compiled
-def read_clock(reading: Reading) -> float:
+def read_clock() -> float:
     """Seconds since some moment."""
+    reading = _new_reading()
     if _system() == WINDOWS:
         QueryPerformanceCounter(reading)
         ticks = reading.whole

@@ -7,12 +7,13 @@ of the entry. So no checkpoint may be passed while tasks are on offer to other t
 import ctypes
 import math
 
+from kernelqp.arrays import Longs
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.result import Status
 from kernelqp.runtime.compiler import compiled, entry, primitive
 from kernelqp.runtime.structs import Struct, struct
 from kernelqp.runtime.supervision import Supervision
-from kernelqp.runtime.system import Reading, read_clock
+from kernelqp.runtime.system import read_clock
 
 # Seconds between calls, so that Ctrl-C seems immediate. Each call may have to wait 5 ms for the interpreter's lock.
 INTERVAL = 0.1
@@ -28,21 +29,29 @@ class LimitReached(Exception):
 
 @struct
 class Watch(Struct):
-    """The limits of one solve, on the thread that runs it."""
+    """The limits and the progress of one solve, on the thread that runs it."""
 
     thread: int  # Python's state of that thread
     owner: int  # this object's `id`
-    reading: Reading
     started: float
     due: float  # the seconds at which Python is next called
     memory_limit: float
     memory_need: float
+    # The steps of every run are numbered in one sequence, each with a row of the trace.
+    steps: int
+    step_limit: int
+    is_at_limit: bool
+    rows: Longs
+    waiting: int  # the rows that Python has not taken
+    has_listener: bool
+    # From the objective that is minimised to the user's.
+    sign: float
+    constant: float
 
     def __init__(self, caller: Supervision, time_limit: float | None = None) -> None:
         self._caller, self._time_limit = caller, time_limit or math.inf
         self.thread, self.owner, self.due = _this_thread(), id(self), min(INTERVAL, self._time_limit)
         self.memory_limit = math.inf if caller.memory_limit is None else caller.memory_limit
-        self.assign("reading", Reading())
         self.started = elapsed(self)
 
     def attend(self) -> None:
@@ -68,7 +77,7 @@ def call_back(thread: int, owner: int) -> None:
 
 @entry
 def elapsed(watch: Watch) -> float:
-    return read_clock(watch.reading) - watch.started
+    return read_clock() - watch.started
 
 
 @compiled

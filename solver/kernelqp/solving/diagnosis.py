@@ -12,7 +12,7 @@ from kernelqp.ipm.progress import PATIENCE, Progress, new_progress
 from kernelqp.ipm.proposals import propose_infeasibility, propose_ray
 from kernelqp.ipm.setup import Setup, make_system, next_arena
 from kernelqp.ipm.system import System
-from kernelqp.ipm.trace import Recorder, allow_step, record
+from kernelqp.ipm.trace import allow_step, record
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.original import Original
 from kernelqp.prepare.presolve import presolve
@@ -44,7 +44,6 @@ class _Search(Struct):
     nearest: Floats  # the values of the point that had it
     model: Model
     check: Check
-    recorder: Recorder
     system: System
     progress: Progress
     x: Floats
@@ -60,7 +59,7 @@ def diagnose(conic: Original, check: Check, table: Table, journal: Journal, why:
     if not all(np.isfinite(part).all() for part in (model.matrix.values, model.curvatures, model.c)):
         return None  # the user's data is so extreme that scaling it overflowed
     search = _Search(least_error=math.inf, nearest=np.empty(check.best.values_length))
-    arguments = (model, check, journal.recorder, table, aimed_at(AUXILIARY_TOLERANCE, AUXILIARY_TOLERANCE))
+    arguments = (model, check, table, aimed_at(AUXILIARY_TOLERANCE, AUXILIARY_TOLERANCE))
     if not _has_feasible_point_at_hand(check):
         journal.announce(f"{why}: looking for a feasible point")
         _solve(search, OwnedArena(), least_violation(model), *arguments)
@@ -90,7 +89,6 @@ def _solve(
     auxiliary: Original,
     model: Model,
     check: Check,
-    recorder: Recorder,
     table: Table,
     eps: Tolerances,
 ) -> None:
@@ -98,16 +96,16 @@ def _solve(
     own = next_arena(setup, arena)
     scaled = scaled_model(own, presolve(own, auxiliary, eps, False, True), False)
     search.system, search.progress = make_system(setup, scaled, eps, check.watch), new_progress(arena, PATIENCE, False)
-    search.model, search.check, search.recorder = model, check, recorder
+    search.model, search.check = model, check
     search.x, search.multipliers = floats(arena, len(auxiliary.c)), floats(arena, len(auxiliary.lower))
-    allow_step(recorder, check.watch)
+    allow_step(check.watch)
     from_cold(search.system, table, search.progress, partial(_look, search))
 
 
 @compiled
 def _look(search: _Search) -> None:
     system, error = search.system, search.system.residuals.scaled_error
-    record(search.recorder, system)
+    record(system)
     if error < PROPOSING_ERROR:
         restore(system.model, system.point.x, system.point.multipliers, search.x, search.multipliers)
         if search.is_for_ray:
@@ -116,7 +114,7 @@ def _look(search: _Search) -> None:
             has_answer = _settles_feasibility(search)
         search.progress.has_ended = has_answer or error <= 1
     if not search.progress.has_ended:
-        allow_step(search.recorder, search.check.watch)
+        allow_step(search.check.watch)
 
 
 @compiled

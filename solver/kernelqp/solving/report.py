@@ -118,7 +118,8 @@ class Report:
             with np.errstate(all="ignore"):
                 Qx = np.asarray(as_scipy(self._workspace.given.Q, n) @ draft.x)
                 objective = float(draft.x @ (Qx / 2 + self._workspace.given.c))
-        draft.objective, draft.residuals = self._journal.objective(objective), Residuals(primal, dual, gap)
+        draft.objective = self._journal.sign * objective + self._journal.constant
+        draft.residuals = Residuals(primal, dual, gap)
 
     def _result(self, status: Status, message: str) -> Result:
         draft, journal = self._draft, self._journal

@@ -48,7 +48,7 @@ class Runs:
             run.may_simplify = not (is_indefinite or options.needs_exact_optimum)
         # To give way at the first signs of divergence is of use only before the problem is diagnosed or restated.
         run.may_diverge = workspace.check.is_diagnosed or original.origin_length > 0 or not self.is_default
-        arguments = (run, *workspace.prepare(run, original, guess is not None), self.journal.recorder)
+        arguments = (run, *workspace.prepare(run, original, guess is not None))
         if self.is_default and options.threads == 1:
             run_method(*arguments, workspace.table, *(guess or _NO_GUESS))
         elif set_up(*arguments):

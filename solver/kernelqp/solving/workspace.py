@@ -10,12 +10,12 @@ from kernelqp.options import Options
 from kernelqp.prepare.conic import Roots
 from kernelqp.prepare.noise import NoiseFilter
 from kernelqp.prepare.original import Original, load_Q, load_vectors, minimising
-from kernelqp.problem import Problem, compressed, is_conic, quadratic_rows
+from kernelqp.problem import Problem, checked_vectors, compressed, is_conic, quadratic_rows
 from kernelqp.runtime.memory import Arena, OwnedArena
 from kernelqp.runtime.watch import Watch
 from kernelqp.solving.convex_rows import ConvexRows, convex_rows, curvature_signs
 from kernelqp.verdicts.check import Check
-from kernelqp.verdicts.convexity import Curvature, least_curvature
+from kernelqp.verdicts.convexity import CONVEX, Curvature, has_plainly_convex_Q, least_curvature
 
 
 class Workspace:
@@ -47,7 +47,8 @@ class Workspace:
         has_same_form = earlier and Q.indices is earlier.indices and A is self._A and problem.sense == self._sense
         has_same_tolerances = last and (options.eps_abs, options.eps_rel) == (last.eps_abs, last.eps_rel)
         if has_same_form and has_same_tolerances and not is_conic(problem):
-            load_vectors(self.given, problem)
+            self._vectors = checked_vectors(problem)  # which the bounds point into
+            load_vectors(self.given, self._vectors, -1.0 if problem.sense == "maximize" else 1.0)
             if not has_same_Q:
                 load_Q(self.given, problem)
                 self._has_new_Q = True
@@ -63,7 +64,9 @@ class Workspace:
     def curvatures(self, watch: Watch) -> list[Curvature]:
         """That of the objective, and those of the quadratic rows that are not plainly convex, which are shifted."""
         given = self.given
-        self._curvature = self._curvature or least_curvature(given.Q, watch)
+        if not self._curvature:
+            is_plain = has_plainly_convex_Q(self._arena, given, watch)
+            self._curvature = CONVEX if is_plain else least_curvature(given.Q, watch)
         if not given.has_terms:
             return [self._curvature]
         if self._rows is None or not np.array_equal(self._rows.signs, curvature_signs(given)):

@@ -4,8 +4,7 @@ import math
 
 from kernelqp.arrays import Floats
 from kernelqp.linalg.jordan import length
-from kernelqp.linalg.products import dense_product, sparse_product
-from kernelqp.prepare.columns import Columns
+from kernelqp.prepare.columns import column_product
 from kernelqp.prepare.conic import with_rotated_cones
 from kernelqp.prepare.original import Original, first_cone_node
 from kernelqp.prepare.tolerances import Tolerances, row_tolerance, tolerance, worse
@@ -114,15 +113,6 @@ def _assess_columns(original: Original, point: Assessment) -> None:
         gap_terms += abs(x[j]) * (point.curvature_terms[j] + abs(c[j]))
     point.objective, point.dual, point.gap = objective, dual, gap
     point.gap_terms, point.largest_gradient = gap_terms, largest
-
-
-@compiled
-def column_product(matrix: Columns, j: int, x: Floats) -> tuple[float, float]:
-    """Column j times a vector with one entry for each of the matrix's rows, and the terms of that."""
-    first, end = matrix.starts[j], matrix.starts[j + 1]
-    if end > first and matrix.rows[end - 1] == end - first - 1:
-        return dense_product(matrix.values[first:end], x)
-    return sparse_product(matrix.values, matrix.rows, first, end, x)
 
 
 @compiled

@@ -4,11 +4,12 @@ import math
 
 from kernelqp.arrays import Floats
 from kernelqp.linalg.jordan import dot, length
+from kernelqp.prepare.columns import column_product
 from kernelqp.prepare.original import Original, first_cone_node
 from kernelqp.prepare.tolerances import ROW_ROUNDING, excusable, worse
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import copy, fill
-from kernelqp.verdicts.assessment import Assessment, begin_sums, column_product, limit_of
+from kernelqp.verdicts.assessment import Assessment, begin_sums, limit_of
 from kernelqp.verdicts.check import LAST_PLACE, Check
 from kernelqp.verdicts.cones import SUM_ROUNDING, raise_into_cones
 

@@ -16,9 +16,10 @@ from kernelqp.linalg.dense import factor_whole, new_dense_workspace
 from kernelqp.linalg.graph import Graph
 from kernelqp.linalg.ldl import Ldl, analyse, factor_ldl
 from kernelqp.linalg.pivots import count_replaced, new_pivots
-from kernelqp.prepare.columns import Columns
+from kernelqp.prepare.columns import Columns, column_product
+from kernelqp.prepare.original import Original
 from kernelqp.runtime.compiler import compiled, entry
-from kernelqp.runtime.memory import Arena, OwnedArena, addresses, clear, fill, floats, integers
+from kernelqp.runtime.memory import Arena, OwnedArena, addresses, clear, copy, fill, floats, integers
 from kernelqp.runtime.simd import LANES
 from kernelqp.runtime.structs import Struct, struct
 from kernelqp.runtime.watch import Watch
@@ -58,25 +59,25 @@ class Curvature(NamedTuple):
         return self.entry is not None or self.eigenvalue < -NONCONVEX
 
 
-_CONVEX = Curvature(0.0)
+CONVEX = Curvature(0.0)
 
 
 @struct
 class _Scaled(Struct):
-    graph: Graph
-    values: Floats
+    Q: Columns
     diagonal: Floats
     scales: Floats
     deficit: float  # the most that a row's other entries exceed its diagonal by
     # An entry that rules convexity out, or NONE.
     row: int
     column: int
+    # For a sparse factorisation:
+    graph: Graph
+    values: Floats
 
 
 def least_curvature(Q: Columns, watch: Watch) -> Curvature:
     """Test Q, which holds both halves."""
-    if _is_plainly_convex(OwnedArena(), Q, watch):
-        return _CONVEX
     strict = _measured(Q, np.zeros(len(Q.starts) - 1), watch)
     if not strict.nonconvex or not (rounding := rounding_of(Q)).any():
         return strict
@@ -93,13 +94,14 @@ def _measured(Q: Columns, rounding: Floats, watch: Watch) -> Curvature:
     if scaled.row != NONE:
         return Curvature(-math.inf, (scaled.row, scaled.column))
     if scaled.deficit <= CURVATURE_ROUNDING:
-        return _CONVEX  # by Gershgorin's discs
+        return CONVEX  # by Gershgorin's discs
     if _is_dense(n, len(Q.rows)):
         is_definite = partial(_dense_test, arena, scaled, watch)
     else:
+        _scale_entries(arena, scaled)
         is_definite = partial(_sparse_test, analyse(arena, scaled.graph, n, watch), scaled, watch)
     if is_definite(CURVATURE_ROUNDING):
-        return _CONVEX
+        return CONVEX
     shift = _least_shift(is_definite, min(scaled.deficit + 1, 1e300), watch)
     with np.errstate(all="ignore"):
         diagonal_shift = np.where(scaled.scales > 0, SHIFT_MARGIN * shift / scaled.scales**2, 0.0)
@@ -107,15 +109,15 @@ def _measured(Q: Columns, rounding: Floats, watch: Watch) -> Curvature:
 
 
 @entry
-def _is_plainly_convex(arena: Arena, Q: Columns, watch: Watch) -> bool:
-    """The usual outcome, in one call. A Q that needs a sparse factorisation is left to the long way."""
-    n = len(Q.starts) - 1
-    scaled = _to_unit_diagonal(arena, Q, floats(arena, n))
-    if scaled.row != NONE:
-        return False
-    if scaled.deficit <= CURVATURE_ROUNDING:
-        return True
-    return _is_dense(n, len(Q.rows)) and _dense_test(arena, scaled, watch, CURVATURE_ROUNDING)
+def has_plainly_convex_Q(arena: Arena, given: Original, watch: Watch) -> bool:
+    """The usual outcome, in one call. A Q that needs a sparse factorisation is left to `least_curvature`."""
+    n, scratch = len(given.c), arena.scratch
+    scaled = _to_unit_diagonal(scratch, given.Q, floats(scratch, n))
+    is_convex = scaled.row == NONE and scaled.deficit <= CURVATURE_ROUNDING
+    if scaled.row == NONE and not is_convex and _is_dense(n, len(given.Q.rows)):
+        is_convex = _dense_test(arena, scaled, watch, CURVATURE_ROUNDING)
+    clear(scratch)
+    return is_convex
 
 
 @compiled
@@ -139,25 +141,36 @@ def _sparse_test(ldl: Ldl, scaled: _Scaled, watch: Watch, shift: float) -> bool:
 
 @entry
 def _dense_test(arena: Arena, scaled: _Scaled, watch: Watch, shift: float) -> bool:
-    graph, n, scratch = scaled.graph, len(scaled.diagonal), arena.scratch
+    Q, n, scratch = scaled.Q, len(scaled.diagonal), arena.scratch
     matrix, pivots, workspace = floats(scratch, n * n + LANES), new_pivots(scratch, n), new_dense_workspace(scratch, n)
     fill(pivots.signs, 1.0)
     for j in range(n):
         column = matrix[j * n :]
+        _spread_column(Q, j, column[:n])
+        for i in range(j + 1, n):
+            column[i] = column[i] * scaled.scales[j] * scaled.scales[i]
         column[j] = scaled.diagonal[j] + shift
         pivots.magnitudes[j] = abs(column[j])
-        for p in range(graph.starts[j], graph.starts[j + 1]):
-            column[graph.neighbours[p]] = scaled.values[p]
     factor_whole(workspace, matrix, n, pivots, watch)
     replaced = count_replaced(pivots)
     clear(scratch)
     return replaced == 0
 
 
+@compiled
+def _spread_column(Q: Columns, j: int, zeros: Floats) -> None:
+    values = Q.values[Q.starts[j] : Q.starts[j + 1]]
+    if len(values) == len(zeros):
+        copy(values, zeros)
+    else:
+        for p, value in enumerate(values):
+            zeros[Q.rows[Q.starts[j] + p]] = value
+
+
 @entry
 def _to_unit_diagonal(arena: Arena, Q: Columns, rounding: Floats) -> _Scaled:
     scaled, n = _Scaled(arena), len(rounding)
-    scaled.diagonal, scaled.scales, scaled.row = floats(arena, n), floats(arena, n), NONE
+    scaled.Q, scaled.diagonal, scaled.scales, scaled.row = Q, floats(arena, n), floats(arena, n), NONE
     for j in range(n):
         own = _diagonal_entry(Q, j)
         if own + rounding[j] < 0:
@@ -165,7 +178,13 @@ def _to_unit_diagonal(arena: Arena, Q: Columns, rounding: Floats) -> _Scaled:
             return scaled
         weight = max(own, 0.0) + rounding[j] / NONCONVEX
         scaled.scales[j], scaled.diagonal[j] = (1 / math.sqrt(weight), own / weight) if weight else (0.0, 1.0)
-    _scale_entries(arena, Q, scaled)
+    for j, scale in enumerate(scaled.scales):
+        for i in Q.rows[Q.starts[j] : Q.starts[j if scale else j + 1]]:
+            if i != j:
+                scaled.row, scaled.column = i, j
+                return scaled
+        others = scale * column_product(Q, j, scaled.scales)[1] - abs(scaled.diagonal[j])
+        scaled.deficit = max(scaled.deficit, others - scaled.diagonal[j])
     return scaled
 
 
@@ -178,24 +197,14 @@ def _diagonal_entry(Q: Columns, j: int) -> float:
     return Q.values[low] if low < Q.starts[j + 1] and Q.rows[low] == j else 0.0
 
 
-@compiled
-def _scale_entries(arena: Arena, Q: Columns, scaled: _Scaled) -> None:
-    scales, end = scaled.scales, 0
-    starts, neighbours, values = (
-        addresses(arena, len(Q.starts)),
-        integers(arena, len(Q.rows)),
-        floats(arena, len(Q.rows)),
-    )
+@entry
+def _scale_entries(arena: Arena, scaled: _Scaled) -> None:
+    Q, scales, graph, end = scaled.Q, scaled.scales, Graph(arena), 0
+    graph.starts, neighbours = addresses(arena, len(Q.starts)), integers(arena, len(Q.rows))
+    scaled.graph, scaled.values = graph, floats(arena, len(Q.rows))
     for j in range(len(scales)):
-        total = 0.0
         for p in range(Q.starts[j], Q.starts[j + 1]):
-            if Q.rows[p] == j:
-                continue
-            if scales[j] == 0:
-                scaled.row, scaled.column = Q.rows[p], j
-                return
-            neighbours[end], values[end] = Q.rows[p], Q.values[p] * scales[j] * scales[Q.rows[p]]
-            total, end = total + abs(values[end]), end + 1
-        starts[j + 1], scaled.deficit = end, max(scaled.deficit, total - scaled.diagonal[j])
-    scaled.graph, scaled.values = Graph(arena), values
-    scaled.graph.starts, scaled.graph.neighbours = starts, neighbours[:end]
+            neighbours[end], scaled.values[end] = Q.rows[p], Q.values[p] * scales[j] * scales[Q.rows[p]]
+            end += int(Q.rows[p] != j)
+        graph.starts[j + 1] = end
+    graph.neighbours = neighbours[:end]
