@@ -15,8 +15,10 @@ def object_code(translation: Any, target: Target) -> bytes:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     platform, whole = target.platform, translation.clone()
+    # On most processors that have them, gathers and scatters are slower than single loads and stores.
+    features = "+prefer-no-gather,+prefer-no-scatter" if target.processor.startswith("x86") else ""
     machine = llvm.Target.from_triple(platform.triple).create_target_machine(
-        cpu=platform.processors[target.processor], opt=3, reloc="pic", codemodel="small"
+        cpu=platform.processors[target.processor], features=features, opt=3, reloc="pic", codemodel="small"
     )
     constants = {"system._system": SYSTEMS.index(platform.system), "simd.registers": REGISTERS[target.processor]}
     for name, number in constants.items():

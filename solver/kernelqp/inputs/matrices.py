@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from kernelqp.arrays import NONE, Floats, Integers
 from kernelqp.errors import InvalidProblem, unknown_name
 from kernelqp.inputs.indices import require_as_many, require_in_range, require_pointers, require_sound
-from kernelqp.inputs.screens import are_finite_nonzeros, compress, make_canonical
+from kernelqp.inputs.screens import compress, make_canonical
 from kernelqp.inputs.vectors import DOUBLE, as_floats, as_vector, not_finite, require_finite
 from kernelqp.matrices import Compressed
 from kernelqp.runtime import library
@@ -23,12 +23,7 @@ _INDEX_ARRAYS = {"csc": ("indptr", "indices"), "csr": ("indptr", "indices"), "co
 
 def as_matrix(field: str, value: Any) -> Compressed:
     """A copy of the matrix. An empty list gives shape (0, 0), and a flat list one row."""
-    if type(value) is np.ndarray and (matrix := _screened_dense(value)):
-        return matrix
-    if isinstance(value, Compressed):
-        return value  # it came from a problem
-    is_screened = type(value) in _CSC and library.is_loaded
-    if is_screened and (matrix := _screened(value.data, value.indices, value.indptr, value.shape)):
+    if matrix := _the_short_way(value):
         return matrix
     if hasattr(value, "tocsc") and value.ndim == 2:
         return _from_scipy(field, value)
@@ -66,22 +61,24 @@ def as_square_part(field: str, value: Any) -> tuple[int, Integers, Compressed]:
 
 def on_same_pattern(value: Any, earlier: Compressed) -> Compressed | None:
     """A copy that shares the earlier one's indices, if this is a sound CSC or dense matrix with those indices."""
-    if type(value) is np.ndarray and (dense := _screened_dense(value)) and dense.shape == earlier.shape:
-        is_full = len(dense.data) == len(earlier.data) == value.size
-        return earlier._replace(data=dense.data) if is_full else on_same_pattern(dense.to_scipy(), earlier)
-    if getattr(value, "format", None) != "csc" or value.shape != earlier.shape or value.data.dtype != np.float64:
+    matrix = _the_short_way(value)
+    if matrix is None or matrix.shape != earlier.shape or len(matrix.data) != len(earlier.data):
         return None
-    data, indices, indptr = value.data, value.indices, value.indptr
-    is_same = data.shape == earlier.data.shape and indices.tobytes() == earlier.indices.tobytes()
-    if is_same and indptr.tobytes() == earlier.indptr.tobytes() and _are_finite_nonzeros(data := data.copy()):
-        return Compressed(data, earlier.indices, earlier.indptr, earlier.shape)
+    is_full = len(matrix.data) == matrix.shape[0] * matrix.shape[1]
+    if is_full or (np.array_equal(matrix.indptr, earlier.indptr) and np.array_equal(matrix.indices, earlier.indices)):
+        return Compressed(matrix.data, earlier.indices, earlier.indptr, earlier.shape)
     return None
 
 
-def _are_finite_nonzeros(data: Floats) -> bool:
-    if library.is_loaded:
-        return are_finite_nonzeros(data)
-    return bool(np.count_nonzero(np.isfinite(data)) == np.count_nonzero(data != 0) == len(data))
+def _the_short_way(value: Any) -> Compressed | None:
+    """For what NumPy and SciPy usually hold, and for what came from a problem."""
+    if isinstance(value, Compressed):
+        return value
+    if not library.is_loaded:
+        return None
+    if type(value) is np.ndarray:
+        return _screened_dense(value)
+    return _screened(value.data, value.indices, value.indptr, value.shape) if type(value) in _CSC else None
 
 
 def empty_matrix(rows: int, columns: int) -> Compressed:
@@ -96,18 +93,20 @@ def _csc(data: Floats, indices: Integers, indptr: Integers, shape: tuple[int, ..
 
 
 def _screened(data: Any, indices: Any, indptr: Any, shape: tuple[int, int]) -> Compressed | None:
-    """The short way for what SciPy usually holds."""
     usual = type(data) is type(indices) is type(indptr) is np.ndarray and data.ndim == indices.ndim == 1
-    usual = usual and data.dtype == DOUBLE and indices.dtype == indptr.dtype == _INDEX
+    usual = usual and data.dtype == DOUBLE and indices.dtype.kind == indptr.dtype.kind == "i"
     if not (usual and indptr.shape == (shape[1] + 1,) and shape[0] < _MAX_INDEX):
         return None
-    data, indices, indptr = data.copy(), indices.copy(), indptr.copy()
-    return Compressed(data, indices, indptr, shape) if make_canonical(data, indices, indptr, shape[0]) else None
+    matrix = Compressed(data.copy(), indices.astype(_INDEX), indptr.astype(_INDEX), shape)
+    if not indices.dtype is indptr.dtype is _INDEX and (
+        np.count_nonzero(matrix.indices != indices) or np.count_nonzero(matrix.indptr != indptr)
+    ):
+        return None
+    return matrix if make_canonical(matrix.data, matrix.indices, matrix.indptr, shape[0]) else None
 
 
 def _screened_dense(array: Any) -> Compressed | None:
-    """The short way for what NumPy usually holds."""
-    if not (library.is_loaded and array.ndim == 2 and array.dtype is DOUBLE and (flags := array.flags).aligned):
+    if not (array.ndim == 2 and array.dtype is DOUBLE and (flags := array.flags).aligned):
         return None
     size, shape, is_by_rows = array.size, array.shape, not flags.f_contiguous
     if not (0 < shape[1] < _MAX_INDEX and size < _MAX_INDEX):

@@ -39,7 +39,7 @@ def make_canonical(data: Floats, indices: Integers, indptr: Integers, rows: int)
 
 @entry
 def compress(dense: Floats, is_by_rows: bool, data: Floats, indices: Integers, indptr: Integers) -> int:
-    """Write a dense matrix in CSC form, into arrays with room for it all. Counts its entries; NONE unless all are finite."""
+    """Write a dense matrix in CSC form, into arrays with room for it all. Counts its entries, if all are finite."""
     columns = len(indptr) - 1
     rows, end = len(dense) // columns, 0
     if is_by_rows:

@@ -6,6 +6,7 @@ from kernelqp.arrays import Floats
 from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.predictor_corrector import from_cold
 from kernelqp.ipm.progress import Progress, new_progress
+from kernelqp.ipm.projection import projected_multipliers
 from kernelqp.ipm.proposals import propose_infeasibility, propose_presolves_conflict, propose_ray, take_units
 from kernelqp.ipm.setup import Setup, fully_presolved, make_system, next_arena, take_new_numbers
 from kernelqp.ipm.system import System
@@ -25,7 +26,7 @@ from kernelqp.verdicts.check import Check
 
 # An iterate that diverges nears a certificate. From this nearness, in the model's units, it is proposed as one…
 SUSPECT_NEARNESS = 1e4
-# …and the run has diverged after this many such proposals, or one of this nearness.
+# …and the run has diverged after this many such proposals that were nearer than the last, or one of this nearness.
 SUSPECT_STEPS, DIVERGED_NEARNESS = 10, 1e9
 # So it has once its error is this many times the least that it had reached.
 BLOW_UP_FACTOR = 1e10
@@ -50,6 +51,7 @@ class Run(Struct):
     progress: Progress
     termination: Termination
     suspect_steps: int
+    last_nearness: float
     has_diverged: bool  # whether or not that gave a certificate
     has_excused_a_row: bool  # presolve took it for met, though it is missed by more than rounding
     ties: int
@@ -139,11 +141,16 @@ def _has_diverged(run: Run) -> bool:
         return False
     nearness, is_proved = max(residuals.infeasibility, residuals.unboundedness), False
     if nearness > SUSPECT_NEARNESS:
-        run.suspect_steps += 1
+        is_nearer = nearness > run.last_nearness
+        run.suspect_steps += int(is_nearer)
         if residuals.infeasibility > residuals.unboundedness:
             is_proved = propose_infeasibility(check, system.model, system.point.multipliers[len(system.model.c) :])
+            is_proved = is_proved or (
+                is_nearer and propose_infeasibility(check, system.model, projected_multipliers(system))
+            )
         else:
             is_proved = propose_ray(check, system.model, system.point.x)
+    run.last_nearness = nearness
     has_blown_up = residuals.worst_error > BLOW_UP_FACTOR * run.progress.least_error and run.termination.grade < ROUGH
     is_hopeless = run.suspect_steps > SUSPECT_STEPS or nearness > DIVERGED_NEARNESS or has_blown_up
     run.has_diverged = is_proved or (is_hopeless and not run.may_diverge)

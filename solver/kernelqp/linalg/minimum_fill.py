@@ -19,7 +19,7 @@ from kernelqp.runtime.watch import Watch, checkpoint
 # more neighbours than this many times the root of the size…
 DENSE_DEGREE = 10.0
 # …or this many times the mean, while its visits would cost more than it adds to a dense block at the end.
-OUTSTANDING = 4.0
+OUTSTANDING = 2.5
 VISITS_PER_FLOP = 2.0
 # In a graph with at least one edge in this many, every node is.
 DENSE_GRAPH = 3

@@ -36,6 +36,9 @@ def fields_with_a_slip(rng):
     array = (matrix.data, matrix.indices, matrix.indptr, fields[rng.choice(VECTORS)])[rng.integers(4)]
     if len(array) and rng.random() < 0.8:
         array[rng.integers(len(array))] = rng.choice(ODD_NUMBERS) if array.dtype == float else rng.integers(-1, 7)
+    if rng.random() < 0.3:
+        matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+        matrix.indices[:1] += rng.choice([0, 0, 2**32])
     return fields
 
 

@@ -6,7 +6,7 @@ import pytest
 from kernelqp import Problem, solve
 from kernelqp.solving import runs
 from tests.support import conic, everyday, generators
-from tests.support.checks import assert_infeasible, assert_optimal, assert_unbounded
+from tests.support.checks import assert_infeasible, assert_optimal, assert_unbounded, assert_verdict
 from tests.support.disguises import from_origin
 from tests.support.problems import INFEASIBLE, RUN_AGAIN, SMALL, UNBOUNDED
 
@@ -35,7 +35,7 @@ def test_after_a_stall_each_remedy_is_tried_once_and_in_order(monkeypatch):
         monkeypatch.setattr(runs, name, -1)
     rng = np.random.default_rng(0)
     A = np.r_[rng.normal(size=(20, 30)), [np.r_[1e-17, np.ones(29)]]]
-    problem = Problem(c=rng.normal(size=30), A=A, row_upper=1, lower=-1, upper=1)
+    problem = Problem(c=rng.normal(size=30), A=A, row_upper=1, lower=-1, upper=[None] + [1] * 29)
     result = solve(problem, warm_start={"x": np.ones(30)})
     once = ["restating in other units, in safe mode", "looking for a ray"]
     assert restarts(result) == [
@@ -68,10 +68,36 @@ def test_an_indefinite_Q_is_raised_only_after_a_stall():
     assert restarts(solve(Problem(Q=[[1, 1.00001], [1.00001, 1]], c=[1, 2], lower=0))) == []
 
 
-def test_a_stall_and_a_divergence_are_diagnosed():
-    assert_unbounded(problem := generators.unbounded(7).problem, solved_after(problem, "stalled: looking for a ray"))
-    problem = generators.infeasible(17).problem
-    assert_infeasible(problem, solved_after(problem, "diverged: looking for a feasible point"))
+@pytest.mark.parametrize(
+    ("generator", "restart"),
+    [(generators.unbounded, "stalled: looking for a ray"), (generators.infeasible, "diverged: looking for a feasible")],
+)
+def test_a_stall_and_a_divergence_are_diagnosed(generator, restart):
+    results = [(known, solve(known.problem)) for known in map(generator, range(150))]
+    diagnosed = [(known, result) for known, result in results if any(restart in text for text in restarts(result))]
+    assert diagnosed
+    for known, result in diagnosed:
+        assert_verdict(known.problem, result, known.status)
+
+
+def test_a_diverging_point_is_projected_into_a_certificate_with_no_further_run():
+    """The largest load is free, so its rows have no part in the proof. The forces are free, so it must be exact."""
+    for rng in map(np.random.default_rng, range(10)):
+        A, G = np.zeros((6, 10)), np.eye(9, 10)
+        A[:3, :9], A[3:, 0:9:3], A[3:, 9] = rng.normal(size=(3, 9)), np.eye(3), -1
+        A[0, 0:9:3] = 10
+        sides = {"row_lower": [-5, 1, 2, None, None, None], "row_upper": [-5, 1, 2, 0, 0, 0]}
+        problem = Problem(c=np.eye(10)[9], A=A, **sides, cone_matrix=G, cone_sizes=[3, 3, 3])
+        conic.assert_infeasible(problem, result := solve(problem))
+        assert (restarts(result), result.iterations <= 10) == ([], True)
+
+
+def test_no_ray_is_looked_for_where_every_variable_is_bounded():
+    rng = np.random.default_rng(0)
+    labels = rng.choice([-1.0, 1.0], 60)
+    F = labels[:, None] * rng.normal(1000, 1, (60, 3))
+    result = solve(Problem(Q=F @ F.T, c=-np.ones(60), A=[labels], b=[0], lower=0, upper=10))
+    assert (result.status, [text for text in restarts(result) if "ray" in text]) == ("optimal", [])
 
 
 def test_safe_mode_reaches_what_the_usual_steps_do_not():
