@@ -67,7 +67,7 @@ def _options(flags: dict[str, Any]) -> dict[str, Any]:
     if isinstance(earlier := options.get("warm_start"), dict) and "status" in earlier:
         if "x" not in earlier:
             raise InvalidProblem("--warm-start takes what --json prints, and not what --output saves.", "warm_start")
-        options["warm_start"] = {name: earlier.get(name) for name in ("x", "y", "s")} if earlier["x"] else None
+        options["warm_start"] = {name: earlier.get(name) for name in ("x", "y", "s", "z")} if earlier["x"] else None
     return options
 
 

@@ -76,8 +76,14 @@ class WarmStart(Request):
     x: Vector
     y: Vector | None = None
     s: Vector | None = None
+    z: Vector | None = None
+    """It is used only if it has an entry for each row of the cones."""
 
-    @field_validator("x", "y", "s")
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickled `Solver` may hold a guess from before there was a z."""
+        super().__setstate__(state | {"__dict__": {"z": None} | state["__dict__"]})
+
+    @field_validator("x", "y", "s", "z")
     @classmethod
     def _finite_array(cls, value: Any, info: Any) -> Floats | None:
         return None if value is None and info.field_name != "x" else _finite_vector(info.field_name, value)
@@ -133,7 +139,8 @@ class RelaxWeights(Request):
 
 def vectors_of(result: Result) -> dict[str, Any] | None:
     """A result as a warm start. One without a point gives none."""
-    return None if result.x is None else {"x": result.x, "y": result.y, "s": result.s}
+    of_cones = {} if result.z is None else {"z": result.z}
+    return None if result.x is None else {"x": result.x, "y": result.y, "s": result.s} | of_cones
 
 
 WarmStartOption = Annotated[

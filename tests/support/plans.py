@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernelqp import Problem
+from kernelqp import Problem, solve
 
 COAL_AND_GAS = {"c": [20, 50], "A": [[1, 1]], "b": [100], "lower": 0, "upper": [100, 80]}
 COAL_AND_GAS |= {"variable_names": ["coal", "gas"], "row_names": ["demand"]}
@@ -38,3 +38,18 @@ def dispatch(rng):
 
 
 PLANS = (assignment, transport, production, dispatch)
+
+
+def risk_limit(seed, n, as_row, lower=0):
+    """The best return; the change that limits its volatility to a multiple of the least; and the safest weights."""
+    rng = np.random.default_rng(seed)
+    returns = rng.normal(5e-4, 0.01, (5 * n, n)) * rng.uniform(0.5, 2, n) + rng.normal(0, 0.007, (5 * n, 1))
+    S, fields = 252 * np.cov(returns.T), {"sense": "maximize", "c": 252 * returns.mean(axis=0), "lower": lower}
+    safest = solve(Problem(Q=2 * S, A=[np.ones(n)], b=[1], lower=lower))
+    if as_row:
+        rows = {"A": [np.ones(n), np.zeros(n)], "row_lower": [1, None], "row_upper": 1, "row_names": ["sum", "risk"]}
+        problem = Problem(**fields, **rows, row_Q={"risk": 2 * S})
+        return problem, lambda factor: {"row_upper": {"risk": factor**2 * safest.objective}}, safest.x
+    cones = {"cone_matrix": np.r_[[np.zeros(n)], np.linalg.cholesky(S).T], "cone_sizes": [n + 1], "cone_names": ["risk"]}
+    problem = Problem(**fields, **cones, A=[np.ones(n)], b=[1])
+    return problem, lambda factor: {"cone_offset": {"risk": factor * safest.objective**0.5}}, safest.x

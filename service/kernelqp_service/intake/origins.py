@@ -9,7 +9,7 @@ from kernelqp.inputs.boxing import is_empty
 from kernelqp.inputs.limits import Limits
 from kernelqp.inputs.validation import within
 from kernelqp.options import Options, WarmStart
-from kernelqp.problem import Problem, still_true
+from kernelqp.problem import Problem, cones_of, still_true
 
 
 class OriginNeeded(Exception):
@@ -45,7 +45,8 @@ class Origin(NamedTuple):
             return None
         result, sizes = unpack(self.result), {"x": problem.n, "y": problem.m, "s": problem.n}
         fitting = {name: result[name] for name, size in sizes.items() if _has_size(result[name], size)}
-        return WarmStart(**fitting) if "x" in fitting else None
+        of_cones = {"z": result.get("z")} if cones_of(problem) else {}
+        return WarmStart(**fitting | of_cones) if "x" in fitting else None
 
 
 NO_ORIGIN = Origin()

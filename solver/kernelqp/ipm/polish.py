@@ -126,17 +126,16 @@ def hold_equalities(system: System) -> None:
 @compiled
 def solve_on_active_set(system: System, targets: Floats, point: Iterate) -> bool:
     """Hold each node at its target, or free it if that is NaN. Says whether the equations then hold exactly."""
-    error = miss(system, targets, point)
-    if len(system.cones.each) and system.kkt.is_factored:
-        before, steps = math.inf, 0
-        while 1 < error < before / NEWTON_GAIN and steps < NEWTON_STEPS:
-            before, error, steps = error, correct(system, targets, point), steps + 1
-    return refine_on_active_set(system, targets, point, error)
+    return refine_on_active_set(system, targets, point, miss(system, targets, point))
 
 
 @compiled
 def refine_on_active_set(system: System, targets: Floats, point: Iterate, error: float) -> bool:
     """From a point whose `miss` was this."""
+    if len(system.cones.each) and system.kkt.is_factored:
+        before, steps = math.inf, 0
+        while 1 < error < before / NEWTON_GAIN and steps < NEWTON_STEPS:
+            before, error, steps = error, correct(system, targets, point), steps + 1
     if error > 1 and system.kkt.is_factored:
         change, diagonal = system.trial.solution, system.trial.right_side
         fill(change, 0.0)

@@ -1,6 +1,6 @@
 """From a problem to the system that a method works on. Each part is kept for as long as it is valid."""
 
-from kernelqp.ipm.cones.matrix import new_kkt_matrix
+from kernelqp.ipm.cones.matrix import new_kkt_matrix, reload_entries
 from kernelqp.ipm.system import System, new_system, take_new_bounds
 from kernelqp.linalg.graph import is_same_graph
 from kernelqp.linalg.ldl import Ldl, analyse
@@ -88,6 +88,7 @@ def take_new_numbers(setup: Setup, of_Q: bool) -> bool:
     if not can_hold(model):
         return False
     if refresh(model, setup.run_arena.scratch):
+        reload_entries(system.turned, setup.run_arena.scratch)
         system.kkt.is_factored = False
     if not suits_its_scaling(model, system.kkt.residual[: len(model.nodes)]):
         return False

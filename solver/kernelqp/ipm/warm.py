@@ -9,6 +9,8 @@ from collections.abc import Callable
 from functools import partial
 
 from kernelqp.arrays import Floats
+from kernelqp.ipm.cones.polish import are_inside, damp_prices, hold_cones, keep_priced_cones
+from kernelqp.ipm.cones.start import centre_cones, centred_pair
 from kernelqp.ipm.iterate import sum_multipliers
 from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.kkt import reset_kkt
@@ -38,6 +40,10 @@ FEW, FEW_SHARE = 10, 0.1
 HOLDING = 1e-6
 # After a first solve, a bound that is crossed by no more than this, or a sign that is wrong by no more, may be right.
 DOUBTFUL_VIOLATION = 1e-9
+# With cones, a first solve that cuts the error by less than this factor calls for new axes.
+CONE_GAIN = 3.0
+# Products that stand for 0, where a cone must have axes.
+ON_BOUNDARY = 1e-24
 # The interior start has products of this times the square of its largest residual, which counts as at least this…
 PRODUCTS = 0.03
 LEAST_RESIDUAL = 1e-5
@@ -50,23 +56,32 @@ def from_warm(
     system: System, table: Table, progress: Progress, x: Floats, multipliers: Floats, look: Callable[[], None]
 ) -> None:
     """The guess is in the user's units, for a minimisation. `look` is called at it, and after each round and step."""
-    step, residuals = system.step, system.residuals
+    step = system.step
     _place(system, x, multipliers)
     arrive(system)
-    if max(residuals.primal_norm, residuals.dual_norm) > LARGEST_RESIDUAL or not math.isfinite(residuals.gap):
+    if not _is_near(system):
         system.best.exists = False
         return
     _hold_guess(system)
     look()
     most, rounds = FEW + int(FEW_SHARE * len(system.point.t)), 0
     while most and rounds < MAX_ROUNDS and not progress.has_ended:
+        if rounds:
+            damp_prices(system.cones, system.point)
+        _hold_cones(system)
         factor_active_set(system)
         amended, step.primal_length, step.dual_length = _solve_and_amend(system), 1.0, 1.0
         look()
-        most, rounds = amended if amended <= most else 0, rounds + 1
+        most, rounds = amended if amended <= most and _is_near(system) else 0, rounds + 1
     if not progress.has_ended:
         _enter_interior(system, x, multipliers)
         follow_path(system, table, progress, look)
+
+
+@compiled
+def _is_near(system: System) -> bool:
+    residuals = system.residuals
+    return max(residuals.primal_norm, residuals.dual_norm) <= LARGEST_RESIDUAL and math.isfinite(residuals.gap)
 
 
 @compiled
@@ -79,11 +94,22 @@ def _hold_guess(system: System) -> None:
     for k in range(len(point.t)):
         if point.z[k] >= HOLDING * point.t[k]:
             system.held_at[pairs.nodes[k]] = pairs.bounds[k]
+    keep_priced_cones(system.cones, point, HOLDING)
     step.mu = step.proximity = step.delta = step.primal_length = step.dual_length = 0.0
     step.outer, step.may_stop, step.is_on_boundary, step.is_exact = 0, True, True, False
     if system.residuals.worst_error <= 1:
+        _hold_cones(system)
         system.kkt.is_factored = system.kkt.is_factored and has_factors_for_active_set(system)
         _solve_and_amend(system)
+
+
+@compiled
+def _hold_cones(system: System) -> None:
+    """On the axes of the present point, and as that suggests."""
+    if len(system.cones.each):
+        centre_cones(system.cones, system.point, ON_BOUNDARY)
+        hold_cones(system.turned, system.point)
+        system.kkt.is_factored = False
 
 
 @compiled
@@ -99,22 +125,29 @@ def _place(system: System, x: Floats, multipliers: Floats) -> None:
         )
         point.t[k], point.z[k] = max(sign * (value - pairs.bounds[k]), 0.0), max(sign * point.multipliers[node], 0.0)
     in_parts(system, partial(sum_multipliers, system.model, pairs, point))
+    for k, side in enumerate(system.model.lower[system.cones.first_node :]):
+        node = system.cones.first_node + k
+        point.cone_t[k] = product(matrix, node, matrix.starts[node], matrix.starts[node + 1], point.x)[0] - side
 
 
 @compiled
 def _solve_and_amend(system: System) -> int:
-    """Returns how many bounds it amended. Only a set that a first solve finds no fault with is solved exactly."""
+    """Returns how many bounds it amended, and at least 1 if the cones need other axes.
+
+    Only a set that a first solve finds no fault with is solved exactly.
+    """
     point, held_at = system.point, system.held_at
-    error = miss(system, held_at, point)
-    error = correct(system, held_at, point) if error > 1 and system.kkt.is_factored else error
+    before = miss(system, held_at, point)
+    error = correct(system, held_at, point) if before > 1 and system.kkt.is_factored else before
     amended, system.step.is_exact = amend_active_set(system, point, DOUBTFUL_VIOLATION), False
-    if not amended:
+    has_cones = len(system.cones.each) > 0
+    if not (amended or (has_cones and error > max(before / CONE_GAIN, 1.0))):
         is_solved = refine_on_active_set(system, held_at, point, error)
         amended = amend_active_set(system, point, 0.0)
-        system.step.is_exact = is_solved and not amended
+        system.step.is_exact = is_solved and not amended and are_inside(system.cones, point)
     settle_pairs(system, system.point)
     arrive(system)
-    return amended
+    return amended or int(has_cones and not system.step.is_exact)
 
 
 @compiled
@@ -123,11 +156,11 @@ def _enter_interior(system: System, x: Floats, multipliers: Floats) -> None:
     point, residuals = system.point, system.residuals
     reset_kkt(system.kkt)
     _place(system, x, multipliers)
+    centre_cones(system.cones, point, ON_BOUNDARY)
     measure(system.measuring, point, residuals)
     mu = PRODUCTS * max(residuals.primal_norm, residuals.dual_norm, LEAST_RESIDUAL) ** 2
     for k in range(len(point.t)):
-        difference = point.t[k] - point.z[k]
-        larger = (abs(difference) + math.sqrt(difference * difference + 4 * mu)) / 2
-        point.t[k], point.z[k] = (larger, mu / larger) if difference > 0 else (mu / larger, larger)
+        point.t[k], point.z[k] = centred_pair(point.t[k] - point.z[k], mu)
+    centre_cones(system.cones, point, mu)
     in_parts(system, partial(sum_multipliers, system.model, system.pairs, point))
     measure(system.measuring, point, residuals)

@@ -14,7 +14,7 @@ from kernelqp.result import Result
 
 
 class Guess(NamedTuple):
-    """In the problem's own sense. The multipliers are those of the variables and then of the rows."""
+    """In the problem's own sense. The multipliers are those of the variables, of the rows, and perhaps of the cones."""
 
     x: Floats
     multipliers: Floats
@@ -51,11 +51,15 @@ def guessed_point(problem: Problem, options: Options) -> Guess | None:
     n, m, variables = problem.n, problem.m, f"there are {problem.n} variables"
     s = np.zeros(n) if given.s is None else sized("warm_start.s", given.s, n, variables)
     y = np.zeros(m) if given.y is None else sized("warm_start.y", given.y, m, f"A has {m} rows")
-    return Guess(sized("warm_start.x", given.x, n, variables), np.concatenate((s, y)))
+    return Guess(
+        sized("warm_start.x", given.x, n, variables), np.concatenate((s, y, () if given.z is None else given.z))
+    )
 
 
 def as_guess(result: Result) -> Guess | None:
     """A copy of an optimum, or of a point on the way to one."""
     if result.x is None or result.y is None or result.s is None:
         return None
-    return Guess(result.x.copy(), np.concatenate((result.s, result.y)))
+    return Guess(
+        result.x.copy(), np.concatenate((result.s, result.y) if result.z is None else (result.s, result.y, result.z))
+    )

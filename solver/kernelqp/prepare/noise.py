@@ -39,8 +39,6 @@ class NoiseFilter:
             starts = np.r_[0, is_kept.cumsum()][A.starts].astype(np.int32)
             self._quiet = changed(given, A=Columns(starts=starts, rows=A.rows[is_kept], values=A.values[is_kept]))
             self._is_noise = is_noise
-        self._quiet.assign("lower", given.lower)
-        self._quiet.assign("upper", given.upper)
         return self._quiet
 
     @np.errstate(all="ignore")

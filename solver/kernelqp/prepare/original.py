@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from kernelqp.arrays import Floats, Integers
 from kernelqp.matrices import Cones, QuadraticRows
-from kernelqp.prepare.columns import Columns, as_columns, as_scipy, columns_of, stacked
+from kernelqp.prepare.columns import Columns, as_columns, as_scipy, stacked
 from kernelqp.problem import Problem, checked_vectors, compressed, cones_of, quadratic_rows
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, copy, floats, integers
@@ -55,9 +55,11 @@ def minimising(arena: Arena, problem: Problem) -> Original:
     curvatures, vectors = -Q.data if sign < 0 else Q.data, checked_vectors(problem)
     original = _linear_part(arena, Q.indptr, Q.indices, curvatures, A.indptr, A.indices, A.data, vectors, sign)
     if (cones := cones_of(problem)) is not None:
-        original = _with_cones(arena, original, columns_of(cones.matrix), cones.offset, cones.sizes)
+        _add_cones(arena, original, cones.matrix.indptr, cones.matrix.indices, cones.matrix.data, cones.sizes)
+        _load_offset(original, cones.offset, cones.sizes)
     if (rows := quadratic_rows(problem)) is not None:
-        original = changed(original, has_terms=True, terms=_terms(rows, problem.n))
+        original.has_terms = True
+        original.assign("terms", _terms(rows, problem.n))
     return original
 
 
@@ -73,32 +75,68 @@ def _linear_part(
     vectors: Floats,
     sign: float,
 ) -> Original:
-    original, Q, A = Original(arena), Columns(arena), Columns(arena)
+    original, Q, A, n = Original(arena), Columns(arena), Columns(arena), len(Q_starts) - 1
     Q.starts, Q.rows, Q.values, original.Q = Q_starts, Q_rows, Q_values, Q
     A.starts, A.rows, A.values, original.A = A_starts, A_rows, A_values, A
-    original.c = floats(arena, len(Q_starts) - 1)
-    load_vectors(original, vectors, sign)
+    size = (len(vectors) - n) // 2
+    original.c, original.lower, original.upper = floats(arena, n), floats(arena, size), floats(arena, size)
+    _load_vectors(original, vectors, sign)
     return original
 
 
 @entry
-def _with_cones(arena: Arena, linear: Original, G: Columns, offset: Floats, sizes: Integers) -> Original:
-    """A cone of one row gets a second, empty one."""
-    original, n, places = Original(arena), len(linear.c), integers(arena, len(offset))
-    original.Q, original.c, original.cones = linear.Q, linear.c, integers(arena, len(sizes) + 1)
-    original.cones[0], row = len(linear.lower), 0
+def _add_cones(
+    arena: Arena, original: Original, starts: Integers, rows: Integers, values: Floats, sizes: Integers
+) -> None:
+    """With offsets of 0. A cone of one row gets a second, empty one."""
+    G, n, cones, row = Columns(arena), len(original.c), integers(arena, len(sizes) + 1), 0
+    G.starts, G.rows, G.values, cones[0] = starts, rows, values, len(original.lower)
+    for k, size in enumerate(sizes):
+        cones[k + 1] = cones[k] + max(size, 2)
+    places = integers(arena, cones[len(sizes)] - cones[0])
     for k, size in enumerate(sizes):
         for i in range(size):
-            places[row + i] = original.cones[k] + i - n
-        original.cones[k + 1], row = original.cones[k] + max(size, 2), row + size
-    original.A, original.lower = stacked(arena, linear.A, G, places), floats(arena, original.cones[len(sizes)])
-    for row, place in enumerate(places):
-        original.lower[n + place] = -offset[row]
-    original.upper = floats(arena, len(original.lower))
-    copy(original.lower, original.upper)
-    copy(linear.lower, original.lower)
-    copy(linear.upper, original.upper)
-    return original
+            places[row + i] = cones[k] + i - n
+        row += size
+    lower, upper = floats(arena, cones[len(sizes)]), floats(arena, cones[len(sizes)])
+    copy(original.lower, lower)
+    copy(original.upper, upper)
+    original.A, original.cones, original.lower, original.upper = (
+        stacked(arena, original.A, G, places),
+        cones,
+        lower,
+        upper,
+    )
+
+
+def load_vectors(original: Original, problem: Problem) -> None:
+    """Those of a problem with the same matrices."""
+    _load_vectors(original, checked_vectors(problem), -1.0 if problem.sense == "maximize" else 1.0)
+    if (cones := cones_of(problem)) is not None:
+        _load_offset(original, cones.offset, cones.sizes)
+
+
+@entry
+def _load_vectors(original: Original, vectors: Floats, sign: float) -> None:
+    n = len(original.c)
+    for j in range(n):
+        original.c[j] = sign * vectors[j]
+    copy(vectors[n : (n + len(vectors)) // 2], original.lower)
+    copy(vectors[(n + len(vectors)) // 2 :], original.upper)
+
+
+@entry
+def _load_offset(original: Original, offset: Floats, sizes: Integers) -> None:
+    row = 0
+    for k, size in enumerate(sizes):
+        for i in range(size):
+            original.lower[original.cones[k] + i] = original.upper[original.cones[k] + i] = -offset[row + i]
+        row += size
+
+
+def own_rows(cones: Cones, values: Floats) -> Floats:
+    """From one value for each row of these cones that the user gave, those of the original's rows."""
+    return np.insert(values, cones.sizes.cumsum()[cones.sizes == 1], 0.0) if 1 in cones.sizes else values
 
 
 def given_rows(cones: Cones, values: Floats) -> Floats:
@@ -117,15 +155,6 @@ def _terms(rows: QuadraticRows, n: int) -> Terms:
 def first_cone_node(original: Original) -> int:
     """Or the number of nodes, if there is no cone."""
     return int(original.cones[0]) if len(original.cones) else len(original.lower)
-
-
-@entry
-def load_vectors(original: Original, vectors: Floats, sign: float) -> None:
-    """The `checked_vectors` of a problem with the same matrices, and no cones. The bounds stay parts of them."""
-    n = len(original.c)
-    for j in range(n):
-        original.c[j] = sign * vectors[j]
-    original.lower, original.upper = vectors[n : (n + len(vectors)) // 2], vectors[(n + len(vectors)) // 2 :]
 
 
 def load_Q(original: Original, problem: Problem) -> None:

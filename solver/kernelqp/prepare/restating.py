@@ -30,7 +30,7 @@ def restated(stated: Original, roots: Roots | None, x: Floats) -> Original:
     conic = conic_form(changed(stated, A=linear.A, lower=linear.lower, upper=linear.upper), roots)
     A, gradient = as_scipy(conic.A, conic.lower_length - n), stated.c + as_scipy(stated.Q, n) @ origin
     shifts = np.r_[origin, A @ origin]
-    if roots:
+    if roots is not None:
         shifts[np.setdiff1d(np.arange(stated.lower_length, len(shifts)), conic.cones[:-1] + 1)] = 0.0
     # The rows are widened by their rounding, which would now look like data.
     room = np.r_[np.zeros(n), VALUE_ROUNDING * (abs(A) @ np.abs(origin))]

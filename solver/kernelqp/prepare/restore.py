@@ -1,6 +1,7 @@
 """Between points of the model and points of the original. The variables' multipliers come before the rows'."""
 
 from kernelqp.arrays import NONE, Floats
+from kernelqp.prepare.conic import conic_multipliers
 from kernelqp.prepare.model import Model
 from kernelqp.prepare.presolve import Reduction
 from kernelqp.prepare.reductions.rounds import undo
@@ -83,6 +84,9 @@ def _return_to_source(reduction: Reduction, s: Floats, y: Floats, j: int) -> Non
 @entry
 def into_model(model: Model, their_x: Floats, their_multipliers: Floats, x: Floats, multipliers: Floats) -> None:
     """The way there. A variable takes over the multipliers of the rows that became its bounds."""
+    if len(model.restored):
+        conic_multipliers(model.reduction.original, their_x, their_multipliers, model.restored)
+        their_multipliers = model.restored
     A, sources, y = model.reduction.original.A, model.reduction.sources, their_multipliers[len(their_x) :]
     for k in range(len(multipliers)):
         multipliers[k] = their_multipliers[model.nodes[k]]

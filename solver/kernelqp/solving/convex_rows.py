@@ -1,5 +1,6 @@
 """Tests the quadratic rows for convexity, and finds the roots by which they become cones."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import scipy.sparse as sp
 from kernelqp.arrays import Floats, Integers
 from kernelqp.inputs.matrices import as_matrix
 from kernelqp.linalg.square_root import square_root
-from kernelqp.prepare.columns import Columns, as_columns, as_scipy, room_for_columns
+from kernelqp.matrices import Compressed
+from kernelqp.prepare.columns import Columns, columns_of, room_for_columns
 from kernelqp.prepare.conic import Roots
 from kernelqp.prepare.original import Original, Terms
 from kernelqp.runtime.compiler import compiled, entry
@@ -22,6 +24,7 @@ class ConvexRows(NamedTuple):
     """What was found for these signs of the nodes."""
 
     signs: Floats
+    stated_terms: Terms
     terms: Terms  # with the diagonals shifted where they must be
     roots: Roots | None
     faults: list[Curvature]  # of the rows that are nonconvex, or slightly so
@@ -46,19 +49,47 @@ def convex_rows(original: Original, watch: Watch) -> ConvexRows:
     """All rows are factored at once, as the blocks of one matrix. Each has a copy of the variables that it uses."""
     terms, n, signs = original.terms, original.c_length, curvature_signs(original)
     found = _as_blocks(OwnedArena(), terms, signs, n)
-    if not len(nodes := found.nodes):
-        return ConvexRows(signs, terms, None, [])
-    variables, blocks = found.variables, as_scipy(found.matrix, len(nodes))
-    watch.attend()
-    faults, diagonal_shift = _faults(blocks, nodes - n, variables, watch)
-    if any(fault.nonconvex for fault in faults):
-        return ConvexRows(signs, terms, None, faults)
+    if not (size := found.nodes_length):
+        return ConvexRows(signs, original.terms, terms, None, [])
+    matrix, faults = found.matrix, []
+    blocks, diagonal_shift = Compressed(matrix.values, matrix.rows, matrix.starts, (size, size)), np.zeros(size)
+    for part, fault in indefinite_blocks(blocks, found.nodes, watch):
+        variables, row = found.variables[part], int(found.nodes[part.start]) - n
+        entry = fault.entry and (int(variables[fault.entry[0]]), int(variables[fault.entry[1]]))
+        faults.append(fault._replace(entry=entry, row=row))
+        if fault.nonconvex:
+            return ConvexRows(signs, original.terms, terms, None, faults)
+        diagonal_shift[part] = 0.0 if fault.diagonal_shift is None else fault.diagonal_shift
     if len(raised := np.flatnonzero(diagonal_shift)):
-        blocks = sp.csc_array(blocks + sp.diags_array(diagonal_shift))
-        terms = _with_diagonals(terms, nodes[raised], variables[raised], (signs[nodes] * diagonal_shift)[raised])
-    root = square_root(as_matrix("row_Q", blocks), watch).to_scipy()
+        blocks, nodes = as_matrix("row_Q", blocks.to_scipy() + sp.diags_array(diagonal_shift)), found.nodes[raised]
+        terms = _with_diagonals(terms, nodes, found.variables[raised], signs[nodes] * diagonal_shift[raised])
+    root = square_root(blocks, watch)
     watch.attend()
-    return ConvexRows(signs, terms, _by_row(sp.csr_array(root), nodes, variables, n), faults)
+    return ConvexRows(
+        signs, original.terms, terms, _by_row(OwnedArena(), found, columns_of(root), root.shape[0], n), faults
+    )
+
+
+def indefinite_blocks(blocks: Compressed, owners: Integers, watch: Watch) -> Iterator[tuple[slice, Curvature]]:
+    """Those that are not plainly convex, in their order. `owners` ascends, and tells each column's block.
+
+    They are tested together, and in halves only if that fails.
+    """
+    pending = [slice(0, len(owners))] if len(owners) else []
+    while pending:
+        watch.attend()
+        part = pending.pop()
+        first, end = blocks.indptr[part.start], blocks.indptr[part.stop]
+        starts, rows = (
+            blocks.indptr[part.start : part.stop + 1] - first,
+            blocks.indices[first:end] - np.int32(part.start),
+        )
+        found = least_curvature(Columns(starts=starts, rows=rows, values=blocks.data[first:end]), watch)
+        if not found.is_plain and owners[part.start] == owners[part.stop - 1]:
+            yield part, found
+        elif not found.is_plain:
+            middle = int(owners.searchsorted((int(owners[part.start]) + int(owners[part.stop - 1])) // 2, "right"))
+            pending += [slice(middle, part.stop), slice(part.start, middle)]
 
 
 @entry
@@ -97,29 +128,44 @@ def _renumber_rows(blocks: _Blocks, copies: Integers) -> None:
             first = column + 1
 
 
-def _faults(blocks: sp.csc_array, rows: Integers, variables: Integers, watch: Watch) -> tuple[list[Curvature], Floats]:
-    """And what each diagonal entry must gain. The blocks are tested one by one only if they fail together."""
-    faults, diagonal_shift = [], np.zeros(len(rows))
-    if least_curvature(as_columns(blocks), watch).is_plain:
-        return [], diagonal_shift
-    for own in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1):
-        part = slice(own[0], own[-1] + 1)
-        if not (found := least_curvature(as_columns(blocks[part, part]), watch)).is_plain:
-            entry = found.entry and (int(variables[own[found.entry[0]]]), int(variables[own[found.entry[1]]]))
-            faults.append(found._replace(entry=entry, row=int(rows[own[0]])))
-            diagonal_shift[part] = 0.0 if found.diagonal_shift is None else found.diagonal_shift
-    return faults, diagonal_shift
-
-
 def _with_diagonals(terms: Terms, nodes: Integers, variables: Integers, values: Floats) -> Terms:
     added = {"nodes": nodes, "first": variables, "second": variables}
     indices = {name: np.r_[getattr(terms, name), more].astype(np.int32) for name, more in added.items()}
     return Terms(**indices, values=np.r_[terms.values, values])
 
 
-def _by_row(root: sp.csr_array, nodes: Integers, variables: Integers, n: int) -> Roots:
-    """From the root of all blocks. `nodes` and `variables` tell whose copy each of its columns is."""
-    owners, rows = nodes[root.indices[root.indptr[:-1]]], np.unique(nodes)
-    F = sp.csr_array((root.data, variables[root.indices], root.indptr), shape=(len(owners), n))
-    ranks = np.bincount(np.searchsorted(rows, owners), minlength=len(rows))
-    return Roots(rows.astype(np.int32), sp.csc_array(F[np.argsort(owners, kind="stable")]), ranks)
+@entry
+def _by_row(arena: Arena, blocks: _Blocks, root: Columns, rank: int, n: int) -> Roots:
+    """From the root of all blocks."""
+    roots, nodes, places, count = Roots(arena), integers(arena, len(blocks.nodes)), integers(arena, rank), 0
+    for column, node in enumerate(blocks.nodes):
+        if not count or nodes[count - 1] != node:
+            nodes[count], count = node, count + 1
+        for row in root.rows[root.starts[column] : root.starts[column + 1]]:
+            places[row] = count - 1
+    # Each cone's end waits in the place of the next one's start, and counts up from its own third row.
+    roots.nodes, roots.firsts, total = nodes[:count], integers(arena, count + 1), 0
+    for cone in places:
+        roots.firsts[cone + 1] += 1
+    for k in range(1, count + 1):
+        roots.firsts[k], total = total + 2, total + 2 + roots.firsts[k]
+    for row, cone in enumerate(places):
+        places[row] = roots.firsts[cone + 1]
+        roots.firsts[cone + 1] += 1
+    roots.F = _by_variable(arena, root, blocks.variables, places, n)
+    return roots
+
+
+@compiled
+def _by_variable(arena: Arena, root: Columns, variables: Integers, places: Integers, n: int) -> Columns:
+    """With the copies of each variable as one column, and the rows in these places."""
+    F, total = room_for_columns(arena, n, len(root.rows)), 0
+    for column, j in enumerate(variables):
+        F.starts[j + 1] += root.starts[column + 1] - root.starts[column]
+    for j in range(1, n + 1):
+        F.starts[j], total = total, total + F.starts[j]
+    for column, j in enumerate(variables):
+        for p in range(root.starts[column], root.starts[column + 1]):
+            F.rows[F.starts[j + 1]], F.values[F.starts[j + 1]] = places[root.rows[p]], root.values[p]
+            F.starts[j + 1] += 1
+    return F

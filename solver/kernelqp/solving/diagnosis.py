@@ -63,7 +63,7 @@ def diagnose(conic: Original, check: Check, table: Table, journal: Journal, why:
     if not _has_feasible_point_at_hand(check):
         journal.announce(f"{why}: looking for a feasible point")
         _solve(search, OwnedArena(), least_violation(model), *arguments)
-    can_run_out = model.c.any() and np.isinf(model.upper - model.lower)[: model.c_length].any()
+    can_run_out = model.c.any() and np.isinf([model.lower, model.upper])[:, : model.c_length].any()
     if check.is_feasible and not (check.is_infeasible or check.has_ray) and can_run_out:
         journal.announce(f"{why}: looking for a ray")
         _solve(_Search(is_for_ray=True), OwnedArena(), steepest_ray(model), *arguments)

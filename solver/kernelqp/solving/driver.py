@@ -2,14 +2,19 @@
 
 from functools import partial
 
+import numpy as np
+
+from kernelqp.arrays import Floats
 from kernelqp.options import Options, RelaxWeights
 from kernelqp.prepare.given_start import Guess, interior_point
-from kernelqp.problem import Problem, is_conic
+from kernelqp.prepare.original import own_rows
+from kernelqp.problem import Problem, cones_of, is_conic
 from kernelqp.result import Result, Status
 from kernelqp.runtime import library
 from kernelqp.runtime.supervision import Supervision
 from kernelqp.runtime.watch import LimitReached
 from kernelqp.solving.analysis import NOT_FOR_CONES, Analysis
+from kernelqp.solving.cone_rows import ConeRows
 from kernelqp.solving.explaining import explained
 from kernelqp.solving.journal import Journal
 from kernelqp.solving.recovery import Recovery
@@ -36,23 +41,43 @@ def run(
     """Raises `InvalidProblem` for options that do not fit the problem, `MemoryError`, and what the hooks raise."""
     options.require_method_for(problem)
     library.load()  # before the clock starts
-    journal, workspace = Journal(problem, options, supervision), workspace or Workspace()
+    journal = Journal(problem, options, supervision)
     weights = (options.relax_weights or RelaxWeights()).of_nodes(problem) if options.explain else None
-    nodes = options.analysed_nodes(problem) if options.sensitivity else None
+    if options.sensitivity:
+        options.analysed_nodes(problem)  # it may refuse
+    return _solve(problem, options, journal, workspace or Workspace(), guess, weights)
+
+
+def _solve(
+    problem: Problem,
+    options: Options,
+    journal: Journal,
+    workspace: Workspace,
+    guess: Guess | None,
+    weights: Floats | None,
+    cone_rows: ConeRows | None = None,
+) -> Result:
+    """With `cone_rows`, the problem is theirs."""
     start = interior_point(problem, options.start) if options.start else None
-    guess = Guess(guess.x, -guess.multipliers) if guess and problem.sense == "maximize" else guess
     workspace.load(problem, options)
     report, runs = Report(problem, workspace, options, journal), Runs(workspace, options, journal, start)
     try:
         curvatures = workspace.curvatures(journal)
+        fault = curvatures[0] if curvatures[0].nonconvex else curvatures[-1]
+        # A negative square that was excused for being tiny may be a cone's head in large units.
+        may_be_cone = any(each.nonconvex or each.excused for each in curvatures[1:]) if fault.row is not None else False
+        found = ConeRows(problem, journal, Trials(run, options, journal)) if may_be_cone and not cone_rows else None
     except LimitReached as limit:
         workspace.check.begin(workspace.given, workspace.given, journal)
-        return report.without_verdict(limit.status, guess)
-    for curvature in curvatures:
-        if curvature.nonconvex:
-            return report.of_nonconvex(curvature)
-    report.note_curvatures(curvatures)
+        return report.without_verdict(limit.status, guess and _for_original(problem, guess))
+    if found:
+        guess, weights = guess and found.guess(guess), None if weights is None else found.weights(weights)
+        return found.as_rows(_solve(found.problem, options, journal, workspace, guess, weights, found))
+    if fault.nonconvex:
+        return report.of_nonconvex(fault, cone_rows and cone_rows.mending_bounds(fault.row))
+    report.note_curvatures(curvatures + cone_rows.faults if cone_rows else curvatures)
 
+    guess = guess and _for_original(problem, guess)
     recovery = Recovery(runs, workspace, curvatures[0].diagonal_shift)
     status = recovery.solve(guess)
     journal.take_rows()
@@ -72,6 +97,18 @@ def run(
     elif options.needs_exact_optimum:
         analysis = Analysis(recovery, workspace.check, problem, journal, partial(Trials, run, options, journal))
         is_vertex = analysis.move_to_vertex(runs.last) if options.vertex else None
+        nodes = options.analysed_nodes(problem)
         sensitivity = None if nodes is None else analysis.sensitivity(nodes)
         report.note_analysis(analysis.point, is_vertex, sensitivity, analysis.warnings)
     return report.of_optimum(runs.last.ties)
+
+
+def _for_original(problem: Problem, guess: Guess) -> Guess:
+    """As a minimisation, with a multiplier for each node. A z that was for other cones is left out."""
+    multipliers, end = guess.multipliers, len(guess.x) + len(problem.row_lower)
+    if cones := cones_of(problem):
+        z = multipliers[end:] if len(multipliers) == end + len(cones.offset) else np.zeros(len(cones.offset))
+        multipliers = np.concatenate((multipliers[:end], own_rows(cones, z)))
+    elif len(multipliers) > end:
+        multipliers = multipliers[:end]
+    return Guess(guess.x, -multipliers if problem.sense == "maximize" else multipliers)

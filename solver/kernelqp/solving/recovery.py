@@ -51,7 +51,7 @@ class Recovery:
 
     def solve(self, guess: Guess | None) -> Status:
         original = self._conic_form()
-        self._is_warm = guess is not None and self._runs.is_default and not original.cones_length
+        self._is_warm = guess is not None and self._runs.is_default
         try:
             # With any guess the second stage of presolve is left out, so that later updates can keep the model.
             self._runs.make(original, guess if self._is_warm else None, self._may_shift, may_simplify=guess is None)
@@ -140,7 +140,7 @@ class Recovery:
         return True
 
     def _conic_form(self) -> Original:
-        return conic_form(self.problem, self._workspace.roots)
+        return self._workspace.conic_form(self.problem)
 
     @property
     def _may_shift(self) -> bool:

@@ -11,7 +11,7 @@ from kernelqp.prepare.given_start import Guess
 from kernelqp.prepare.original import given_rows
 from kernelqp.prepare.solution import Solution
 from kernelqp.problem import Problem, cones_of
-from kernelqp.result import Certificate, Residuals, Result, ResultDraft, Status, frozen
+from kernelqp.result import Certificate, Member, Residuals, Result, ResultDraft, Status, frozen
 from kernelqp.sensitivity import Sensitivity
 from kernelqp.solving.journal import Journal
 from kernelqp.solving.recovery import Recovery
@@ -19,7 +19,7 @@ from kernelqp.solving.runs import Runs
 from kernelqp.solving.workspace import Workspace
 from kernelqp.verdicts import messages
 from kernelqp.verdicts.best import NO_POINT, NOT_OPTIMAL, ROUGH, Point, point_of
-from kernelqp.verdicts.causes import likely_causes
+from kernelqp.verdicts.causes import curved_cause, likely_causes
 from kernelqp.verdicts.check import check_vectors
 from kernelqp.verdicts.convexity import Curvature
 
@@ -90,7 +90,8 @@ class Report:
         self._draft.accuracy = check.best.accuracy if point else None
         is_in_trouble = status == Status.STALLED or self._journal.iterations >= MANY_STEPS
         causes = likely_causes(self._problem, point) if is_in_trouble else []
-        return self._result(status, messages.no_verdict(status, check.best, causes, self._options))
+        sole = curved_cause(self._problem, point, check.best.primal_accuracy) if status == Status.STALLED else None
+        return self._result(status, messages.no_verdict(status, check.best, causes, sole, self._options))
 
     def of_ray(self) -> Result:
         self._draft.certificate = Certificate(x=(ray := self._workspace.check.certificate.values.copy()))
@@ -103,7 +104,10 @@ class Report:
         self._draft.certificate = Certificate(x=x if given.has_terms else None, y=y[:m], s=s, z=z)
         return self._result(Status.INFEASIBLE, messages.conflict(self._problem, given, Solution(x, y, s)))
 
-    def of_nonconvex(self, curvature: Curvature) -> Result:
+    def of_nonconvex(self, curvature: Curvature, mending_bounds: list[Member] | None) -> Result:
+        """A row that is a double cone has bounds that would mend it."""
+        if mending_bounds and curvature.row is not None:
+            return self._result(Status.NONCONVEX, messages.both_halves(self._problem, curvature.row, mending_bounds))
         return self._result(Status.NONCONVEX, messages.nonconvex(self._problem, curvature))
 
     def _note_point(self, point: Point | None) -> None:

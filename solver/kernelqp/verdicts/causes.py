@@ -7,15 +7,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from kernelqp.arrays import Floats
-from kernelqp.problem import Problem
+from kernelqp.prepare.original import given_rows
+from kernelqp.problem import Problem, checked_vectors, cones_of, is_conic, quadratic_rows
 from kernelqp.verdicts.best import Point
-from kernelqp.verdicts.naming import node_name, row_name, variable_name
+from kernelqp.verdicts.naming import cone_name, node_name, row_name, variable_name
 
 # Numbers that differ by less than this factor leave half of a double's digits, and are no cause.
 WIDE = 1e7
 # How many causes a message gives, and how many rows it names as dependent.
 TOLD = 2
 NAMED_ROWS = 4
+# A point of this accuracy meets the constraints; and one whose gap is this share of its objective is near no optimum.
+NEARLY_FEASIBLE, OPEN_GAP = 1e-6, 1e-3
+# A constraint has no room if it pulls this many times as hard as the objective.
+NO_ROOM = 1e4
 
 
 class _Cause(NamedTuple):
@@ -28,6 +33,42 @@ def likely_causes(problem: Problem, point: Point | None) -> list[str]:
     """Sentences, with the widest spread of sizes first."""
     found = [*_far_bound(problem), *_huge_cost(problem), *_uneven_columns(problem), *_dependent_rows(problem, point)]
     return [cause.text for cause in sorted(found, reverse=True) if cause.factor >= WIDE][:TOLD]
+
+
+@np.errstate(all="ignore")
+def curved_cause(problem: Problem, point: Point | None, primal_accuracy: float) -> str | None:
+    """What ends a solve with cones or quadratic rows at a feasible point, where no rescaling would help."""
+    if point is None or not is_conic(problem) or primal_accuracy > NEARLY_FEASIBLE:
+        return None
+    x, limits = point.values[: problem.n], np.r_[checked_vectors(problem)[problem.n :], problem.cone_offset, 1.0]
+    if np.abs(x).max() > WIDE * np.abs(limits[np.isfinite(limits)]).max() and point.gap > OPEN_GAP * abs(
+        point.objective
+    ):
+        return (
+            f"The objective seems to improve without limit, with {variable_name(problem, int(np.abs(x).argmax()))} at "
+            f"{x[np.abs(x).argmax()]:.3g}. It does so along a curve, so there is no ray to prove that it is unbounded. "
+            "A bound or a constraint may be missing."
+        )
+    pull, name = max(_curved_pulls(problem, point))
+    if pull > NO_ROOM * np.max(abs(problem.Q) @ np.abs(x) + np.abs(problem.c)):
+        return (
+            f"The other constraints leave {name} no room, as a risk limit at exactly the least risk has none. Such a "
+            "problem has no finite dual values to prove its optimum. Loosen that limit by a millionth of itself."
+        )
+    return None
+
+
+def _curved_pulls(problem: Problem, point: Point) -> Iterator[tuple[float, str]]:
+    """The quadratic row, and the cone, that has the largest term in the dual residual."""
+    n, m, x = problem.n, problem.m, point.values
+    if quadratic := quadratic_rows(problem):
+        slopes = np.maximum.reduceat(np.abs(quadratic.values * x[quadratic.second]), quadratic.starts[:-1])
+        pulls = slopes * np.abs(point.multipliers[n + quadratic.rows])
+        yield float(pulls.max()), row_name(problem, int(quadratic.rows[pulls.argmax()]))
+    if cones := cones_of(problem):
+        z, entries = given_rows(cones, point.multipliers[n + m :]), abs(problem.cone_matrix).max(axis=1).toarray()
+        pulls = np.maximum.reduceat(np.abs(z) * entries, cones.firsts)
+        yield float(pulls.max()), cone_name(problem, int(pulls.argmax()))
 
 
 def _outlier(sizes: Floats, usual_at_most: float = np.inf) -> tuple[int, float]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from kernelqp.arrays import Floats
 from kernelqp.linalg.jordan import length
+from kernelqp.prepare.conic import load_sides
 from kernelqp.prepare.original import Original, first_cone_node
 from kernelqp.prepare.tolerances import (
     DEFAULT,
@@ -124,6 +125,8 @@ def _make_room(
 @entry
 def _begin(check: Check, given: Original, certified: Original, watch: Watch, is_new: bool) -> None:
     check.given, check.certified, check.watch = given, certified, watch
+    if is_new and len(given.cones):
+        load_sides(check.candidate.conic)
     check.best.grade = NO_POINT if is_new else check.best.grade
     check.is_feasible = check.is_infeasible = check.is_barely_infeasible = False
     check.has_ray = check.has_blurred_ray = check.is_diagnosed = False

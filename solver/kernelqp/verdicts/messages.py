@@ -9,7 +9,7 @@ from kernelqp.options import Options
 from kernelqp.prepare.original import Original, tangent
 from kernelqp.prepare.solution import Solution
 from kernelqp.problem import Problem
-from kernelqp.result import Conflict, Relaxation, Status
+from kernelqp.result import Conflict, Member, Relaxation, Status
 from kernelqp.verdicts.best import NO_POINT, ROUGH, Best
 from kernelqp.verdicts.convexity import Curvature
 from kernelqp.verdicts.naming import cone_name, node_name, row_name, variable_name
@@ -47,14 +47,16 @@ def optimal(has_other_optima: bool, has_other_prices: bool, options: Options) ->
     return message
 
 
-def no_verdict(status: Status, best: Best, causes: list[str], options: Options) -> str:
-    """Why the solve ended, how near its best point came, and what is likely to blame."""
+def no_verdict(status: Status, best: Best, causes: list[str], sole_cause: str | None, options: Options) -> str:
+    """Why the solve ended, how near its best point came, and what is likely to blame. A sole cause has its own advice."""
     reason, advice = _ENDINGS[status]
     if best.grade == NO_POINT:
         return " ".join((f"{reason} before a starting point was found.", *causes, advice))
     residuals = f"primal residual {best.primal:.2g}, dual residual {best.dual:.2g} and gap {best.gap:.2g}"
     nearness = f"optimal to within {best.accuracy:.0e}" if best.accuracy < NEAR_ACCURACY else "far from optimal"
-    if status == Status.STALLED and best.grade >= ROUGH:
+    if sole_cause:
+        causes, advice = [], sole_cause
+    elif status == Status.STALLED and best.grade >= ROUGH:
         advice = "It is so large that its rounding could hide a conflict or a ray. Give the variables realistic bounds."
     elif status == Status.STALLED and best.accuracy < max(options.eps_abs, options.eps_rel, BEST_ACCURACY):
         causes, advice = [], "The tolerances are tighter than double precision allows here. Loosen them."
@@ -127,6 +129,22 @@ def nonconvex(problem: Problem, curvature: Curvature) -> str:
     (i, j), Q = curvature.entry, problem.Q if row is None else problem.row_Q[row]
     found = f"Q[{j},{j}], for {variable_name(problem, j)}, is {Q[j, j]:.6g}"
     return f"{need}, but {found}" + ("." if i == j else f" while Q[{i},{j}] is {Q[i, j]:.6g}.")
+
+
+def both_halves(problem: Problem, row: int, bounds: list[Member]) -> str:
+    """For a row that would be one half of a cone if its variables had these bounds."""
+    return (
+        f"The bounds leave both halves of the cone that {row_name(problem, row)} describes, and together those are "
+        f"not convex. To choose one half, set these bounds: {_listed(bounds)}."
+    )
+
+
+def at_tips(rows: list[str]) -> str:
+    """The warning for rows that are solved as cones, and have no dual value."""
+    return (
+        f"The solution is at the tip of the cone of {_listed(rows)}. A quadratic constraint has no dual value there, "
+        "so y holds 0. To get one, state the cone with cone_matrix, and read z."
+    )
 
 
 def _must_be_concave(problem: Problem, curvature: Curvature) -> bool:

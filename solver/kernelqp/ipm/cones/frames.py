@@ -41,6 +41,7 @@ class Cone(Struct):
     # For the polish:
     held: int  # how many of t's eigenvalues are held at 0
     flatness: float  # on the rim, t's size over z's
+    price: float  # and z's, when the cone was held
 
 
 @struct

@@ -91,6 +91,16 @@ def _lay_out(arena: Arena, turned: KktMatrix) -> None:
 
 
 @compiled
+def reload_entries(turned: KktMatrix, scratch: Arena) -> None:
+    """After the model's have changed."""
+    if len(turned.cones.each):
+        ends = addresses(scratch, len(turned.matrix.starts))
+        copy(turned.matrix.starts, ends)
+        _link_all(turned, ends)
+        clear(scratch)
+
+
+@compiled
 def _link_all(turned: KktMatrix, ends: Addresses) -> None:
     """In an order that leaves each node's neighbours ascending."""
     cones, own = turned.cones, turned.model.matrix

@@ -26,7 +26,7 @@ from kernelqp.ipm.cones.matrix import KktMatrix, turn_rows
 from kernelqp.ipm.exactness import aim, leeway
 from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.kkt import Kkt
-from kernelqp.linalg.jordan import balanced_length, dot, eigenvalues, shortfall
+from kernelqp.linalg.jordan import ROOT_HALF, balanced_length, dot, eigenvalues, respectrum, shortfall
 from kernelqp.linalg.products import product
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import fill
@@ -34,6 +34,8 @@ from kernelqp.runtime.memory import fill
 FREE, RIM, TIP = 0, 1, 2
 # Keeps a quotient finite where a rim has shrunk to its tip.
 LEAST_EIGENVALUE = 1e-30
+# A cone is freed if a solve gives its z this share of what it had.
+RELEASING_SHARE = -5.0
 
 
 @compiled
@@ -49,6 +51,17 @@ def count_undecided_axes(cones: Cones, point: Iterate, decisive: float) -> int:
 
 
 @compiled
+def keep_priced_cones(cones: Cones, point: Iterate, share: float) -> None:
+    """Bring to 0 each eigenvalue of t that faces one of z which is at least this share of it."""
+    for cone in cones.each:
+        t = rows_of(cone, point.cone_t)
+        (low, high), of_z = eigenvalues(t, 1.0), eigenvalues(rows_of(cone, point.cone_z), 1.0)
+        respectrum(
+            t, t, (low, high), (0.0 if of_z[1] >= share * low else low, 0.0 if of_z[0] >= share * high else high)
+        )
+
+
+@compiled
 def hold_cones(turned: KktMatrix, point: Iterate) -> None:
     """As the point suggests, and on its axes: t is held at 0 on an axis where z is the larger, so that W is below 1."""
     scale_cones(turned.cones, point.cone_t, point.cone_z)
@@ -57,7 +70,26 @@ def hold_cones(turned: KktMatrix, point: Iterate) -> None:
         scales = turned_rows_of(cone, turned.cones.scales)
         t, z = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z)
         cone.held = int(scales[0] < 1) + int(scales[1] < 1)
-        cone.flatness = eigenvalues(t, cone.balance)[1] / eigenvalues(z, 1 / cone.balance)[1]
+        cone.price = eigenvalues(z, 1 / cone.balance)[1]
+        cone.flatness = eigenvalues(t, cone.balance)[1] / cone.price
+
+
+@compiled
+def damp_prices(cones: Cones, point: Iterate) -> None:
+    """After a solve, turn each z that is held on its rim to face the new t, unless it has fallen far below 0.
+
+    x is nearly linear in the inverse of z's size, so a fall is taken as Newton's step for that inverse.
+    """
+    for cone in cones.each:
+        t, z, turned = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z), turned_rows_of(cone, cones.turned_work)
+        turn(rows_of(cone, cones.axes), 1 / cone.balance, z, turned)
+        share = turned[1] / ROOT_HALF / cone.price
+        if cone.held == RIM and RELEASING_SHARE < share < 1:
+            t[0], t[1] = t[0] * cone.balance, t[1] / cone.balance
+            low, high = eigenvalues(t, 1.0)
+            respectrum(z, t, (low, high), (cone.price / (2 - share), 0.0))
+            respectrum(t, t, (low, high), (0.0, high))
+            t[0], t[1], z[0], z[1] = t[0] / cone.balance, t[1] * cone.balance, z[0] * cone.balance, z[1] / cone.balance
 
 
 @compiled
@@ -107,7 +139,8 @@ def _miss_rim(cones: Cones, cone: Cone, t: Floats, own_z: Floats) -> None:
     u, z = rows_of(cone, cones.axes), turned_rows_of(cone, cones.turned_work)
     turn(u, 1 / cone.balance, own_z, z)
     of_t, of_z = max(t[0], LEAST_EIGENVALUE), max(z[1], LEAST_EIGENVALUE)
-    z[0], t[1], cone.flatness = dot(z[2:], z[2:]) / (2 * of_z), t[1] - dot(t[2:], t[2:]) / (2 * of_t), of_t / of_z
+    z[0] = dot(z[2:], z[2:]) / (2 * of_z) if z[1] > 0 else 0.0
+    t[1], cone.flatness = t[1] - dot(t[2:], t[2:]) / (2 * of_t), of_t / of_z
     for k in range(2, len(t)):
         t[k] += cone.flatness * z[k]
     turn_back(u, 1 / cone.balance, z, own_z)

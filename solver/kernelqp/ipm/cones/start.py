@@ -1,5 +1,7 @@
 """The cones' part of the starting point. Each eigenvalue is treated as a pair's t or z is."""
 
+import math
+
 from kernelqp.arrays import NONE, Floats
 from kernelqp.ipm.cones.frames import (
     Cones,
@@ -12,9 +14,12 @@ from kernelqp.ipm.cones.frames import (
 )
 from kernelqp.ipm.cones.matrix import KktMatrix, turn_rows
 from kernelqp.ipm.iterate import Iterate
-from kernelqp.linalg.jordan import combine, dot, eigenvalues, head, respectrum
+from kernelqp.linalg.jordan import balance_of, combine, dot, eigenvalues, head, respectrum
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import fill
+
+# A cone's lesser eigenvalue is at least the square of this share of its greater, or it would be lost in the rounding.
+LEAST_SHARE = 1e-6
 
 
 @compiled
@@ -80,6 +85,29 @@ def balance_cones(cones: Cones, point: Iterate, gain_t: float, gain_z: float, fa
             combine(z, 1.0, z, 0.0, z, gain_z)
         else:
             respectrum(z, t, (low, high), (usual / low, usual / high))
+
+
+@compiled
+def centre_cones(cones: Cones, point: Iterate, mu: float) -> None:
+    """Move each t and z, from anywhere, to where t∘z is this μ. They keep their difference, once they are balanced."""
+    for cone in cones.each:
+        t, z, difference = rows_of(cone, point.cone_t), rows_of(cone, point.cone_z), rows_of(cone, cones.work)
+        balance = balance_of(t, z)
+        t[0], t[1], z[0], z[1] = t[0] * balance, t[1] / balance, z[0] / balance, z[1] * balance
+        combine(difference, 1.0, t, -1.0, z, 0.0)
+        old = eigenvalues(difference, 1.0)
+        least = max(mu, (LEAST_SHARE * max(-old[0], old[1])) ** 2)
+        low, high = centred_pair(old[0], least), centred_pair(old[1], least)
+        respectrum(t, difference, old, (low[0], high[0]))
+        respectrum(z, difference, old, (low[1], high[1]))
+        t[0], t[1], z[0], z[1] = t[0] / balance, t[1] * balance, z[0] * balance, z[1] / balance
+
+
+@compiled
+def centred_pair(difference: float, mu: float) -> tuple[float, float]:
+    """The t and z that have this difference, and this product."""
+    larger = (abs(difference) + math.sqrt(difference * difference + 4 * mu)) / 2
+    return (larger, mu / larger) if difference > 0 else (mu / larger, larger)
 
 
 @compiled
