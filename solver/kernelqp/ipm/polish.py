@@ -41,7 +41,7 @@ SHIFT = 1e-9
 # A solution this many times as large as the point has run out along a ray, until its residual is lost in its terms.
 RUNAWAY_FACTOR = 10.0
 # The equations of a cone's rim are not linear, so Newton's steps come first: at most this many, while each gains this.
-NEWTON_STEPS, NEWTON_GAIN = 5, 10.0
+NEWTON_STEPS, NEWTON_GAIN = 12, 4.0
 
 
 @compiled

@@ -227,7 +227,9 @@ def _measure_cone(measuring: ResidualWorkspace, first: int, end: int, point: Ite
 
     scaled_error = miss / (max(asked.absolute, asked.relative) * (1 + terms))
     error = miss * unit / (row_tolerance(asked, side * unit, terms * unit) + LEAST_TOLERANCE)
-    residuals.scaled_error = max(residuals.scaled_error, scaled_error)
+    # A solution on an active set may have a z outside the cone, which its stated form could hide.
+    of_z = shortfall(z, 1 / balance) / (max(asked.absolute, asked.relative) * (1 + size))
+    residuals.scaled_error = max(residuals.scaled_error, scaled_error, of_z)
     residuals.primal_error = max(residuals.primal_error, scaled_error, error)
     for k in range(len(slack)):
         slack[k] = t[k] - slack[k]

@@ -152,15 +152,20 @@ def _solve_and_amend(system: System) -> int:
 
 @compiled
 def _enter_interior(system: System, x: Floats, multipliers: Floats) -> None:
-    """Each pair keeps its t − z."""
-    point, residuals = system.point, system.residuals
+    """First the guess is made complementary, so that all that is wrong with it shows in its residuals."""
+    residuals = system.residuals
     reset_kkt(system.kkt)
     _place(system, x, multipliers)
-    centre_cones(system.cones, point, ON_BOUNDARY)
-    measure(system.measuring, point, residuals)
-    mu = PRODUCTS * max(residuals.primal_norm, residuals.dual_norm, LEAST_RESIDUAL) ** 2
+    _centre(system, ON_BOUNDARY)
+    _centre(system, PRODUCTS * max(residuals.primal_norm, residuals.dual_norm, LEAST_RESIDUAL) ** 2)
+
+
+@compiled
+def _centre(system: System, mu: float) -> None:
+    """Give every product this value. Each pair and cone keeps its t − z."""
+    point = system.point
     for k in range(len(point.t)):
         point.t[k], point.z[k] = centred_pair(point.t[k] - point.z[k], mu)
     centre_cones(system.cones, point, mu)
     in_parts(system, partial(sum_multipliers, system.model, system.pairs, point))
-    measure(system.measuring, point, residuals)
+    measure(system.measuring, point, system.residuals)

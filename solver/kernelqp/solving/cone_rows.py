@@ -13,7 +13,8 @@ from kernelqp.prepare.given_start import Guess
 from kernelqp.problem import Problem, cones_of
 from kernelqp.result import Conflict, Member, Residuals, Result, Status
 from kernelqp.runtime.watch import Watch
-from kernelqp.solving.double_cones import double_cones, signs_of
+from kernelqp.solving.convex_rows import signs_of
+from kernelqp.solving.double_cones import double_cones
 from kernelqp.solving.halves import deciding_bounds, halves_left, mending_bounds
 from kernelqp.verdicts import messages
 from kernelqp.verdicts.naming import row_name

@@ -13,6 +13,7 @@ from kernelqp.matrices import Compressed
 from kernelqp.prepare.columns import Columns, columns_of, room_for_columns
 from kernelqp.prepare.conic import Roots
 from kernelqp.prepare.original import Original, Terms
+from kernelqp.problem import Problem, quadratic_rows
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import Arena, OwnedArena, integers
 from kernelqp.runtime.structs import Struct, struct
@@ -21,7 +22,7 @@ from kernelqp.verdicts.convexity import Curvature, least_curvature
 
 
 class ConvexRows(NamedTuple):
-    """What was found for these signs of the nodes."""
+    """What was found for these signs of the quadratic rows."""
 
     signs: Floats
     stated_terms: Terms
@@ -40,14 +41,18 @@ class _Blocks(Struct):
     variables: Integers
 
 
-def curvature_signs(original: Original) -> Floats:
-    """For each node, +1 if its Q must be convex, −1 if concave, and 0 if it has no side."""
-    return np.where(original.upper < np.inf, 1.0, np.where(original.lower > -np.inf, -1.0, 0.0))
+def signs_of(problem: Problem) -> Floats:
+    """For each row, +1 if its Q must be convex, −1 if concave, and 0 if it has no side or no Q."""
+    signs, quadratic = np.zeros(problem.m), quadratic_rows(problem)
+    if quadratic:
+        rows = quadratic.rows
+        signs[rows] = np.where(problem.row_upper[rows] < np.inf, 1.0, -1.0 * (problem.row_lower[rows] > -np.inf))
+    return signs
 
 
-def convex_rows(original: Original, watch: Watch) -> ConvexRows:
+def convex_rows(original: Original, signs: Floats, watch: Watch) -> ConvexRows:
     """All rows are factored at once, as the blocks of one matrix. Each has a copy of the variables that it uses."""
-    terms, n, signs = original.terms, original.c_length, curvature_signs(original)
+    terms, n = original.terms, original.c_length
     found = _as_blocks(OwnedArena(), terms, signs, n)
     if not (size := found.nodes_length):
         return ConvexRows(signs, original.terms, terms, None, [])
@@ -62,7 +67,7 @@ def convex_rows(original: Original, watch: Watch) -> ConvexRows:
         diagonal_shift[part] = 0.0 if fault.diagonal_shift is None else fault.diagonal_shift
     if len(raised := np.flatnonzero(diagonal_shift)):
         blocks, nodes = as_matrix("row_Q", blocks.to_scipy() + sp.diags_array(diagonal_shift)), found.nodes[raised]
-        terms = _with_diagonals(terms, nodes, found.variables[raised], signs[nodes] * diagonal_shift[raised])
+        terms = _with_diagonals(terms, nodes, found.variables[raised], signs[nodes - n] * diagonal_shift[raised])
     root = square_root(blocks, watch)
     watch.attend()
     return ConvexRows(
@@ -97,16 +102,16 @@ def _as_blocks(arena: Arena, terms: Terms, signs: Floats, n: int) -> _Blocks:
     """The entries of a row come column by column, and its matrix has both halves."""
     blocks, columns, entries = _Blocks(arena), 0, 0
     for p, node in enumerate(terms.nodes):
-        if signs[node]:
+        if signs[node - n]:
             columns, entries = columns + int(_starts_column(terms, p)), entries + 1
     blocks.nodes, blocks.variables = integers(arena, columns), integers(arena, columns)
     blocks.matrix = matrix = room_for_columns(arena, columns, entries)
     column, end = -1, 0
     for p, node in enumerate(terms.nodes):
-        if signs[node]:
+        if signs[node - n]:
             column += int(_starts_column(terms, p))
             blocks.nodes[column], blocks.variables[column], matrix.starts[column + 1] = node, terms.second[p], end + 1
-            matrix.rows[end], matrix.values[end], end = terms.first[p], signs[node] * terms.values[p], end + 1
+            matrix.rows[end], matrix.values[end], end = terms.first[p], signs[node - n] * terms.values[p], end + 1
     _renumber_rows(blocks, integers(arena, n))
     return blocks
 

@@ -15,7 +15,7 @@ from kernelqp.inputs.matrices import as_matrix
 from kernelqp.linalg.square_root import square_root
 from kernelqp.problem import Problem, compressed, quadratic_rows
 from kernelqp.runtime.watch import Watch
-from kernelqp.solving.convex_rows import indefinite_blocks
+from kernelqp.solving.convex_rows import indefinite_blocks, signs_of
 from kernelqp.verdicts.convexity import CURVATURE_ROUNDING, Curvature
 
 # A sum that is this small beside its terms is 0, as far as a file's fifteen digits can tell.
@@ -46,11 +46,6 @@ class _Blocks(NamedTuple):
     rows: Integers
     variables: Integers
     is_constant: Flags
-
-
-def signs_of(problem: Problem) -> Floats:
-    """For each row, 1 if it has an upper side, −1 if a lower one, and 0 with none."""
-    return np.where(problem.row_upper < np.inf, 1.0, np.where(problem.row_lower > -np.inf, -1.0, 0.0))
 
 
 @np.errstate(all="ignore")

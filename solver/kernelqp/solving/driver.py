@@ -62,7 +62,7 @@ def _solve(
     workspace.load(problem, options)
     report, runs = Report(problem, workspace, options, journal), Runs(workspace, options, journal, start)
     try:
-        curvatures = workspace.curvatures(journal)
+        curvatures = workspace.curvatures(problem, journal)
         fault = curvatures[0] if curvatures[0].nonconvex else curvatures[-1]
         # A negative square that was excused for being tiny may be a cone's head in large units.
         may_be_cone = any(each.nonconvex or each.excused for each in curvatures[1:]) if fault.row is not None else False

@@ -15,7 +15,7 @@ from kernelqp.prepare.original import Original, load_Q, load_vectors, minimising
 from kernelqp.problem import Problem, compressed, cones_of, quadratic_rows
 from kernelqp.runtime.memory import Arena, OwnedArena
 from kernelqp.runtime.watch import Watch
-from kernelqp.solving.convex_rows import ConvexRows, convex_rows, curvature_signs
+from kernelqp.solving.convex_rows import ConvexRows, convex_rows, signs_of
 from kernelqp.verdicts.check import Check
 from kernelqp.verdicts.convexity import CONVEX, Curvature, has_plainly_convex_Q, least_curvature
 
@@ -67,7 +67,7 @@ class Workspace:
             self.table = tabulate(self.kernel)
         self._Q, self._matrices, self._terms, self._options = Q, matrices, terms, options
 
-    def curvatures(self, watch: Watch) -> list[Curvature]:
+    def curvatures(self, problem: Problem, watch: Watch) -> list[Curvature]:
         """That of the objective, and those of the quadratic rows that are not plainly convex, which are shifted."""
         given = self.given
         if not self._curvature:
@@ -75,9 +75,10 @@ class Workspace:
             self._curvature = CONVEX if is_plain else least_curvature(given.Q, watch)
         if not given.has_terms:
             return [self._curvature]
-        if self._rows is None or not np.array_equal(self._rows.signs, curvature_signs(given)):
+        signs = signs_of(problem)
+        if self._rows is None or not np.array_equal(self._rows.signs, signs):
             given.assign("terms", self._rows.stated_terms if self._rows else given.terms)
-            self._rows, self._conic = convex_rows(given, watch), None
+            self._rows, self._conic = convex_rows(given, signs, watch), None
         given.assign("terms", self._rows.terms)
         return [self._curvature, *self._rows.faults]
 

@@ -136,7 +136,7 @@ def test_a_result_is_a_warm_start_in_either_sense_and_through_presolve(sign):
     [
         ({"warm_start": {"x": [1]}}, "warm_start.x has 1 entries"),
         ({"warm_start": {"x": [1, np.nan]}}, "NaN"),
-        ({"warm_start": {"x": [1, 1], "z": [1]}}, "Unknown field 'z'"),
+        ({"warm_start": {"x": [1, 1], "w": [1]}}, "Unknown field 'w'"),
         ({"warm_start": [1, 1]}, "named fields"),
         ({"warm_start": {"x": [1, 1]}, "method": "large_update"}, "Algorithm 1 takes start"),
     ],

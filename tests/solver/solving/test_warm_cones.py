@@ -53,3 +53,21 @@ def test_a_result_brings_its_z_and_one_for_other_cones_is_left_out():
     assert solve(problem, warm_start=first).iterations <= 1 < first.iterations
     assert solve(problem.replace(cone_matrix=None), warm_start=first).x == pytest.approx([9, 9])
     assert solve(problem, warm_start={"x": [0, 0], "z": [1, 2]}).x == pytest.approx([0.6, 0.8])
+
+
+def test_a_bound_that_was_priced_and_has_moved_far_off_does_not_jam_the_steps():
+    problem, limited, _ = risk_limit(0, 40, True)
+    (solver := Solver(problem.replace(**limited(1.4), upper=np.r_[np.zeros(5), np.ones(35)]))).solve()
+    solver.update(upper=1)
+    assert [row.restart for row in solver.solve().trace if row.restart] == []
+
+
+def test_a_round_whose_z_is_outside_its_cone_is_not_taken_for_an_optimum():
+    """The least of a·x³ − b·x near x = 1e-6, in the variables x³, x and x². At 0, the rounding of z hides the slope."""
+    G = [[0, 0, 1], [0, 0, -1], [0, 2, 0], [1, 1, 0], [1, -1, 0], [0, 0, 2]]
+    problem = Problem(c=[1e18 / 3, -1e6, 0], cone_matrix=G, cone_offset=[1, 1, 0, 0, 0, 0], cone_sizes=[3, 3])
+    for seed in range(60):
+        (solver := Solver(problem)).solve()
+        factors = 1 + 0.3 * np.random.default_rng(seed).uniform(-1, 1, 4)
+        solver.update(c=problem.c * factors[:3], cone_offset=problem.cone_offset * factors[3])
+        assert solver.solve().objective == pytest.approx(solve(solver.problem).objective, rel=1e-6)
