@@ -24,6 +24,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+from cvxpy.utilities.canonical import Canonical
 from cvxpy.utilities.solver_context import SolverInfo
 
 __all__ = ["KernelQP"]
@@ -195,5 +196,24 @@ def _decline_derived_bounds() -> None:
     SolverInfo.__init__ = describe_without_bounds
 
 
+def _mend_deep_copies() -> None:
+    """A deep copy of a variable or a parameter gets a new id, but keeps the form that a solve cached under the old one.
+
+    CVXPY then builds its matrix with the original's columns, or ends the process if the original is not in the model.
+    No solver can tell from that matrix, so the copy is made to forget the form.
+    """
+    copy = Canonical.__deepcopy__
+
+    @wraps(copy)
+    def copy_without_form(original: Any, memo: dict[int, Any]) -> Any:
+        copied = copy(original, memo)
+        for name in [name for name in vars(copied) if name.endswith("_canonical_form")]:
+            delattr(copied, name)
+        return copied
+
+    Canonical.__deepcopy__ = copy_without_form
+
+
 _register()
 _decline_derived_bounds()
+_mend_deep_copies()

@@ -1,3 +1,4 @@
+import copy
 import inspect
 import runpy
 import warnings
@@ -76,6 +77,17 @@ def test_a_multiple_of_a_matrix_product_is_not_held_at_zero(atom, nonneg):
         warnings.filterwarnings("ignore", "Power atom")  # advice to Clarabel's users
         optimum = model.solve(solver=cp.CLARABEL)
     assert model.solve(solver="KERNELQP") == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("nonneg", [False, True])
+def test_a_deep_copy_that_is_made_after_a_solve_has_its_own_variables_and_parameters(nonneg):
+    x = cp.Variable(nonneg=nonneg)
+    cap = x <= cp.Parameter(value=1)
+    assert cp.Problem(cp.Maximize(x), [cap]).solve(solver="KERNELQP") == pytest.approx(1)
+    other = copy.deepcopy(cap)
+    (y,), other.parameters()[0].value = other.variables(), 3
+    cp.Problem(cp.Maximize(x + 2 * y), [cap, other]).solve(solver="KERNELQP")
+    assert (x.value, y.value) == pytest.approx((1, 3))
 
 
 def test_parameters_and_options_reach_the_solver(solver):

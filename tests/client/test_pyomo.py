@@ -3,8 +3,15 @@ import io
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory as NewerFactory
-from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.contrib.solver.common.util import (
+    NoDualsError,
+    NoFeasibleSolutionError,
+    NoOptimalSolutionError,
+    NoReducedCostsError,
+    NoSolutionError,
+)
 from pyomo.gdp import Disjunction
 
 import kernelqp_client.pyomo  # noqa: F401
@@ -242,6 +249,12 @@ def test_the_newer_interface_raises_without_an_optimum_unless_it_is_told_not_to(
     results = newer.solve(model, **lenient, load_solutions=False, solver_options=options)
     assert (results.termination_condition.name, results.solution_status.name) == ("provenInfeasible", "noSolution")
     assert [change.name for change in newer.result.relaxation.changes] == ["x[1]"]
+    loader = results.solution_loader
+    errors = {loader.load_vars: NoSolutionError, loader.get_duals: NoDualsError}
+    for load, error in (errors | {loader.get_reduced_costs: NoReducedCostsError}).items():
+        with pytest.raises(error, match=f"No point meets.*{error.default_message}") as raised:
+            load()
+        assert isinstance(raised.value, NoSolutionError)
 
 
 def test_the_newer_interface_takes_settings_for_the_solver_or_for_one_solve(newer):
@@ -252,3 +265,18 @@ def test_the_newer_interface_takes_settings_for_the_solver_or_for_one_solve(newe
     results = newer.solve(plan())
     assert (results.termination_condition.name, results.incumbent_objective) == ("iterationLimit", None)
     assert newer.solve(plan(), time_limit=1e-9, load_solutions=False).termination_condition.name == "maxTimeLimit"
+
+
+def test_the_newer_interface_ends_at_a_time_limit_of_zero(newer):
+    results = newer.solve(plan(), time_limit=0, load_solutions=False, raise_exception_on_nonoptimal_result=False)
+    assert (results.termination_condition.name, results.solver_config.time_limit) == ("maxTimeLimit", 0)
+
+
+def test_the_newer_interface_keeps_its_log_whether_or_not_it_is_shown(newer, capsys):
+    silent = newer.solve(plan()).solver_log
+    assert (silent.split()[0], "\noptimal: " in silent, capsys.readouterr().out) == ("step", True, "")
+    assert newer.solve(plan(), tee=(shown := io.StringIO())).solver_log == shown.getvalue()
+
+
+def test_the_newer_interface_shares_its_defaults_with_no_other_solver():
+    assert NewerFactory("kernelqp").CONFIG is not SolverBase.CONFIG

@@ -9,14 +9,22 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 from pyomo.common.tee import TeeStream
 from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus
 from pyomo.contrib.solver.common.results import TerminationCondition as Condition
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
-from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.contrib.solver.common.util import (
+    NoDualsError,
+    NoFeasibleSolutionError,
+    NoOptimalSolutionError,
+    NoReducedCostsError,
+    NoSolutionError,
+)
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.staleflag import StaleFlagManager
 
-from kernelqp import Status
+from kernelqp import Result, Status
+from kernelqp.display.terminal import row_lines
 from kernelqp_client.modelling.assembly import Answer
 from kernelqp_client.modelling.place import Place
 from kernelqp_client.modelling.pyomo_common import CommonSolver
@@ -31,6 +39,8 @@ _CONDITIONS = {
     Status.TIME_LIMIT: Condition.maxTimeLimit,
     Status.STALLED: Condition.minStepLength,
 }
+# Pyomo takes a time limit of 0, and kernelqp only one above it. This one is over at the first look at the clock.
+_LEAST_SECONDS = 1e-9
 
 
 class NewerKernelQP(CommonSolver, SolverBase):  # type: ignore[misc]
@@ -38,6 +48,8 @@ class NewerKernelQP(CommonSolver, SolverBase):  # type: ignore[misc]
 
     The options of `kernelqp.solve` go in `solver_options`. `result` is the last whole `Result`.
     """
+
+    CONFIG = SolverConfig()
 
     def __init__(self, url: str | None = None, api_key: str | None = None, **config: Any) -> None:
         super().__init__(**config)
@@ -67,8 +79,9 @@ class NewerKernelQP(CommonSolver, SolverBase):  # type: ignore[misc]
 
 
 def _options(config: Any) -> dict[str, Any]:
+    time_limit = _LEAST_SECONDS if config.time_limit == 0 else config.time_limit
     # To Pyomo, 0 threads leaves the number to the solver.
-    common = {"verbose": bool(config.tee), "time_limit": config.time_limit, "threads": config.threads or 1}
+    common = {"verbose": bool(config.tee), "time_limit": time_limit, "threads": config.threads or 1}
     return common | dict(config.solver_options.value())
 
 
@@ -81,12 +94,18 @@ def _printing_to(streams: Sequence[Any]) -> Iterator[None]:
         yield
 
 
+def _log(result: Result) -> str:
+    """What `tee` shows. It is made from the trace, so that a silent solve need not follow each step."""
+    table = (line for row in result.trace for line in row_lines(row))
+    return "\n".join((*table, *result.warnings, f"{result.status}: {result.message}\n"))
+
+
 def _results(model: Any, reading: Reading, answer: Answer) -> Any:
     result, results = answer.result, Results()
     results.termination_condition = _CONDITIONS[result.status]
-    results.extra_info.iterations = result.iterations
+    results.extra_info.iterations, results.solver_log = result.iterations, _log(result)
     if result.x is None:
-        results.solution_loader = NoSolutionSolutionLoader(model, result.message)
+        results.solution_loader = _EmptyLoader(model, result.message)
         return results
     is_optimal = result.status == Status.OPTIMAL
     results.solution_loader = _Loader(model, reading, answer)
@@ -94,6 +113,23 @@ def _results(model: Any, reading: Reading, answer: Answer) -> Any:
     if is_optimal and reading.objective is not None:
         results.incumbent_objective = results.objective_bound = result.objective
     return results
+
+
+class _NothingToLoad(NoSolutionError, NoDualsError, NoReducedCostsError):  # type: ignore[misc]
+    """Pyomo's solvers differ in which of these they raise without a solution, so any of them catches it."""
+
+
+class _EmptyLoader(NoSolutionSolutionLoader):  # type: ignore[misc]
+    """Its errors give the result's message, and then Pyomo's usual one."""
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        raise NoSolutionError(f"{self.err_msg} {NoSolutionError.default_message}")
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
+        raise _NothingToLoad(f"{self.err_msg} {NoDualsError.default_message}")
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        raise _NothingToLoad(f"{self.err_msg} {NoReducedCostsError.default_message}")
 
 
 class _Loader(SolutionLoader):  # type: ignore[misc]
