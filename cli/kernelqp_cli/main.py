@@ -112,7 +112,9 @@ def restore(file: Path, data_dir: DataDir = None) -> None:
 
 @app.command(epilog=EXIT_CODES)
 def solve(
-    file: Annotated[str, typer.Argument(help="LP, MPS, QPS, JSON, MessagePack, .mat or .npz; - for standard input.")],
+    file: Annotated[
+        str, typer.Argument(help="LP, MPS, QPS, CBF, JSON, MessagePack, .mat or .npz; - for standard input.")
+    ],
     url: Url = None,
     as_json: Json = False,
     output: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Save the solution, as .csv or .json.")] = None,

@@ -43,3 +43,16 @@ def swelling(size):
         "mat": mat({"f": zeros}, do_compression=True),
         "npz": npz({"q": zeros}, np.savez_compressed),
     }
+
+
+def cbf(columns, rows=1, domain="L+"):
+    """With a matrix full of ones."""
+    entries = "".join(f"{row} {column} 1\n" for row in range(rows) for column in range(columns))
+    structure = f"VER\n3\nOBJSENSE\nMIN\nVAR\n{columns} 1\n{domain} {columns}\nCON\n{rows} 1\nL- {rows}\n"
+    return f"{structure}ACOORD\n{rows * columns}\n{entries}".encode()
+
+
+# The least t with t ≥ ‖(3, 4)‖.
+NORM_CBF = (
+    "VER\n3\nOBJSENSE\nMIN\nVAR\n1 1\nF 1\nCON\n3 1\nQ 3\nOBJACOORD\n1\n0 1\nACOORD\n1\n0 0 1\nBCOORD\n2\n1 3\n2 4\n"
+)

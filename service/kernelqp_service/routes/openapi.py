@@ -37,7 +37,7 @@ _FORM = {
         "file": {
             "type": "string",
             "format": "binary",
-            "description": "LP, MPS, QPS, JSON, .mat or .npz, which may be compressed.",
+            "description": "LP, MPS, QPS, CBF, JSON, .mat or .npz, which may be compressed.",
         },
         "options": {"type": "string", "description": "The options, as JSON."},
         "priority": {"type": "integer", "minimum": 0, "maximum": 9},

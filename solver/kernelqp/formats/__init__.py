@@ -1,1 +1,1 @@
-"""Bytes to problems and back: JSON, MessagePack, MPS, LP, .mat and .npz, packed or not."""
+"""Bytes to problems and back: JSON, MessagePack, MPS, LP, CBF, .mat and .npz, packed or not."""

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from kernelqp.errors import InvalidProblem, ProblemTooLarge, shortened, unknown_name
+from kernelqp.formats.cbf_reader import parse_cbf
+from kernelqp.formats.cbf_sections import is_cbf
 from kernelqp.formats.lp_reader import parse_lp
 from kernelqp.formats.lp_syntax import is_lp
 from kernelqp.formats.lp_writer import lp_lines
@@ -15,7 +17,7 @@ from kernelqp.formats.mps_reader import parse_mps
 from kernelqp.formats.mps_writer import mps_lines
 from kernelqp.formats.named_arrays import problem_from_arrays
 from kernelqp.formats.npz_reader import npz_arrays
-from kernelqp.formats.other_kinds import READABLE, refuse_other_binary, refuse_other_text
+from kernelqp.formats.other_kinds import ONE_LINE, READABLE, refuse_other_binary, refuse_other_text
 from kernelqp.formats.packing import is_packed, is_zip, unpacked
 from kernelqp.formats.problem_document import problem_fields, problem_from
 from kernelqp.formats.request_document import JobRequest
@@ -61,13 +63,14 @@ def _parse_text(data: bytes, limits: Limits) -> tuple[Any, tuple[str, ...]]:
         what = "The JSON, which is not in UTF-8 as it should be," if warnings else "The JSON"
         return parse_json(text, limits, what), warnings
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    if is_cbf(text):
+        return {"problem": parse_cbf(text, limits)}, warnings
     try:
         return {"problem": parse_lp(text, limits) if is_lp(text) else parse_mps(text, limits)}, warnings
     except InvalidProblem as error:
         refuse_other_text(text)
         if "\n" not in text and is_lp(text) and type(error) is InvalidProblem:
-            advice = "The file is all on one line; with curl, send it by --data-binary and not by -d."
-            raise InvalidProblem(f"{error} {advice}", "file") from None
+            raise InvalidProblem(f"{error} {ONE_LINE}", "file") from None
         raise
 
 
@@ -92,7 +95,7 @@ def read_request(data: bytes) -> tuple[Problem, dict[str, Any]]:
 
 
 def read(path: str | os.PathLike[str]) -> Problem:
-    """The problem in an LP, MPS, QPS, JSON, MessagePack, .mat or .npz file, which may be compressed.
+    """The problem in an LP, MPS, QPS, CBF, JSON, MessagePack, .mat or .npz file, which may be compressed.
 
     Raises `InvalidProblem`, `ProblemTooLarge` or `OSError`.
     """

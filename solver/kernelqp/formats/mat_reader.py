@@ -27,6 +27,13 @@ _CELLS, _STRUCT, _CHARS, _SPARSE, _NUMERIC, _OPAQUE = 1, 2, 4, 5, range(6, 16), 
 _COMPLEX, _LOGICAL = 0x800, 0x200
 # A name has at most 63 characters, and no array of a problem has more dimensions than two.
 _MOST_NAME_BYTES, _MOST_DIMENSIONS = 256, 32
+_A_STRUCT = "a struct"
+_FROM_SEDUMI = (
+    "K holds the cones of a problem in SeDuMi's form, which is not read. Without them it would be another problem. "
+    "Write it as CBF, or save A, b and c with these in place of K: lower, which is 0 for the variables of K.l and -Inf "
+    "for the others; cone_matrix, the rows of the identity for the variables of K.q; and cone_sizes, which is K.q. "
+    "The rotated cones of K.r need CBF, and the semidefinite ones of K.s cannot be solved."
+)
 
 
 class _Element(NamedTuple):
@@ -52,11 +59,18 @@ def is_mat(data: bytes) -> bool:
 def mat_arrays(data: bytes, limits: Limits) -> Contents:
     """The problem may be the file's variables, or the fields of one struct as quadprog takes it."""
     try:
-        return _Reader(_BYTE_ORDERS[data[_HEADER_BYTES - 4 : _HEADER_BYTES]], limits).read(memoryview(data))
+        contents = _Reader(_BYTE_ORDERS[data[_HEADER_BYTES - 4 : _HEADER_BYTES]], limits).read(memoryview(data))
     except InvalidProblem:
         raise
     except (ValueError, LookupError, OverflowError, StopIteration, struct.error, zlib.error):
         raise InvalidProblem("The .mat file is damaged or cut short. Save it again, with -v7.", "file") from None
+    _refuse_sedumi({**contents.outside, **contents.arrays})
+    return contents
+
+
+def _refuse_sedumi(arrays: dict[str, Array]) -> None:
+    if isinstance(cones := arrays.get("K"), str) and cones == _A_STRUCT and arrays.keys() & {"c", "C", "At"}:
+        raise InvalidProblem(_FROM_SEDUMI, "K")
 
 
 class _Reader:
@@ -136,7 +150,7 @@ class _Reader:
         if variable.kind == _CELLS:
             return self._texts_in_cells(variable)
         if variable.kind != _SPARSE:
-            return "a struct" if variable.kind == _STRUCT else "an object"
+            return _A_STRUCT if variable.kind == _STRUCT else "an object"
         rows, starts, values = islice(variable.parts, 3)
         indptr = self._numbers(starts)
         indices = self._numbers(rows)[: int(indptr[-1])]

@@ -34,26 +34,55 @@ def fixed_fields(line: str) -> list[str]:
     return [field for field in map(str.strip, fields) if field]
 
 
-def _pieces(text: str) -> Iterator[list[str]]:
+def pieces(text: str, first_line: int = 1) -> Iterator[list[str]]:
+    """The lines, a list at a time."""
     start = 0
     while len(text) - start > _PIECE:
         end = text.rfind("\n", start, start + _PIECE + 1)
         if end < 0:
             raise Fault(
-                text.count("\n", 0, start) + 1,
-                f"It has over {_PIECE:,} characters, which is too long for a line of MPS.",
+                text.count("\n", 0, start) + first_line,
+                f"It has over {_PIECE:,} characters, which is too long for a line of MPS or CBF.",
             )
         yield text[start:end].split("\n")
         start = end + 1
     yield text[start:].split("\n")
 
 
-class Lines:
+class Line:
+    """A line of a file, which reads the numbers that stand on it."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+    def fault(self, message: str) -> Fault:
+        """An error on the present line."""
+        return Fault(self.number, message)
+
+    def bound(self, text: str) -> float:
+        """A number, in any usual spelling. It may be infinite."""
+        if math.isnan(value := _number(text)):
+            raise self.fault("A value is not a number. " + (DECIMAL_COMMA if "," in text else "Check its fields."))
+        return value
+
+    def coefficient(self, text: str) -> float:
+        """A finite number."""
+        try:
+            value = self.bound(text) if "_" in text else float(text)
+        except ValueError:
+            value = self.bound(text)
+        if not math.isfinite(value):
+            raise self.fault("A coefficient is infinite or NaN. It must be a finite number.")
+        return value
+
+
+class Lines(Line):
     """Iterating gives the fields of each data line up to the next section's heading, which is left in `heading`."""
 
     def __init__(self, text: str, split: Callable[[str], list[str]]) -> None:
-        self._lines, self._split = enumerate(chain.from_iterable(_pieces(text)), start=1), split
-        self.number, self.total = 0, text.count("\n") + 1
+        super().__init__(0)
+        self._lines, self._split = enumerate(chain.from_iterable(pieces(text)), start=1), split
+        self.total = text.count("\n") + 1
         self.heading: tuple[str, str] | None = None
         # What may be the second field of a data line here. It tells a column named * from an indented comment.
         self.names: Container[str] = ()
@@ -75,26 +104,6 @@ class Lines:
                 yield fields
             elif len(fields) in (3, 5) and line[0] != "*" and fields[1] in self.names and is_number(fields[2]):
                 yield fields
-
-    def fault(self, message: str) -> Fault:
-        """An error on the present line."""
-        return Fault(self.number, message)
-
-    def bound(self, text: str) -> float:
-        """A number, in any usual spelling. It may be infinite."""
-        if math.isnan(value := _number(text)):
-            raise self.fault("A value is not a number. " + (DECIMAL_COMMA if "," in text else "Check its fields."))
-        return value
-
-    def coefficient(self, text: str) -> float:
-        """A finite number."""
-        try:
-            value = self.bound(text) if "_" in text else float(text)
-        except ValueError:
-            value = self.bound(text)
-        if not math.isfinite(value):
-            raise self.fault("A coefficient is infinite or NaN. It must be a finite number.")
-        return value
 
 
 def is_number(text: str) -> bool:

@@ -4,12 +4,15 @@ import re
 
 from kernelqp.errors import InvalidProblem
 
-READABLE = "LP, MPS, QPS, JSON, MessagePack, .mat or .npz"
+READABLE = "LP, MPS, QPS, CBF, JSON, MessagePack, .mat or .npz"
 _CONVERT = f"Give the problem as {READABLE}."
 _REPACK = "Unpack it, or pack the problem with gzip, bzip2, xz or zip."
 _SAVE_V7 = "Save it with save('problem.mat', '-v7')."
 _FROM_R = "Write the problem with jsonlite::write_json(problem, path, digits = NA)."
 _EXPORT = "Have the tool write LP or MPS."
+_BEGIN_CBF = "Put VER first, with the version on the next line. A comment before it must start with #."
+_FROM_MOSEK = 'Have MOSEK write CBF, with task.writedata("problem.cbf"), or MPS if the problem has quadratic terms.'
+ONE_LINE = "The file is all on one line; with curl, send it by --data-binary and not by -d."
 FROM_TABLES = (
     "A table does not say which numbers are costs, constraints or bounds. Read it with pandas, build the problem with "
     "kernelqp.Problem.from_pandas(Q=..., c=..., A=...), and save that with kernelqp.write."
@@ -20,6 +23,9 @@ _BINARY = {
     rb"\x04\x22\x4d\x18": ("LZ4 data", _REPACK),
     rb"7z\xbc\xaf": ("a 7z archive", _REPACK),
     rb"Rar!\x1a": ("a RAR archive", _REPACK),
+    rb"Task/INFO\0": ("MOSEK's Task format", _FROM_MOSEK),
+    rb'\{\s*+"\$schema"\s*+:\s*+"https?://mosek\.com/': ("MOSEK's JSON Task format", _FROM_MOSEK),
+    rb"(?:\s++|#[^\n]*+)*+\[(?:comment|hints|variables|objective)[\] ]": ("MOSEK's OPF format", _FROM_MOSEK),
     rb".{257}ustar[\0 ]": ("a tar archive", _REPACK),
     rb"MATLAB 7\.3": ("a MATLAB 7.3 file, which is HDF5", _SAVE_V7),
     rb"Octave-1-[LB]|# Created by Octave": ("a file in Octave's own format", _SAVE_V7),
@@ -44,7 +50,9 @@ _TEXT = {
     r"(?:\s++|(?://|#).*+|/\*(?s:.*?)\*/)++\{": ("JSON with a comment, which JSON does not allow", "Remove it."),
     r"\s*+```": ("a Markdown code block", "Remove the lines of backticks."),
     r"\s*+(?:/[*/]|(?i:m(?:in|ax))[a-z]*+ *+:[^;\n]*+;)": ("lp_solve's own LP format, or a program", _EXPORT),
-    r"(?:\s++|#.*+)*+VER\s": ("the Conic Benchmark Format", _EXPORT),
+    r"(?:\s++|#.*+)*+Task(?: .*+)?\n(?:\s++|#.*+)*+Objective": ("MOSEK's PTF format", _FROM_MOSEK),
+    r"(?:#.*?)?VER[0-9](?:OBJSENSE|POW)": ("CBF without its line breaks", ONE_LINE),
+    r"(?:.*+\n)*?VAR *+\n[0-9]++ ++[0-9]": ("CBF that does not begin with VER", _BEGIN_CBF),
     r"(?:\s++|#.*+)*+(?:var|param|set) ": ("an AMPL or MathProg model", _EXPORT),
     r"version https://git-lfs": ("a Git LFS pointer", "Fetch the file itself with git lfs pull."),
     r"[^\0]*+\0++[^\0\x1a]": ("binary data of an unknown kind", _CONVERT),

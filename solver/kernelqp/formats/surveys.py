@@ -10,6 +10,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from kernelqp.formats.cbf_sections import Section
 from kernelqp.formats.lp_counts import counts_by_piece
 from kernelqp.formats.lp_syntax import BOUNDS, OBJECTIVE, ROWS, Source
 from kernelqp.formats.mps_lines import QUADRATIC, Lines
@@ -124,6 +125,16 @@ def survey_mps(lines: Lines, limits: Limits) -> None:
     limits.require("max_size", max(rows, free_rows, columns), "variables or rows")
     # Each column may have a line for the objective, which is no entry of A.
     limits.require("max_entries", entries - columns, "entries in Q and A")
+
+
+def survey_cbf(sections: dict[str, Section], lines: int, limits: Limits) -> None:
+    """The counts are those that the file declares, and the reader stops at a line that goes beyond one."""
+    limits.require("max_entries", _beyond_the_vectors(lines, limits), "lines")
+    for keyword, section in sections.items():
+        if keyword == "ACOORD":
+            limits.require("max_entries", section.declared(0), "entries in Q and A")
+        elif keyword in ("VAR", "CON", "INT", "OBJACOORD", "BCOORD"):
+            limits.require("max_size", max(section.declared(0), section.declared(-1)), "variables or rows")
 
 
 def survey_lp(source: Source, limits: Limits) -> None:

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from kernelqp import Problem
@@ -19,6 +20,7 @@ from tests.service.page.browsing import (
     sweep,
 )
 from tests.support.conic_inputs import DISC_AS_CONE
+from tests.support.files import NORM_CBF
 
 # A point within 5 of (0, 1), on a line that is 7 from there.
 FAR = Problem(
@@ -100,3 +102,12 @@ def test_kernels_are_compared_on_a_long_cone_under_the_default_method(page, serv
     page.locator("[data-heading=Kernel] a").first.click()
     press(page, "3 more rows")
     expect(cells(page, "Cones", "cone 0").first).to_contain_text("x[7], x[8])‖ ≤ 1")
+
+
+def test_a_chosen_cbf_file_is_solved(page, service):
+    open_form(page, service)
+    page.locator("#file").set_input_files({"name": "norm.cbf", "mimeType": "text/plain", "buffer": NORM_CBF.encode()})
+    page.get_by_role("button", name="Solve").click()
+    expect(page.locator(".verdict")).to_contain_text("Solved")
+    result = service.http.get(f"/v1/jobs/{shown_job(page, service)['id']}/result").json()
+    assert result["objective"] == pytest.approx(5)

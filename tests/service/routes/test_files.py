@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.files import PACKERS, mat, npz
+from tests.support.files import NORM_CBF, PACKERS, mat, npz
 from tests.support.http import WAIT, refusal
 from tests.support.problems import SMALL, SMALL_MPS, SMALL_OBJECTIVE
 
@@ -23,6 +23,12 @@ def test_a_file_is_solved(service, data):
     for request in ({"content": data}, {"files": {"file": data}}):
         job = service.http.post("/v1/jobs", headers=WAIT, **request).json()
         assert job["result"]["objective"] == pytest.approx(SMALL_OBJECTIVE)
+
+
+def test_a_cbf_file_is_solved_packed_or_not(service):
+    for request in ({"content": NORM_CBF}, {"files": {"file": PACKERS["gzip"](NORM_CBF.encode())}}):
+        job = service.http.post("/v1/jobs", headers=WAIT, **request).json()
+        assert (job["sizes"]["cones"], job["result"]["objective"]) == (1, pytest.approx(5))
 
 
 def test_an_empty_change_keeps_the_field_of_the_earlier_job(service):

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import kernelqp
 from kernelqp import InvalidProblem, Problem
 from kernelqp.formats.files import read_request
 from tests.support.checks import assert_same_problem
@@ -178,3 +179,15 @@ def test_a_damaged_file_gives_a_problem_or_a_refusal(name, edits):
         data[place % len(data)] = byte
     with suppress(InvalidProblem):
         assert isinstance(read(bytes(data)), Problem)
+
+
+@pytest.mark.parametrize("wrap", [dict, lambda fields: {"model": fields}], ids=["variables", "struct"])
+def test_the_advice_on_a_file_for_sedumi_keeps_its_cones(wrap, tmp_path):
+    arrays, path = {"A": np.eye(5)[[0, 3, 4]], "b": [-1, 3, 4], "c": [1, 1, 1, 0, 0]}, tmp_path / "problem.mat"
+    path.write_bytes(mat(wrap(arrays | {"K": {"f": 1, "l": 1, "q": 3}})))
+    with pytest.raises(InvalidProblem, match=r"K holds the cones.*SeDuMi.*CBF.*cone_matrix") as refusal:
+        kernelqp.read(path)
+    assert "without the rest" not in str(refusal.value)
+    cones = {"lower": [-np.inf, 0, -np.inf, -np.inf, -np.inf], "cone_matrix": np.eye(5)[2:], "cone_sizes": 3}
+    path.write_bytes(mat(wrap(arrays | cones)))
+    assert kernelqp.solve(kernelqp.read(path)).objective == pytest.approx(4)

@@ -41,9 +41,9 @@ def test_unpacking_stops_at_the_limit():
             tracemalloc.stop()
 
 
-def tar():
+def tar(name="problem.mps"):
     with tarfile.open(fileobj=(file := io.BytesIO()), mode="w:gz") as archive:
-        archive.addfile(tarfile.TarInfo("problem.mps"))
+        archive.addfile(tarfile.TarInfo(name))
     return file.getvalue()
 
 
@@ -56,6 +56,10 @@ OTHERS = {
     "Excel.*from_pandas": b"\xd0\xcf\x11\xe0",
     "layers of compression": gzip.compress(gzip.compress(gzip.compress(gzip.compress(DATA)))),
     "tar archive": tar(),
+    "MOSEK's Task.*cbf": tar("Task/INFO"),
+    "MOSEK's JSON Task.*cbf": b'{"$schema":"http://mosek.com/json/schema#","Task/name":""}',
+    "MOSEK's OPF.*cbf": b"[comment]\n   Written by MOSEK\n[/comment]\n",
+    "MOSEK's PTF.*cbf": b"Task plan\n    # Written by MOSEK\nObjective\n    Minimize + x\n",
     "zstd": b"\x28\xb5\x2f\xfd\0\0",
     "MATLAB 7.3.*-v7": b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM",
     "Octave.*-v7": b"# Created by Octave 7.3.0\n# name: H\n",
@@ -86,6 +90,7 @@ def test_anything_else_is_named_for_what_it_is(words, data):
         "rows\tcost\nx\t1",
         "1.0e+00 -2.5\n",
         "cost\n1\n2",
+        "Task,Objective\nbake,1",
     ],
 )
 def test_whoever_sends_a_table_is_told_of_from_pandas(text):

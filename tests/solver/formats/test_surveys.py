@@ -12,7 +12,7 @@ from kernelqp import InvalidProblem, Problem
 from kernelqp.formats.files import as_request, parse
 from kernelqp.formats.problem_document import apparent_sizes, problem_fields, problem_from
 from kernelqp.inputs.limits import LimitExceeded, Limits
-from tests.support.files import mat, npz
+from tests.support.files import cbf, mat, npz
 from tests.support.problems import SMALL
 
 LIMITS = Limits(max_size=20_000, max_entries=200_000, max_batch_items=10)
@@ -73,6 +73,13 @@ HEAVY = {
     "LP rows with no names": (lambda: b"min\nst\n" + b" 2 x + 3 y <= 1\n" * 20_001 + b"end", "max_size"),
     "LP bounds": (lambda: b"min\nbounds\n" + b"".join(b"x%d free\n" % k for k in range(20_001)), "max_size"),
     "LP comments": (lambda: b"min" + b"\\\n" * 1_000_000, "max_entries"),
+    "CBF columns": (lambda: cbf(20_001), "max_size"),
+    "CBF rows": (lambda: cbf(1, 20_001), "max_size"),
+    "CBF entries": (lambda: cbf(500, 401), "max_entries"),
+    "CBF domains": (lambda: b"VER\n3\nVAR\n1 100000\n" + b"F 0\n" * 100_000, "max_size"),
+    "CBF costs": (lambda: cbf(1) + b"OBJACOORD\n100000\n" + b"0 1\n" * 100_000, "max_size"),
+    "CBF rows of cones": (lambda: cbf(20_000, 0, "Q").replace(b"0 1\nL- 0", b"1 1\nL- 1"), "max_size"),
+    "CBF comments": (lambda: cbf(1) + b"#\n" * 1_000_000, "max_entries"),
     "bytes for doubles": (lambda: npz({"P": np.ones((1000, 1000), "u1")}), "max_entries"),
     "entries in bytes": (lambda: npz({"P": np.ones((500, 500), "u1")}), "max_entries"),
     "entries in two matrices": (lambda: mat({"H": np.ones((320, 320), "u1"), **BELOW}), "max_entries"),
@@ -100,7 +107,7 @@ def test_what_is_just_at_the_limits_is_read():
     limits = Limits(max_size=30, max_entries=900)
     dense = msgpack.packb({"A": np.ones((30, 30)).tolist(), "c": [1] * 30, "b": [1] * 30})
     with_costs = mps(30, 30).replace(b"COLUMNS", b"COLUMNS" + b"".join(b"\n x%d cost 1" % k for k in range(30)))
-    for data in (dense, with_costs, lp(30, 30)):
+    for data in (dense, with_costs, lp(30, 30), cbf(30, 30)):
         assert read(data, limits).A.nnz == 900
 
 
