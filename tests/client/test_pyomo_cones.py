@@ -102,6 +102,31 @@ def test_what_cannot_be_a_quadratic_row_is_refused_by_name(row, words):
             factory("kernelqp").solve(small(lambda x: x[0] <= 5, row))
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        lambda x, t: x[0] ** 2 + x[0] * x[1] + x[1] ** 2 - t[0] ** 2,
+        lambda x, t: (x[0] - x[1]) ** 2 + (x[0] - 1) ** 2 - t[0] ** 2,
+        lambda x, t: x[0] ** 2 + x[0] * x[1] + x[1] ** 2 - t[0] * t[1],
+    ],
+    ids=["a covariance", "differences", "a product"],
+)
+def test_any_other_form_of_a_cone_is_solved_and_has_its_slope_as_its_dual_value(body, solver):
+    def solved(side):
+        model = pyo.ConcreteModel()
+        model.x, model.t = pyo.Var(range(2)), pyo.Var(range(2), bounds=(0, None))
+        model.cone, model.dual = (
+            pyo.Constraint(expr=body(model.x, model.t) <= side),
+            pyo.Suffix(direction=pyo.Suffix.IMPORT),
+        )
+        model.cost = pyo.Objective(expr=(model.x[0] - 5) ** 2 + (model.x[1] + 1) ** 2 + sum(model.t.values()))
+        solver.solve(model)
+        return model.cost(), model.dual[model.cone]
+
+    assert solved(-1)[1] == pytest.approx((solved(-0.999)[0] - solved(-1.001)[0]) / 0.002, abs=1e-5)
+    assert solved(0)[1] == pytest.approx((solved(0)[0] - solved(-1e-4)[0]) / 1e-4, abs=1e-4)
+
+
 def test_a_cone_whose_variable_may_be_negative_is_not_convex(solver):
     model = small(lambda x: x[0] <= 5, lambda x: x[0] ** 2 <= x[1] ** 2)
     model.x[1].setlb(-1)

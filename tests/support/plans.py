@@ -50,6 +50,10 @@ def risk_limit(seed, n, as_row, lower=0):
         rows = {"A": [np.ones(n), np.zeros(n)], "row_lower": [1, None], "row_upper": 1, "row_names": ["sum", "risk"]}
         problem = Problem(**fields, **rows, row_Q={"risk": 2 * S})
         return problem, lambda factor: {"row_upper": {"risk": factor**2 * safest.objective}}, safest.x
-    cones = {"cone_matrix": np.r_[[np.zeros(n)], np.linalg.cholesky(S).T], "cone_sizes": [n + 1], "cone_names": ["risk"]}
+    cones = {
+        "cone_matrix": np.r_[[np.zeros(n)], np.linalg.cholesky(S).T],
+        "cone_sizes": [n + 1],
+        "cone_names": ["risk"],
+    }
     problem = Problem(**fields, **cones, A=[np.ones(n)], b=[1])
     return problem, lambda factor: {"cone_offset": {"risk": factor * safest.objective**0.5}}, safest.x

@@ -115,7 +115,8 @@ def left_over_warnings(left_over: Contents, convention: Convention, sizes: set[i
     if names := _possible_parts(left_over.arrays, sizes):
         raise InvalidProblem(
             f"{_listed(names)} could be part of the problem, but the other arrays use {_names_of(convention.owner)}. "
-            "Rename what belongs to the problem, and save the file without the rest.",
+            "Rename what belongs to the problem, with any cones as cone_matrix, cone_offset and cone_sizes. "
+            "Then remove the rest.",
             shortened(names[0]),
         )
     if names := _possible_parts(left_over.outside, sizes):

@@ -1,10 +1,11 @@
-"""Finds the second-order cones that are stated as quadratic rows, as Gurobi, CPLEX, Xpress and Pyomo state them.
+"""Lists the plainest cones among a file's or a Pyomo model's quadratic rows as cones, as the writers state them.
 
-A row with no linear part is a cone if, with its terms moved to the sides on which they are positive, it reads
+This only decides how a problem is shown: what has a `z` and a place among the cones. Any other row stays a row, and
+the solver finds out whether it is a cone. One is listed if it has no linear part, and reads
 
     a₁x₁² + … + aₖxₖ² + constant ≤ b t²    or    a₁x₁² + … + aₖxₖ² + constant ≤ b u v
 
-and the lower bounds keep t, u and v from being negative. Its matrix is indefinite, so as a row it would be `nonconvex`.
+with lower bounds that keep t, u and v from being negative.
 """
 
 from typing import NamedTuple

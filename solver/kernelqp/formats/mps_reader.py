@@ -92,7 +92,9 @@ class _Reader:
     def read(self) -> Problem:
         lines, section, has_ended = self._lines, "", False
         for _ in lines:
-            raise lines.fault("Expected a section of MPS, such as ROWS, or LP's Minimize or Maximize, or JSON's {.")
+            raise lines.fault(
+                "Expected a section of MPS, such as ROWS, LP's Minimize or Maximize, CBF's VER, or JSON's {."
+            )
         while lines.heading:
             section, argument = lines.heading
             if section in UNSUPPORTED:

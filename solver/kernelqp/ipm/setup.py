@@ -14,7 +14,7 @@ from kernelqp.prepare.tolerances import Tolerances
 from kernelqp.runtime.compiler import compiled
 from kernelqp.runtime.memory import Arena, clear, inner_arena
 from kernelqp.runtime.structs import Struct, struct
-from kernelqp.runtime.watch import Watch
+from kernelqp.runtime.watch import Watch, checkpoint
 
 
 @struct
@@ -60,7 +60,9 @@ def fully_presolved(arena: Arena, original: Original, asked: Tolerances, watch: 
 def make_system(setup: Setup, model: Model, asked: Tolerances, watch: Watch) -> System:
     """For a model in the `next_arena`. The last ordering serves again if the pattern is the same."""
     arena, n = setup.next_arena, len(model.c)
+    checkpoint(watch)
     matrix = new_kkt_matrix(arena, model)
+    checkpoint(watch)
     setup.has_ldl = setup.has_ldl and setup.ldl.positive == n and is_same_graph(setup.ldl.graph, matrix.graph)
     clear(setup.system_arena)
     clear(setup.pairs_arena)

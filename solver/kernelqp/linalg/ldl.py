@@ -48,6 +48,7 @@ def analyse(arena: Arena, graph: Graph, positive: int, watch: Watch) -> Ldl:
     ldl, tree, size = Ldl(arena), choose_order(arena, graph, watch), len(graph.starts) - 1
     beside = BYTES_PER_NEIGHBOUR * len(graph.neighbours) + BYTES_PER_NODE * size
     require_memory(watch, BYTES_PER_ENTRY * tree.entries + beside)
+    checkpoint(watch)
     ldl.graph, ldl.positive, ldl.flops, ldl.layout = graph, positive, tree.flops, lay_out(arena, graph, tree)
     if ldl.layout.entries > MAX_ENTRIES:
         watch.memory_limit = BYTES_PER_ENTRY * MAX_ENTRIES

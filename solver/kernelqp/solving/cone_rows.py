@@ -53,7 +53,8 @@ class ConeRows:
             cone_names=None,
         )
         own = given.cone_names or map(str, range(len(given.cone_sizes)))
-        problem.cone_names = (*own, *(given.row_names[i] if given.row_names else f"row {i}" for i in self.rows))
+        names = (*own, *(given.row_names[i] if given.row_names else f"row {i}" for i in self.rows))
+        problem.cone_names = names if len(set(names)) == len(names) else None  # they only serve messages
         return problem
 
     def guess(self, guess: Guess) -> Guess:
@@ -69,7 +70,7 @@ class ConeRows:
 
     def _facing(self, x: Floats) -> Floats:
         """The cones' entries, with the tails negated."""
-        entries = -np.asarray(self._matrix @ np.r_[x, 1.0])
+        entries: Floats = -np.asarray(self._matrix @ np.r_[x, 1.0])
         entries[self._firsts] *= -1
         return entries
 
@@ -92,17 +93,17 @@ class ConeRows:
     @np.errstate(all="ignore")
     def _of_point(self, result: Result) -> dict[str, Any]:
         """The gradient of ‖tail‖² − head² is −2·head times that of the cone. So at the tip, no y can stand for z."""
-        assert result.x is not None and result.y is not None and result.z is not None and result.s is not None
-        assert result.residuals and result.row_values is not None
-        z, facing, given, signs = result.z[self._start :], self._facing(result.x), self._given, self._signs[self.rows]
-        prices, heads, y = z[self._firsts], facing[self._firsts], result.y.copy()
+        assert result.residuals
+        x, y, s, every_z, values = map(np.array, (result.x, result.y, result.s, result.z, result.row_values))
+        z, facing, given, signs = every_z[self._start :], self._facing(x), self._given, self._signs[self.rows]
+        prices, heads = z[self._firsts], facing[self._firsts]
         misses = np.maximum.reduceat(np.abs(z - facing * (prices / heads).repeat(self._sizes)), self._firsts)
         has_y = misses <= FACING * np.abs(prices)
         y[self.rows] = np.where(has_y, 0.0 - signs * prices / (2 * heads), 0.0)
-        is_priced = np.abs(prices) > SLIGHT_PRICE * np.abs(np.r_[result.z, result.y, result.s]).max()
+        is_priced = np.abs(prices) > SLIGHT_PRICE * np.abs(np.r_[every_z, y, s]).max()
         at_tips = self.rows[~has_y & is_priced] if result.status == Status.OPTIMAL else ()
         warnings = (messages.at_tips([row_name(given, row) for row in at_tips]),) if len(at_tips) else ()
-        violations = np.maximum(given.row_lower - result.row_values, result.row_values - given.row_upper)[self.rows]
+        violations = np.maximum(given.row_lower - values, values - given.row_upper)[self.rows]
         residuals = Residuals(
             max(result.residuals.primal, float(violations.max())), result.residuals.dual, result.residuals.gap
         )
@@ -118,10 +119,8 @@ class ConeRows:
         rows = conflict.rows + [self._member(row) for row in self.rows[places].tolist()]
         for k in places:
             bounds |= set(deciding_bounds(given, self._matrix[self._firsts[k] : self._firsts[k] + self._sizes[k]]))
-        is_irreducible, place = (
-            conflict.irreducible and len(bounds) == len(conflict.bounds),
-            attrgetter("index", "side"),
-        )
+        is_irreducible = conflict.irreducible and len(bounds) == len(conflict.bounds)
+        place = attrgetter("index", "side")
         return Conflict(sorted(rows, key=place), sorted(bounds, key=place), is_irreducible, own)
 
     def _member(self, row: int) -> Member:

@@ -22,6 +22,7 @@ from kernelqp.solving.report import Report
 from kernelqp.solving.runs import Runs
 from kernelqp.solving.trials import Trials
 from kernelqp.solving.workspace import Workspace
+from kernelqp.verdicts.convexity import Curvature
 
 __all__ = ["Workspace", "run", "warm_up"]
 
@@ -63,18 +64,17 @@ def _solve(
     report, runs = Report(problem, workspace, options, journal), Runs(workspace, options, journal, start)
     try:
         curvatures = workspace.curvatures(problem, journal)
-        fault = curvatures[0] if curvatures[0].nonconvex else curvatures[-1]
-        # A negative square that was excused for being tiny may be a cone's head in large units.
-        may_be_cone = any(each.nonconvex or each.excused for each in curvatures[1:]) if fault.row is not None else False
-        found = ConeRows(problem, journal, Trials(run, options, journal)) if may_be_cone and not cone_rows else None
+        may_hide_cone = len(curvatures) > 1 and not cone_rows and _may_hide_cone(*curvatures)
+        found = ConeRows(problem, journal, Trials(run, options, journal)) if may_hide_cone else None
     except LimitReached as limit:
         workspace.check.begin(workspace.given, workspace.given, journal)
         return report.without_verdict(limit.status, guess and _for_original(problem, guess))
     if found:
         guess, weights = guess and found.guess(guess), None if weights is None else found.weights(weights)
         return found.as_rows(_solve(found.problem, options, journal, workspace, guess, weights, found))
-    if fault.nonconvex:
-        return report.of_nonconvex(fault, cone_rows and cone_rows.mending_bounds(fault.row))
+    for curvature in curvatures:
+        if curvature.nonconvex:
+            return report.of_nonconvex(curvature, cone_rows.mending_bounds(curvature.row) if cone_rows else None)
     report.note_curvatures(curvatures + cone_rows.faults if cone_rows else curvatures)
 
     guess = guess and _for_original(problem, guess)
@@ -101,6 +101,11 @@ def _solve(
         sensitivity = None if nodes is None else analysis.sensitivity(nodes)
         report.note_analysis(analysis.point, is_vertex, sensitivity, analysis.warnings)
     return report.of_optimum(runs.last.ties)
+
+
+def _may_hide_cone(objective: Curvature, *rows: Curvature) -> bool:
+    """A negative square that was excused for being tiny may be a cone's head in large units."""
+    return not objective.nonconvex and any(row.nonconvex or row.excused for row in rows)
 
 
 def _for_original(problem: Problem, guess: Guess) -> Guess:

@@ -18,7 +18,7 @@ def halves_left(problem: Problem, found: DoubleCones, trials: Trials) -> Floats:
     """The sign that each head has, or 0. The search ends at the first cone of which both halves are left."""
     heads = found.matrix[found.firsts[:-1]]
     halves = np.where(_is_never_negative(problem, heads), 1.0, -1.0 * _is_never_negative(problem, -heads))
-    for k in np.flatnonzero(halves == 0):
+    for k in np.flatnonzero(halves == 0).tolist():
         if _is_ruled_out(problem, -found.cone(k), trials):
             halves[k] = 1.0
         elif _is_ruled_out(problem, found.cone(k), trials):

@@ -45,12 +45,8 @@ class Workspace:
         (Q, A), cones, earlier, last = compressed(problem), cones_of(problem), self._Q, self._options
         matrices = (quadratic_rows(problem), A, cones and cones.matrix)
         terms = (problem.sense, options.eps_abs, options.eps_rel, cones and cones.sizes.tobytes())
-        if (
-            earlier
-            and terms == self._terms
-            and Q.indices is earlier.indices
-            and all(map(is_, matrices, self._matrices))
-        ):
+        has_same_pattern = earlier and Q.indices is earlier.indices
+        if has_same_pattern and terms == self._terms and all(map(is_, matrices, self._matrices)):
             load_vectors(self.given, problem)
             if Q is not earlier:
                 load_Q(self.given, problem)
@@ -77,8 +73,10 @@ class Workspace:
             return [self._curvature]
         signs = signs_of(problem)
         if self._rows is None or not np.array_equal(self._rows.signs, signs):
-            given.assign("terms", self._rows.stated_terms if self._rows else given.terms)
-            self._rows, self._conic = convex_rows(given, signs, watch), None
+            if self._rows:
+                given.assign("terms", self._rows.stated_terms)
+                self.without_noise, self._conic = NoiseFilter(given), None
+            self._rows = convex_rows(given, signs, watch)
         given.assign("terms", self._rows.terms)
         return [self._curvature, *self._rows.faults]
 

@@ -48,7 +48,7 @@ def optimal(has_other_optima: bool, has_other_prices: bool, options: Options) ->
 
 
 def no_verdict(status: Status, best: Best, causes: list[str], sole_cause: str | None, options: Options) -> str:
-    """Why the solve ended, how near its best point came, and what is likely to blame. A sole cause has its own advice."""
+    """Why the solve ended, how near its best point came, and what is to blame. A sole cause has its own advice."""
     reason, advice = _ENDINGS[status]
     if best.grade == NO_POINT:
         return " ".join((f"{reason} before a starting point was found.", *causes, advice))

@@ -82,7 +82,8 @@ def test_a_row_of_any_signature_passes_only_if_it_is_convex(seed):
     boxed = free.replace(lower=(centre - 0.1) / units, upper=(centre + 0.1) / units)
     is_convex, is_cone = of_Q[0] > -1e-9, np.count_nonzero(values < -1e-9) == 1
     assert (solve(free).status != "nonconvex") == is_convex
-    assert ((result := solve(boxed)).status != "nonconvex") == (is_convex or is_cone)
+    result = solve(boxed)
+    assert (result.status != "nonconvex") == (is_convex or is_cone)
     if is_cone and result.status == "optimal":
         conic.assert_optimal(boxed, result)
 
@@ -133,7 +134,9 @@ def test_a_product_of_very_different_sizes_keeps_its_digits():
 
 
 def test_a_head_in_large_units_is_not_taken_for_rounding():
-    result = solve(with_row(square(X) - square(1e-9 * T), Q=None, c=[-1, 0, 0, 0, 0], lower=0, upper=2e9, A=np.zeros((2, 5))))
+    result = solve(
+        with_row(square(X) - square(1e-9 * T), Q=None, c=[-1, 0, 0, 0, 0], lower=0, upper=2e9, A=np.zeros((2, 5)))
+    )
     assert (result.x[0], result.warnings) == (pytest.approx(2), ())
 
 
