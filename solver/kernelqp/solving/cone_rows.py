@@ -66,7 +66,7 @@ class ConeRows:
 
     def weights(self, of_given: Floats) -> Floats:
         """For a relaxation. With another side, such a row is another cone or none, so it may not move."""
-        return np.r_[of_given, np.full(len(self.rows), np.inf)]
+        return np.append(of_given, np.full(len(self.rows), np.inf))
 
     def _facing(self, x: Floats) -> Floats:
         """The cones' entries, with the tails negated."""
