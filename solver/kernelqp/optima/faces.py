@@ -53,19 +53,23 @@ class Face:
 
     def __init__(self, matrix: Columns, point: Floats, units: Floats, noise: Floats, trials: Trials) -> None:
         self.point, self.units, self.noise, self._trials = point, units, noise, trials
-        self._matrix, self._width = matrix, matrix.starts_length - 1
-        self._A = Compressed(matrix.values, matrix.rows, matrix.starts, (len(point) - self._width, self._width))
+        self.matrix, self.width = matrix, matrix.starts_length - 1
+        self._A = Compressed(matrix.values, matrix.rows, matrix.starts, (len(point) - self.width, self.width))
 
-    def least(self, costs: Floats, limits: Limits, *, exactly: bool = False) -> Floats:
+    def rows_at(self, variables: Floats) -> tuple[Floats, Floats]:
+        """The matrix times these, and the sizes of its terms."""
+        count = self._A.shape[0]
+        return times(self.matrix, count, variables), times(self.matrix, count, np.abs(variables), sizes=True)
+
+    def least(self, costs: Floats, limits: Limits) -> Floats:
         """The point whose nodes cost the least. There must be one."""
-        c = costs[: self._width] + transposed_times(self._matrix, costs[self._width :])
+        c = costs[: self.width] + transposed_times(self.matrix, costs[self.width :])
         result = self._solve(limits, c=c / (np.abs(c).max() or 1.0))
-        if not (result.polished if exactly else is_usable(result)):
+        if not is_usable(result):
             raise Unsolved
         moves, pulls = _joined(result.x, result.row_values), _joined(result.s, result.y) * bool(result.polished)
         point = np.where(pulls == 0, self.point + moves, np.where(pulls > 0, *limits))
-        lengths = np.abs(moves[: self._width])
-        terms = _joined(lengths, times(self._matrix, self._A.shape[0], lengths, sizes=True))
+        terms = _joined(np.abs(result.x), self.rows_at(moves[: self.width])[1])
         noise = self.noise + MOVE_ROUNDING * terms
         point = np.where(np.abs(moves) <= noise, self.point, np.where(np.abs(point) <= noise, 0.0, point))
         return limits.snapped(point, noise)
@@ -87,7 +91,7 @@ class Face:
     def varying(self, limits: Limits) -> Flags:
         """The nodes that the equalities among these limits leave free. A random move is projected onto those."""
         is_held: Flags = limits.lower == limits.upper
-        units, width = self.units[: self._width], self._width
+        units, width = self.units[: self.width], self.width
         nothing = np.full(len(is_held), np.inf)
         wished, places = random_weights(width), np.arange(width + 1, dtype=np.int32)
         distance = Compressed(units**-2.0, places[:-1], places, (width, width))
@@ -100,11 +104,11 @@ class Face:
         """The same points, with less to solve: a variable that cannot move is held, and such a row is left out."""
         is_idle = ~is_moving & (limits.lower < limits.upper)
         lower, upper = limits.holding(is_idle, self.point)
-        lower[self._width :][is_idle[self._width :]], upper[self._width :][is_idle[self._width :]] = -np.inf, np.inf
+        lower[self.width :][is_idle[self.width :]], upper[self.width :][is_idle[self.width :]] = -np.inf, np.inf
         return Limits(lower, upper)
 
     def _solve(self, limits: Limits, **objective: Any) -> Result:
-        width, lower, upper = self._width, limits.lower - self.point, limits.upper - self.point
+        width, lower, upper = self.width, limits.lower - self.point, limits.upper - self.point
         rows: dict[str, Any] = {"A": self._A, "row_lower": lower[width:], "row_upper": upper[width:]}
         return self._trials.solve(Problem(lower=lower[:width], upper=upper[:width], **rows, **objective), USUAL)
 

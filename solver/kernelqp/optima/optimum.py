@@ -30,6 +30,7 @@ class Optimum:
     def __init__(self, point: Point, original: Original, check: Check, new_trials: Callable[[], Trials]) -> None:
         self.n, self.size = n, size = len(original.c), len(original.lower)
         self.limits, self._A, m = Limits(original.lower, original.upper), original.A, size - n
+        self.watch, self._c, self._Q = check.watch, original.c, original.Q
         units = _units(original, check.units, point.values)
         dual_units = check.cost_unit / units
 
@@ -77,6 +78,15 @@ class Optimum:
         lower = np.where(self.values == self.limits.upper, -np.inf, 0.0)
         upper = np.where(self.values == self.limits.lower, np.inf, 0.0)
         return Limits(self._to_dual(lower, 0.0), self._to_dual(upper, 0.0))
+
+    def primal_offsets(self) -> Floats:
+        """What the primal face's rows are at x = 0."""
+        of_Qx = -times(self._Q, self.n, self.values[: self.n])[: len(self.primal.point) - self.size]
+        return np.concatenate((np.zeros(self.size - self.n), of_Qx))
+
+    def dual_offsets(self) -> Floats:
+        """What the variables' multipliers are at y = 0."""
+        return self._c + times(self._Q, self.n, self.values[: self.n])
 
     def in_faces(self, moving: Moving | None) -> tuple[Flags, Flags]:
         """The nodes of the primal face that may be able to move, and those of the dual one."""

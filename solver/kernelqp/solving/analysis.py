@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.explain.trials import Trials
 from kernelqp.ipm.run import Run
@@ -14,7 +15,7 @@ from kernelqp.optima.faces import Unsolved
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.ranging import Ranging
 from kernelqp.optima.tidying import REPORTED_ROUNDING, tidied
-from kernelqp.optima.vertex import has_line, vertex_of
+from kernelqp.optima.vertex import dual_vertex, primal_vertex
 from kernelqp.problem import Problem
 from kernelqp.runtime.watch import LimitReached
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
@@ -27,6 +28,7 @@ from kernelqp.verdicts.check import Check, check_vectors
 SHOWN_ROWS = 50
 
 NO_VERTEX = "The solution is optimal, but no vertex was found: "
+NO_DUAL_VERTEX = "The solution is a vertex, but no vertex of the dual values was found: "
 NOT_FOR_CONES = "The options vertex and sensitivity do not apply with cones or quadratic rows, and were ignored."
 INCOMPLETE = "The sensitivity analysis is incomplete: "
 INEXACT = "The solution is not polished, so the sensitivity may misjudge a constraint that very nearly binds."
@@ -47,7 +49,7 @@ class Analysis:
     ) -> None:
         self._recovery, self._check, self._problem, self._journal = recovery, check, problem, journal
         self._sense, self._new_trials = -1.0 if problem.sense == "maximize" else 1.0, new_trials
-        self._is_polished, self.point = recovery.is_polished, point_of(check.best)
+        self.is_polished, self.point = recovery.is_polished, point_of(check.best)
         self.warnings: list[str] = []
 
     def _optimum(self) -> Optimum:
@@ -55,27 +57,35 @@ class Analysis:
         return Optimum(self.point, self._recovery.problem, self._check, self._new_trials)
 
     def move_to_vertex(self, run: Run) -> bool:
-        """Says whether it is at one. The new point is checked as any optimum is."""
-        check = self._check
+        """Says whether x is at one. It moves first, and stays there if the dual values cannot follow."""
+        is_vertex = False
         try:
             optimum = self._optimum()
             is_exact = run.is_set_up and run.termination.grade == EXACT
             moving = find_moving(run.system, run.termination.exact_point) if is_exact else None
-            check.best.grade = NO_POINT
-            if check_vectors(check, *vertex_of(optimum, moving), EXACT) < ROUGH:
-                raise Unsolved
-            self.point = point_of(check.best)
+            in_primal, in_dual = optimum.in_faces(moving)
+            x, has_line = primal_vertex(optimum, in_primal.any())
+            if self.is_polished:
+                self._accept(x, self.point.multipliers)
+                is_vertex = not has_line
+            self._accept(x, dual_vertex(optimum, in_dual.any()))
+            self.is_polished, is_vertex = True, not has_line
             self._show(0)
-            if not has_line(optimum):
-                return True
-            self.warnings.append(NO_VERTEX + LINE)
+            self.warnings += [NO_VERTEX + LINE] if has_line else []
         except tuple(_CAUSES) as cause:
-            self.warnings.append(NO_VERTEX + _CAUSES[type(cause)])
-        return False
+            self.warnings.append((NO_DUAL_VERTEX if is_vertex else NO_VERTEX) + _CAUSES[type(cause)])
+        return is_vertex
+
+    def _accept(self, x: Floats, multipliers: Floats) -> None:
+        """The new point is checked as any optimum is."""
+        self._check.best.grade = NO_POINT
+        if check_vectors(self._check, x, multipliers, EXACT) < ROUGH:
+            raise Unsolved
+        self.point = point_of(self._check.best)
 
     def sensitivity(self, nodes: list[int]) -> Sensitivity:
         """Of these nodes, in their order."""
-        self.warnings += [] if self._is_polished else [INEXACT]
+        self.warnings += [] if self.is_polished else [INEXACT]
         ranging = Ranging(self._optimum())
         limits: list[Limit] = []
         costs: list[Cost] = []
