@@ -83,12 +83,35 @@ def solve_echelon(echelon: Echelon, b: Floats, x: Floats) -> None:
         for p in range(column.length):
             b[column.indices[p]] -= column.values[p] * value
     for k in range(echelon.rank - 1, -1, -1):
-        row, total = echelon.rows[echelon.pivot_rows[k]], b[echelon.pivot_rows[k]]
-        terms = abs(total)
+        i = echelon.pivot_rows[k]
+        x[echelon.pivot_columns[k]] = _less_product(b[i], echelon.rows[i], x) / echelon.pivots[k]
+
+
+@entry
+def solve_transposed(echelon: Echelon, c: Floats, y: Floats) -> None:
+    """Write the factors with which the rows that have a pivot add up to `c`, which is spoilt. `y` starts as zeros."""
+    for k in range(echelon.rank):
+        row, factor = echelon.rows[echelon.pivot_rows[k]], c[echelon.pivot_columns[k]] / echelon.pivots[k]
+        y[echelon.pivot_rows[k]] = factor
         for p in range(row.length):
-            term = row.values[p] * x[row.indices[p]]
-            total, terms = total - term, terms + abs(term)
-        x[echelon.pivot_columns[k]] = total / echelon.pivots[k] if abs(total) > CANCELLED * terms else 0.0
+            c[row.indices[p]] = _less(c[row.indices[p]], row.values[p] * factor)
+    for k in range(echelon.rank - 1, -1, -1):
+        i = echelon.pivot_rows[k]
+        y[i] = _less_product(y[i], echelon.columns[echelon.pivot_columns[k]], y)
+
+
+@compiled
+def _less(value: float, term: float) -> float:
+    return value - term if abs(value - term) > CANCELLED * abs(term) else 0.0
+
+
+@compiled
+def _less_product(total: float, line: Line, x: Floats) -> float:
+    terms = abs(total)
+    for p in range(line.length):
+        term = line.values[p] * x[line.indices[p]]
+        total, terms = total - term, terms + abs(term)
+    return total if abs(total) > CANCELLED * terms else 0.0
 
 
 @compiled
@@ -181,8 +204,7 @@ def _subtract(echelon: Echelon, j: int, factor: float, multipliers: Line) -> Non
     for q in range(multipliers.length):
         i, term = multipliers.indices[q], factor * multipliers.values[q]
         if places[i]:
-            value = column.values[places[i] - 1] - term
-            column.values[places[i] - 1] = value if abs(value) > CANCELLED * abs(term) else 0.0
+            column.values[places[i] - 1] = value = _less(column.values[places[i] - 1], term)
             column.peak = max(column.peak, abs(value))
         else:
             _add_entry(echelon, i, j, -term)

@@ -15,7 +15,7 @@ from kernelqp.matrices import Compressed
 from kernelqp.optima.weights import random_weights
 from kernelqp.prepare.columns import Columns, times, transposed_times
 from kernelqp.problem import Problem
-from kernelqp.result import Result
+from kernelqp.result import Result, Status
 
 # What a move is good to, beside its length.
 MOVE_ROUNDING = 1e-13
@@ -25,6 +25,10 @@ CONSTANT = 1e-11
 
 class Unsolved(Exception):
     """One of the linear programs got no verdict."""
+
+
+class Stalled(Unsolved):
+    """Its steps gained nothing more."""
 
 
 class Limits(NamedTuple):
@@ -66,7 +70,7 @@ class Face:
         c = costs[: self.width] + transposed_times(self.matrix, costs[self.width :])
         result = self._solve(limits, c=c / (np.abs(c).max() or 1.0))
         if not is_usable(result):
-            raise Unsolved
+            raise Stalled if result.status == Status.STALLED else Unsolved
         moves, pulls = _joined(result.x, result.row_values), _joined(result.s, result.y) * bool(result.polished)
         point = np.where(pulls == 0, self.point + moves, np.where(pulls > 0, *limits))
         terms = _joined(np.abs(result.x), self.rows_at(moves[: self.width])[1])

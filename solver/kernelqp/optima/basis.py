@@ -1,0 +1,42 @@
+"""Computes a corner from the data, so that the errors of the way there are gone.
+
+Where a slack was small but not 0, the corner that was aimed at lies just outside the face. Exchanges of one node for
+another, as in the dual simplex method, then lead to a neighbour that lies inside.
+"""
+
+import numpy as np
+
+from kernelqp.arrays import Flags, Floats
+from kernelqp.ipm.exactness import EXACT_SHARE
+from kernelqp.optima.equations import Elimination, Equations
+from kernelqp.optima.faces import Limits, Unsolved
+from kernelqp.optima.weights import random_weights
+
+# Rounding could make the exchanges go round in a circle.
+MOST_EXCHANGES = 1000
+
+
+def exact_corner(equations: Equations, limits: Limits, point: Floats, is_basic: Flags) -> Floats:
+    """From a point whose other nodes are on their limits. Raises `Unsolved`."""
+    # A node that leaves its limit pays a random price. The total rises with each exchange, so no basis comes twice.
+    prices = random_weights(len(point)) / (equations.face.units + np.abs(point))
+    for _ in range(MOST_EXCHANGES):
+        elimination = Elimination(equations, point, is_basic)
+        if elimination.is_spare.any():
+            break
+        point = elimination.corrected(elimination.corrected(point))
+        sizes = equations.sizes_at(point)
+        if equations.are_met(corner := limits.snapped(point, 2 * EXACT_SHARE * sizes)):
+            return corner
+        wanted = np.clip(point, *limits) - point
+        leaving = int((np.abs(wanted) / sizes).argmax())
+        ways = (point < limits.upper) * 1.0 - (point > limits.lower)
+        gains = elimination.slopes(leaving) * ways * np.sign(wanted[leaving])
+        if not len(nodes := np.flatnonzero(gains > 0)):
+            break
+        entering = nodes[(prices[nodes] / gains[nodes]).argmin()]
+        price = prices[entering] / gains[entering]
+        prices = np.maximum(prices - price * gains, 0.0)
+        prices[leaving], point[leaving] = price, np.clip(point, *limits)[leaving]
+        is_basic[leaving], is_basic[entering] = False, True
+    raise Unsolved
