@@ -1,7 +1,8 @@
 """Computes a corner from the data, so that the errors of the way there are gone.
 
 Where a slack was small but not 0, the corner that was aimed at lies just outside the face. Exchanges of one node for
-another, as in the dual simplex method, then lead to a neighbour that lies inside.
+another, as in the dual simplex method, then lead to a neighbour that lies inside. If the optimum was not exact,
+the face may be empty. The node that is cheapest to move then leaves it.
 """
 
 import numpy as np
@@ -9,14 +10,14 @@ import numpy as np
 from kernelqp.arrays import Flags, Floats
 from kernelqp.ipm.exactness import EXACT_SHARE
 from kernelqp.optima.equations import Elimination, Equations
-from kernelqp.optima.faces import Limits, Unsolved
+from kernelqp.optima.faces import Limits, Surroundings, Unsolved
 from kernelqp.optima.weights import random_weights
 
 # Rounding could make the exchanges go round in a circle.
 MOST_EXCHANGES = 1000
 
 
-def exact_corner(equations: Equations, limits: Limits, point: Floats, is_basic: Flags) -> Floats:
+def exact_corner(equations: Equations, limits: Limits, around: Surroundings, point: Floats, is_basic: Flags) -> Floats:
     """From a point whose other nodes are on their limits. Raises `Unsolved`."""
     # A node that leaves its limit pays a random price. The total rises with each exchange, so no basis comes twice.
     prices = random_weights(len(point)) / (equations.face.units + np.abs(point))
@@ -30,13 +31,24 @@ def exact_corner(equations: Equations, limits: Limits, point: Floats, is_basic: 
             return corner
         wanted = np.clip(point, *limits) - point
         leaving = int((np.abs(wanted) / sizes).argmax())
-        ways = (point < limits.upper) * 1.0 - (point > limits.lower)
-        gains = elimination.slopes(leaving) * ways * np.sign(wanted[leaving])
-        if not len(nodes := np.flatnonzero(gains > 0)):
-            break
-        entering = nodes[(prices[nodes] / gains[nodes]).argmin()]
+        slopes = elimination.slopes(leaving) * np.sign(wanted[leaving])
+        if not (slopes * _ways(point, limits) > 0).any():
+            node = _cheapest(around.costs, slopes * _ways(point, around.limits))
+            limits = limits.but(node, around.limits.lower[node], around.limits.upper[node])
+        entering = _cheapest(prices, gains := slopes * _ways(point, limits))
         price = prices[entering] / gains[entering]
         prices = np.maximum(prices - price * gains, 0.0)
         prices[leaving], point[leaving] = price, np.clip(point, *limits)[leaving]
         is_basic[leaving], is_basic[entering] = False, True
     raise Unsolved
+
+
+def _ways(point: Floats, limits: Limits) -> Floats:
+    """For a node on a limit, the sign of the move that it can make."""
+    return (point < limits.upper).astype(float) - (point > limits.lower)
+
+
+def _cheapest(prices: Floats, gains: Floats) -> int:
+    if not len(nodes := np.flatnonzero(gains > 0)):
+        raise Unsolved
+    return int(nodes[(prices[nodes] / gains[nodes]).argmin()])

@@ -11,7 +11,7 @@ import numpy as np
 from kernelqp.arrays import Flags, Floats
 from kernelqp.optima.basis import exact_corner
 from kernelqp.optima.equations import Elimination, Equations
-from kernelqp.optima.faces import Limits, Stalled, Unsolved
+from kernelqp.optima.faces import Limits, Stalled, Surroundings, Unsolved
 from kernelqp.optima.tidying import tidied
 from kernelqp.optima.weights import random_weights
 
@@ -22,21 +22,23 @@ CLOSED_SHARE = 1e-9
 class Corner:
     """The search for one, which moves the face's point."""
 
-    def __init__(self, equations: Equations, limits: Limits) -> None:
-        self._equations, self._face, self._limits, self.has_line = equations, equations.face, limits, False
+    def __init__(self, equations: Equations, limits: Limits, around: Surroundings) -> None:
+        self._equations, self._face, self._limits, self._around = equations, equations.face, limits, around
+        self.has_line = False
 
     def find(self, may_move: bool, *, lines_to_zero: bool = False) -> Floats:
         """Gives it in tidy numbers, where those are exact. Raises `Unsolved`."""
         face, equations = self._face, self._equations
+        face.point = np.clip(face.point, *self._limits)
         if may_move or not equations.are_met(face.point):
             self._pin_lines(lines_to_zero)
             is_basic = self._close_slacks()
-            face.point = exact_corner(equations, self._limits, face.point, is_basic)
+            face.point = exact_corner(equations, self._limits, self._around, face.point, is_basic)
         for noise in (face.noise, np.zeros_like(face.noise)):
-            face_point = self._limits.snapped(face.point, noise)
-            is_loose = self._slacks_at(face_point) > 0
-            if equations.are_met(tidy := np.where(is_loose, tidied(face_point, noise), face_point)):
-                return tidy
+            point = self._limits.snapped(face.point, noise)
+            if equations.are_met(point := np.where(self._slacks_at(point) > 0, tidied(point, noise), point)):
+                face.point = point
+                break
         return face.point
 
     def _pin_lines(self, to_zero: bool) -> None:
@@ -47,7 +49,8 @@ class Corner:
         elimination = Elimination(self._equations, face.point, is_free)
         if to_zero:
             face.point = face.point + elimination.move(-face.point)
-        self._limits, self.has_line = self._limits.holding(elimination.is_spare, face.point), elimination.is_spare.any()
+        self._limits = self._limits.holding(elimination.is_spare, face.point)
+        self.has_line = bool(elimination.is_spare.any())
 
     def _close_slacks(self) -> Flags:
         """Until nothing can move. Gives the basic nodes."""

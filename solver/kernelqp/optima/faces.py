@@ -52,6 +52,13 @@ class Limits(NamedTuple):
         )
 
 
+class Surroundings(NamedTuple):
+    """The feasible set that a face belongs to, and what it costs to move each node off the face by 1."""
+
+    limits: Limits
+    costs: Floats
+
+
 class Face:
     """Its nodes are the variables of a matrix and then its rows. Each question brings its own limits for them."""
 

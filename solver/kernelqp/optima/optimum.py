@@ -13,7 +13,7 @@ from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import Trials
 from kernelqp.ipm.exactness import EXACT_SHARE, IMPERCEPTIBLE, MAGNIFIED
 from kernelqp.ipm.ties import Moving
-from kernelqp.optima.faces import Face, Limits
+from kernelqp.optima.faces import Face, Limits, Surroundings
 from kernelqp.prepare.columns import as_columns, as_scipy, negated_transpose, times, transposed_times
 from kernelqp.prepare.original import Original
 from kernelqp.verdicts.best import Point
@@ -61,8 +61,8 @@ class Optimum:
         return self.from_dual(self.dual.point)
 
     def complementary_to(self, multipliers: Floats) -> Limits:
-        """The nodes' limits, with each that has a multiplier held where it is."""
-        return self.limits.holding(multipliers != 0, self.values)
+        """The nodes' limits, with each that has a multiplier held on that side."""
+        return self.limits.holding(multipliers != 0, np.where(multipliers > 0, *self.limits))
 
     def with_same_Qx(self, limits: Limits) -> Limits:
         """For the primal face. With Q semidefinite, its rows for the variables that may move hold all the others."""
@@ -75,8 +75,26 @@ class Optimum:
 
     def dual_limits(self) -> Limits:
         """Those of the optimal multipliers."""
-        lower = np.where(self.values == self.limits.upper, -np.inf, 0.0)
-        upper = np.where(self.values == self.limits.lower, np.inf, 0.0)
+        return self._signs(self.values == self.limits.lower, self.values == self.limits.upper)
+
+    def around_primal(self) -> Surroundings:
+        """To leave a limit costs its multiplier."""
+        of_Qx = np.zeros(len(self.primal.point) - self.size)
+        limits = Limits(np.r_[self.limits.lower, of_Qx], np.r_[self.limits.upper, of_Qx])
+        return Surroundings(limits, np.r_[np.abs(self.multipliers), of_Qx])
+
+    def around_dual(self) -> Surroundings:
+        """A multiplier for a node's nearer limit costs its slack."""
+        below, above = self.values - self.limits.lower, self.limits.upper - self.values
+        slacks = np.minimum(below, above)
+        signs = self._signs((below == slacks) & (slacks < np.inf), (above == slacks) & (slacks < np.inf))
+        return Surroundings(signs, self._to_dual(slacks, 0.0))
+
+    def is_complementary(self) -> bool:
+        return bool(np.all((self.multipliers == 0) | (self.values == np.where(self.multipliers > 0, *self.limits))))
+
+    def _signs(self, may_be_positive: Flags, may_be_negative: Flags) -> Limits:
+        lower, upper = np.where(may_be_negative, -np.inf, 0.0), np.where(may_be_positive, np.inf, 0.0)
         return Limits(self._to_dual(lower, 0.0), self._to_dual(upper, 0.0))
 
     def primal_offsets(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from kernelqp.optima.faces import Unsolved
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.ranging import Ranging
 from kernelqp.optima.tidying import REPORTED_ROUNDING, tidied
-from kernelqp.optima.vertex import dual_vertex, primal_vertex
+from kernelqp.optima.vertex import dual_vertex, primal_vertices
 from kernelqp.problem import Problem
 from kernelqp.runtime.watch import LimitReached
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
@@ -57,23 +58,29 @@ class Analysis:
         return Optimum(self.point, self._recovery.problem, self._check, self._new_trials)
 
     def move_to_vertex(self, run: Run) -> bool:
-        """Says whether x is at one. It moves first, and stays there if the dual values cannot follow."""
-        is_vertex = False
+        """Says whether x is at one, and exact. It moves first, and stays there if the dual values cannot follow."""
+        assert self.point
+        x, has_line, cause = None, False, ""
         try:
             optimum = self._optimum()
             is_exact = run.is_set_up and run.termination.grade == EXACT
             moving = find_moving(run.system, run.termination.exact_point) if is_exact else None
             in_primal, in_dual = optimum.in_faces(moving)
-            x, has_line = primal_vertex(optimum, in_primal.any())
-            if self.is_polished:
-                self._accept(x, self.point.multipliers)
-                is_vertex = not has_line
-            self._accept(x, dual_vertex(optimum, in_dual.any()))
-            self.is_polished, is_vertex = True, not has_line
+            for corner, has_line in primal_vertices(optimum, in_primal.any()):
+                with suppress(Unsolved):  # the old dual values may be too rough for it
+                    self._accept(corner, self.point.multipliers)
+                    x = corner
+                multipliers = dual_vertex(optimum, in_dual.any())
+                if optimum.is_complementary():
+                    break
+            self._accept(corner, multipliers)
+            x, self.is_polished = corner, True
             self._show(0)
-            self.warnings += [NO_VERTEX + LINE] if has_line else []
-        except tuple(_CAUSES) as cause:
-            self.warnings.append((NO_DUAL_VERTEX if is_vertex else NO_VERTEX) + _CAUSES[type(cause)])
+        except tuple(_CAUSES) as failure:
+            cause = _CAUSES[type(failure)]
+        is_vertex = x is not None and self.is_polished and not has_line
+        if has_line or cause:
+            self.warnings.append(NO_DUAL_VERTEX + cause if is_vertex else NO_VERTEX + (LINE if has_line else cause))
         return is_vertex
 
     def _accept(self, x: Floats, multipliers: Floats) -> None:

@@ -74,4 +74,5 @@ def run(
         is_vertex = analysis.move_to_vertex(runs.last) if options.vertex else None
         sensitivity = None if nodes is None else analysis.sensitivity(nodes)
         report.note_analysis(analysis.point, is_vertex, sensitivity, analysis.warnings)
+        report.note_polished(analysis.is_polished)
     return report.of_optimum(runs.last.ties)

@@ -70,6 +70,10 @@ class Report:
         if self._workspace.check.best.grade == ROUGH:
             self._draft.warnings += (messages.ROUGH_OPTIMUM,)
 
+    def note_polished(self, is_polished: bool) -> None:
+        """A vertex is exact, even if the optimum that it came from was not."""
+        self._draft.polished = is_polished
+
     def note_analysis(
         self, point: Point | None, is_vertex: bool | None, sensitivity: Sensitivity | None, warnings: list[str]
     ) -> None:
