@@ -10,7 +10,6 @@ from kernelqp.ipm.iterate import Iterate
 from kernelqp.ipm.polish import amend_active_set, solve_on_active_set
 from kernelqp.ipm.system import System
 from kernelqp.prepare.original import Original
-from kernelqp.prepare.presolve import Reduction
 from kernelqp.runtime.compiler import compiled, entry
 from kernelqp.runtime.memory import copy
 from kernelqp.verdicts.assessment import Assessment
@@ -31,7 +30,6 @@ NUDGE_REFINEMENTS = 3
 class Moving(NamedTuple):
     """The model's nodes whose values can move, and those whose multipliers can, while its active set stays."""
 
-    reduction: Reduction
     nodes: Integers
     values: Flags
     multipliers: Flags
@@ -42,9 +40,7 @@ def find_moving(system: System, point: Iterate) -> Moving:
     (values, multipliers), model = np.empty((2, system.held_at_length)), system.model
     works = ~model.is_idle
     _nudge(system, point, 1.0, values, multipliers)
-    return Moving(
-        model.reduction, model.nodes[works], ~(values[works] <= LEAST_STAYS), ~(multipliers[works] <= LEAST_STAYS)
-    )
+    return Moving(model.nodes[works], ~(values[works] <= LEAST_STAYS), ~(multipliers[works] <= LEAST_STAYS))
 
 
 @compiled

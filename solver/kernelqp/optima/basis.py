@@ -25,10 +25,12 @@ def exact_corner(equations: Equations, limits: Limits, around: Surroundings, poi
         elimination = Elimination(equations, point, is_basic)
         if elimination.is_spare.any():
             break
-        point = elimination.corrected(elimination.corrected(point))
+        before, point = point, elimination.corrected(elimination.corrected(point))
         sizes = equations.sizes_at(point)
-        if equations.are_met(corner := limits.snapped(point, 2 * EXACT_SHARE * sizes)):
-            return corner
+        # A long chain of equations magnifies their rounding, so the correction can spoil a point that was exact.
+        for candidate in (point, before):
+            if equations.are_met(corner := limits.snapped(candidate, 2 * EXACT_SHARE * sizes)):
+                return corner
         wanted = np.clip(point, *limits) - point
         leaving = int((np.abs(wanted) / sizes).argmax())
         slopes = elimination.slopes(leaving) * np.sign(wanted[leaving])

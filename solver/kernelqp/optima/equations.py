@@ -19,17 +19,20 @@ ROUNDING_SHARE = 0.1 * EXACT_SHARE
 class Equations(NamedTuple):
     face: Face
     offsets: Floats
+    offset_terms: Floats
     watch: Watch
 
     def rows_at(self, point: Floats) -> tuple[Floats, Floats]:
         """What the point's variables make of each row, and the size against which a miss of that is measured."""
         rows, terms = self.face.rows_at(point[: self.face.width])
-        return self.offsets + rows, terms + np.abs(self.offsets) + np.minimum(self.face.units[self.face.width :], 1.0)
+        return self.offsets + rows, terms + self.offset_terms + np.minimum(self.face.units[self.face.width :], 1.0)
 
     def sizes_at(self, point: Floats) -> Floats:
         """Those of the variables, and then those of the rows."""
         width = self.face.width
-        return np.concatenate((np.minimum(self.face.units[:width], 1.0) + np.abs(point[:width]), self.rows_at(point)[1]))
+        return np.concatenate(
+            (np.minimum(self.face.units[:width], 1.0) + np.abs(point[:width]), self.rows_at(point)[1])
+        )
 
     def are_met(self, point: Floats) -> bool:
         rows, sizes = self.rows_at(point)

@@ -13,6 +13,7 @@ from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import Trials
 from kernelqp.ipm.exactness import EXACT_SHARE, IMPERCEPTIBLE, MAGNIFIED
 from kernelqp.ipm.ties import Moving
+from kernelqp.optima.equations import Equations
 from kernelqp.optima.faces import Face, Limits, Surroundings
 from kernelqp.prepare.columns import as_columns, as_scipy, negated_transpose, times, transposed_times
 from kernelqp.prepare.original import Original
@@ -30,7 +31,7 @@ class Optimum:
     def __init__(self, point: Point, original: Original, check: Check, new_trials: Callable[[], Trials]) -> None:
         self.n, self.size = n, size = len(original.c), len(original.lower)
         self.limits, self._A, m = Limits(original.lower, original.upper), original.A, size - n
-        self.watch, self._c, self._Q = check.watch, original.c, original.Q
+        self._watch, self._c, self._Q = check.watch, original.c, original.Q
         units = _units(original, check.units, point.values)
         dual_units = check.cost_unit / units
 
@@ -97,30 +98,31 @@ class Optimum:
         lower, upper = np.where(may_be_negative, -np.inf, 0.0), np.where(may_be_positive, np.inf, 0.0)
         return Limits(self._to_dual(lower, 0.0), self._to_dual(upper, 0.0))
 
-    def primal_offsets(self) -> Floats:
-        """What the primal face's rows are at x = 0."""
+    def primal_equations(self) -> Equations:
         of_Qx = -times(self._Q, self.n, self.values[: self.n])[: len(self.primal.point) - self.size]
-        return np.concatenate((np.zeros(self.size - self.n), of_Qx))
+        offsets = np.concatenate((np.zeros(self.size - self.n), of_Qx))
+        return Equations(self.primal, offsets, np.abs(offsets), self._watch)
 
-    def dual_offsets(self) -> Floats:
-        """What the variables' multipliers are at y = 0."""
-        return self._c + times(self._Q, self.n, self.values[: self.n])
+    def dual_equations(self) -> Equations:
+        """An x that is near 0 is exact only beside its unit, and so is its share of Qx."""
+        x, units = self.values[: self.n], self.primal.units[: self.n]
+        Qx, of_Qx = times(self._Q, self.n, x), times(self._Q, self.n, np.abs(x) + units, sizes=True)
+        return Equations(self.dual, self._c + Qx, np.abs(self._c) + of_Qx, self._watch)
 
-    def in_faces(self, moving: Moving | None) -> tuple[Flags, Flags]:
-        """The nodes of the primal face that may be able to move, and those of the dual one."""
-        n, m = self.n, self.size - self.n
-        values, multipliers = np.ones(len(self.primal.point), bool), np.ones(self.size)
-        if moving:
-            reduction, kept = moving.reduction, moving.nodes
-            # Presolve has fixed a variable or found it alone; and a row that it removed stands for a variable's bound.
-            values[:n] = reduction.lower[:n] < reduction.upper[:n]
-            values[kept] = moving.values
-            values[n : self.size] &= times(self._A, m, 1.0 * values[:n], sizes=True) > 0
-            multipliers[kept] = 0.0
-            shared = transposed_times(self._A, multipliers[n:], sizes=True)
-            multipliers[kept] = moving.multipliers
-            multipliers[:n] += shared
-        return values, self._to_dual(multipliers, 0.0) > 0
+    def can_move(self, moving: Moving | None) -> tuple[bool, bool]:
+        """Whether x may have others beside it, and whether the multipliers may. A no is sure, and a yes is not."""
+        if not moving:
+            return True, True
+        n, kept = self.n, moving.nodes
+        # A variable that presolve removed has not been tried; and a row that it removed stands for a variable's bound.
+        values, multipliers = np.ones(self.size, bool), np.ones(self.size)
+        values[kept], multipliers[kept] = moving.values, 0.0
+        shared = transposed_times(self._A, multipliers[n:], sizes=True)
+        multipliers[kept] = moving.multipliers
+        multipliers[:n] += shared
+        lower, upper = self.limits
+        is_loose, is_priced = (lower < self.values) & (self.values < upper), (self.multipliers != 0) | (lower == upper)
+        return bool((values & is_loose)[:n].any()), bool(multipliers[is_priced].any())
 
     def dual_node(self, node: int) -> int:
         return 1 + (node - self.n) % self.size

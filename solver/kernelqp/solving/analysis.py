@@ -65,12 +65,12 @@ class Analysis:
             optimum = self._optimum()
             is_exact = run.is_set_up and run.termination.grade == EXACT
             moving = find_moving(run.system, run.termination.exact_point) if is_exact else None
-            in_primal, in_dual = optimum.in_faces(moving)
-            for corner, has_line in primal_vertices(optimum, in_primal.any()):
+            x_may_move, y_may_move = optimum.can_move(moving)
+            for corner, has_line in primal_vertices(optimum, x_may_move):
                 with suppress(Unsolved):  # the old dual values may be too rough for it
                     self._accept(corner, self.point.multipliers)
                     x = corner
-                multipliers = dual_vertex(optimum, in_dual.any())
+                multipliers = dual_vertex(optimum, y_may_move)
                 if optimum.is_complementary():
                     break
             self._accept(corner, multipliers)
