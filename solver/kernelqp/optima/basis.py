@@ -9,6 +9,7 @@ import numpy as np
 
 from kernelqp.arrays import Flags, Floats
 from kernelqp.ipm.exactness import EXACT_SHARE
+from kernelqp.ipm.polish import RUNAWAY_FACTOR
 from kernelqp.optima.equations import Elimination, Equations
 from kernelqp.optima.faces import Limits, Surroundings, Unsolved
 from kernelqp.optima.weights import random_weights
@@ -17,6 +18,7 @@ from kernelqp.optima.weights import random_weights
 MOST_EXCHANGES = 1000
 
 
+@np.errstate(all="ignore")
 def exact_corner(equations: Equations, limits: Limits, around: Surroundings, point: Floats, is_basic: Flags) -> Floats:
     """From a point whose other nodes are on their limits. Raises `Unsolved`."""
     # A node that leaves its limit pays a random price. The total rises with each exchange, so no basis comes twice.
@@ -26,13 +28,10 @@ def exact_corner(equations: Equations, limits: Limits, around: Surroundings, poi
         if elimination.is_spare.any():
             break
         before, point = point, elimination.corrected(elimination.corrected(point))
-        sizes = equations.sizes_at(point)
-        # A long chain of equations magnifies their rounding, so the correction can spoil a point that was exact.
-        for candidate in (point, before):
-            if equations.are_met(corner := limits.snapped(candidate, 2 * EXACT_SHARE * sizes)):
-                return corner
+        if (corner := _exact_among(equations, limits, point, before)) is not None:
+            return corner
         wanted = np.clip(point, *limits) - point
-        leaving = int((np.abs(wanted) / sizes).argmax())
+        leaving = int((np.abs(wanted) / equations.sizes_at(point)).argmax())
         slopes = elimination.slopes(leaving) * np.sign(wanted[leaving])
         if not (slopes * _ways(point, limits) > 0).any():
             node = _cheapest(around.costs, slopes * _ways(point, around.limits))
@@ -43,6 +42,15 @@ def exact_corner(equations: Equations, limits: Limits, around: Surroundings, poi
         prices[leaving], point[leaving] = price, np.clip(point, *limits)[leaving]
         is_basic[leaving], is_basic[entering] = False, True
     raise Unsolved
+
+
+def _exact_among(equations: Equations, limits: Limits, corrected: Floats, before: Floats) -> Floats | None:
+    """A long chain of equations magnifies their rounding, so the correction can spoil a point that was exact."""
+    has_run_away = not np.abs(corrected).max() <= RUNAWAY_FACTOR * np.abs(before).max()
+    for point in (before, corrected) if has_run_away else (corrected, before):
+        if equations.are_met(corner := limits.snapped(point, 2 * EXACT_SHARE * equations.sizes_at(point))):
+            return corner
+    return None
 
 
 def _ways(point: Floats, limits: Limits) -> Floats:

@@ -4,16 +4,15 @@ A node that reaches a limit is held there. The point is a corner once the held r
 A linear program does the bulk of the work, and need not be exact. Elimination finds what is left, and proves the end.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
 from kernelqp.arrays import Flags, Floats
 from kernelqp.optima.basis import exact_corner
 from kernelqp.optima.equations import Elimination, Equations
-from kernelqp.optima.faces import Limits, Stalled, Surroundings, Unsolved
+from kernelqp.optima.faces import Limits, Surroundings, Unsolved
 from kernelqp.optima.tidying import tidied
 from kernelqp.optima.weights import random_weights
+from kernelqp.result import Status
 
 # A slack that a move has cut to this share is taken for closed. That spares it an elimination of its own.
 CLOSED_SHARE = 1e-9
@@ -35,7 +34,7 @@ class Corner:
             is_basic = self._close_slacks()
             face.point = exact_corner(equations, self._limits, self._around, face.point, is_basic)
         for noise in (face.noise, np.zeros_like(face.noise)):
-            point = self._limits.snapped(face.point, noise)
+            point = self._limits.snapped(np.where(np.abs(face.point) <= noise, 0.0, face.point), noise)
             if equations.are_met(point := np.where(self._slacks_at(point) > 0, tidied(point, noise), point)):
                 face.point = point
                 break
@@ -57,11 +56,7 @@ class Corner:
         face, is_first = self._face, True
         while (elimination := Elimination(self._equations, face.point, self._slacks_at(face.point) > 0)).is_spare.any():
             move = elimination.move(random_weights(len(face.point)) * (face.units + np.abs(face.point)))
-            if is_first:
-                with suppress(Stalled):  # the pushes then do its work
-                    self._move_to(self._least(move != 0))
-            else:
-                self._move_to(self._pushed(move))
+            self._move_to(self._least(move != 0) if is_first else self._pushed(move))
             is_first = False
         return elimination.basic_nodes()
 
@@ -75,7 +70,12 @@ class Corner:
         nodes = np.flatnonzero(is_moving & (slacks < np.inf))
         sought = np.where(np.abs(lower) <= np.abs(upper), lower, upper)
         costs[nodes] = random_weights(len(nodes)) / (face.point - sought)[nodes]
-        return face.least(costs, face.narrowed(self._limits.holding(slacks == 0, face.point), is_moving))
+        try:
+            return face.least(costs, face.narrowed(self._limits.holding(slacks == 0, face.point), is_moving))
+        except Unsolved as failure:
+            if failure.status != Status.STALLED:
+                raise
+            return face.point  # the pushes do its work, more slowly
 
     def _pushed(self, move: Floats) -> Floats:
         """Along this move or against it, to the nearest limit."""

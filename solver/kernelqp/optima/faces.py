@@ -24,11 +24,10 @@ CONSTANT = 1e-11
 
 
 class Unsolved(Exception):
-    """One of the linear programs got no verdict."""
+    """One of the linear programs got no verdict, or a corner could not be made exact."""
 
-
-class Stalled(Unsolved):
-    """Its steps gained nothing more."""
+    def __init__(self, status: Status | None = None) -> None:
+        self.status = status
 
 
 class Limits(NamedTuple):
@@ -77,7 +76,7 @@ class Face:
         c = costs[: self.width] + transposed_times(self.matrix, costs[self.width :])
         result = self._solve(limits, c=c / (np.abs(c).max() or 1.0))
         if not is_usable(result):
-            raise Stalled if result.status == Status.STALLED else Unsolved
+            raise Unsolved(result.status)
         moves, pulls = _joined(result.x, result.row_values), _joined(result.s, result.y) * bool(result.polished)
         point = np.where(pulls == 0, self.point + moves, np.where(pulls > 0, *limits))
         terms = _joined(np.abs(result.x), self.rows_at(moves[: self.width])[1])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -16,7 +15,7 @@ from kernelqp.optima.faces import Unsolved
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.ranging import Ranging
 from kernelqp.optima.tidying import REPORTED_ROUNDING, tidied
-from kernelqp.optima.vertex import dual_vertex, primal_vertices
+from kernelqp.optima.vertex import dual_vertex, primal_vertex
 from kernelqp.problem import Problem
 from kernelqp.runtime.watch import LimitReached
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
@@ -27,6 +26,8 @@ from kernelqp.verdicts.check import Check, check_vectors
 
 # The sensitivity adds about this many rows to the trace, at most.
 SHOWN_ROWS = 50
+# Where the optimum was not exact, x and the dual values may have to correct each other, in at most this many turns.
+MOST_TURNS = 10
 
 NO_VERTEX = "The solution is optimal, but no vertex was found: "
 NO_DUAL_VERTEX = "The solution is a vertex, but no vertex of the dual values was found: "
@@ -60,35 +61,35 @@ class Analysis:
     def move_to_vertex(self, run: Run) -> bool:
         """Says whether x is at one, and exact. It moves first, and stays there if the dual values cannot follow."""
         assert self.point
-        x, has_line, cause = None, False, ""
+        has_moved, has_line, cause = False, False, ""
         try:
             optimum = self._optimum()
             is_exact = run.is_set_up and run.termination.grade == EXACT
             moving = find_moving(run.system, run.termination.exact_point) if is_exact else None
             x_may_move, y_may_move = optimum.can_move(moving)
-            for corner, has_line in primal_vertices(optimum, x_may_move):
-                with suppress(Unsolved):  # the old dual values may be too rough for it
-                    self._accept(corner, self.point.multipliers)
-                    x = corner
-                multipliers = dual_vertex(optimum, y_may_move)
+            for turn in range(MOST_TURNS):
+                x, has_line = primal_vertex(optimum, x_may_move or turn > 0)
+                has_moved |= self._accepts(x, self.point.multipliers)
+                multipliers = dual_vertex(optimum, y_may_move or turn > 0)
                 if optimum.is_complementary():
                     break
-            self._accept(corner, multipliers)
-            x, self.is_polished = corner, True
+            if not (optimum.is_complementary() and self._accepts(x, multipliers)):
+                raise Unsolved
+            has_moved = self.is_polished = True
             self._show(0)
         except tuple(_CAUSES) as failure:
             cause = _CAUSES[type(failure)]
-        is_vertex = x is not None and self.is_polished and not has_line
+        is_vertex = has_moved and self.is_polished and not has_line
         if has_line or cause:
             self.warnings.append(NO_DUAL_VERTEX + cause if is_vertex else NO_VERTEX + (LINE if has_line else cause))
         return is_vertex
 
-    def _accept(self, x: Floats, multipliers: Floats) -> None:
-        """The new point is checked as any optimum is."""
+    def _accepts(self, x: Floats, multipliers: Floats) -> bool:
+        """A new point is checked as any optimum is."""
         self._check.best.grade = NO_POINT
-        if check_vectors(self._check, x, multipliers, EXACT) < ROUGH:
-            raise Unsolved
-        self.point = point_of(self._check.best)
+        if is_optimal := check_vectors(self._check, x, multipliers, EXACT) >= ROUGH:
+            self.point = point_of(self._check.best)
+        return is_optimal
 
     def sensitivity(self, nodes: list[int]) -> Sensitivity:
         """Of these nodes, in their order."""
