@@ -111,6 +111,19 @@ def test_a_linear_program_gets_a_vertex_unless_that_is_declined():
     assert first.value() == pytest.approx(0.5)
 
 
+def test_nobody_is_split_between_jobs_in_a_roster_with_soft_rows():
+    for rng in map(np.random.default_rng, range(20)):
+        model = pulp.LpProblem("roster")
+        does = np.array([[model.add_variable(f"does_{i}_{j}", 0) for j in range(10)] for i in range(10)])
+        short, over = ([model.add_variable(f"{name}_{k}", 0) for k in range(20)] for name in ("short", "over"))
+        model += pulp.lpDot(rng.integers(1, 6, 100).tolist(), list(does.flat)) + 1e6 * pulp.lpSum(short + over)
+        for k, line in enumerate([*does, *does.T]):
+            model += pulp.lpSum(line) + short[k] - over[k] == 1
+        model.solve(KernelQP())
+        assert model.solverModel.is_vertex
+        assert {variable.value() for variable in does.flat} == {0, 1}
+
+
 def test_it_is_found_by_name_and_its_dictionary_has_the_url_but_not_the_key(service, tmp_path):
     pulp.getSolver("KERNELQP", url=service.url, api_key="secret", timeLimit=9, max_iterations=1).toJson(tmp_path / "it")
     assert "secret" not in (tmp_path / "it").read_text()

@@ -20,6 +20,7 @@ import kernelqp_client.pulp
 import kernelqp_client.pyomo
 from kernelqp import KernelQPWarning, Problem
 from kernelqp.errors import issue_warnings
+from kernelqp.optima.faces import Unsolved
 from kernelqp_client import AsyncClient, Client
 from kernelqp_service.routes.views import TRACE_CUT
 from tests.support.problems import SMALL, SMALL_X
@@ -88,6 +89,17 @@ def test_a_plug_in_warns_once_of_a_missing_vertex_and_still_loads_the_solution(s
     with pytest.warns(KernelQPWarning, match="no vertex") as caught:
         result, total = solved(url, None)
     assert (issued(caught), total) == (result.warnings, pytest.approx(1))
+
+
+@pytest.mark.parametrize("solved", PLUG_INS)
+def test_a_plug_in_warns_if_only_the_dual_values_are_no_vertex(solved, monkeypatch):
+    def failing(*_):
+        raise Unsolved
+
+    monkeypatch.setattr("kernelqp.solving.analysis.dual_vertex", failing)
+    with pytest.warns(KernelQPWarning, match="x is a vertex, but no vertex was found for the dual values") as caught:
+        result, total = solved(None, 0)
+    assert (issued(caught), total, 0 in result.x) == (result.warnings, 1, True)
 
 
 @pytest.mark.parametrize("solved", PLUG_INS)

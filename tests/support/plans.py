@@ -16,6 +16,12 @@ def assignment(rng):
     return Problem(c=rng.integers(1, 4, 16), A=_totals(4, 4), b=1, lower=0)
 
 
+def soft_assignment(rng, penalty, size=10):
+    """Any row may be missed either way, at this price."""
+    A = np.hstack([_totals(size, size), np.eye(2 * size), -np.eye(2 * size)])
+    return Problem(c=np.r_[rng.integers(1, 6, size * size), np.full(4 * size, penalty)], A=A, b=1, lower=0)
+
+
 def transport(rng):
     """Supply just adds up to demand."""
     flows = 10 * rng.integers(0, 4, 12)

@@ -17,6 +17,7 @@ from kernelqp.optima.equations import Equations
 from kernelqp.optima.faces import Face, Limits, Surroundings
 from kernelqp.prepare.columns import as_columns, as_scipy, negated_transpose, times, transposed_times
 from kernelqp.prepare.original import Original
+from kernelqp.runtime.watch import Watch
 from kernelqp.verdicts.best import Point
 from kernelqp.verdicts.check import Check
 
@@ -28,10 +29,12 @@ class Optimum:
     0, as a problem must have one, and then the rows' multipliers. `dual_node` gives a node's place there.
     """
 
-    def __init__(self, point: Point, original: Original, check: Check, new_trials: Callable[[], Trials]) -> None:
+    def __init__(
+        self, point: Point, original: Original, check: Check, watch: Watch, new_trials: Callable[[], Trials]
+    ) -> None:
         self.n, self.size = n, size = len(original.c), len(original.lower)
         self.limits, self._A, m = Limits(original.lower, original.upper), original.A, size - n
-        self._watch, self._c, self._Q = check.watch, original.c, original.Q
+        self._watch, self._c, self._Q = watch, original.c, original.Q
         units = _units(original, check.units, point.values)
         dual_units = check.cost_unit / units
 

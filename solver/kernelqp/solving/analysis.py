@@ -30,7 +30,7 @@ SHOWN_ROWS = 50
 MOST_TURNS = 10
 
 NO_VERTEX = "The solution is optimal, but no vertex was found: "
-NO_DUAL_VERTEX = "The solution is a vertex, but no vertex of the dual values was found: "
+NO_DUAL_VERTEX = "The solution is optimal and x is a vertex, but no vertex was found for the dual values: "
 NOT_FOR_CONES = "The options vertex and sensitivity do not apply with cones or quadratic rows, and were ignored."
 INCOMPLETE = "The sensitivity analysis is incomplete: "
 INEXACT = "The solution is not polished, so the sensitivity may misjudge a constraint that very nearly binds."
@@ -56,10 +56,10 @@ class Analysis:
 
     def _optimum(self) -> Optimum:
         assert self.point
-        return Optimum(self.point, self._recovery.problem, self._check, self._new_trials)
+        return Optimum(self.point, self._recovery.problem, self._check, self._journal, self._new_trials)
 
     def move_to_vertex(self, run: Run) -> bool:
-        """Says whether x is at one, and exact. It moves first, and stays there if the dual values cannot follow."""
+        """Says whether x and the dual values are at one. x moves first, and stays there if they cannot follow."""
         assert self.point
         has_moved, has_line, cause = False, False, ""
         try:
@@ -75,14 +75,15 @@ class Analysis:
                     break
             if not (optimum.is_complementary() and self._accepts(x, multipliers)):
                 raise Unsolved
-            has_moved = self.is_polished = True
+            self.is_polished = True
             self._show(0)
         except tuple(_CAUSES) as failure:
             cause = _CAUSES[type(failure)]
-        is_vertex = has_moved and self.is_polished and not has_line
-        if has_line or cause:
-            self.warnings.append(NO_DUAL_VERTEX + cause if is_vertex else NO_VERTEX + (LINE if has_line else cause))
-        return is_vertex
+        if has_line:
+            self.warnings.append(NO_VERTEX + LINE)
+        elif cause:
+            self.warnings.append((NO_DUAL_VERTEX if has_moved and self.is_polished else NO_VERTEX) + cause)
+        return not (has_line or cause)
 
     def _accepts(self, x: Floats, multipliers: Floats) -> bool:
         """A new point is checked as any optimum is."""

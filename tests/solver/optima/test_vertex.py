@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from kernelqp import Problem, Solver, solve
 from kernelqp.optima import faces
+from kernelqp.result import Status
+from kernelqp.solving import analysis
 from tests.support import plans
 from tests.support.checks import assert_polished
 from tests.support.disguises import from_origin
@@ -76,6 +81,92 @@ def test_where_its_linear_program_fails_the_optimum_stands(monkeypatch):
     result = solve(problem, vertex=True)
     assert (result.is_vertex, result.x.tolist()) == (False, solve(problem).x.tolist())
     assert "no vertex was found" in result.warnings[0]
+
+
+@pytest.mark.parametrize("penalty", [1e4, 1e6, 1e7, 1e9])
+@pytest.mark.parametrize("extra", [0, 1], ids=["unpaid", "paid"])
+def test_a_penalty_does_not_keep_a_roster_from_whole_numbers(penalty, extra):
+    for seed in range(15):
+        problem = plans.soft_assignment(np.random.default_rng(seed), penalty, size=10 + seed % 3 * 5)
+        problem = problem.replace(b=np.r_[1 + extra, np.ones(problem.m - 1)])
+        assert_vertex(problem, result := solve(problem, vertex=True))
+        assert (result.is_vertex, result.warnings) == (True, ())
+        assert np.r_[result.x, result.y].tolist() == np.r_[result.x, result.y].round().tolist()
+
+
+def test_x_stays_at_its_vertex_if_only_the_dual_values_fail(monkeypatch):
+    def failing(*_):
+        raise faces.Unsolved
+
+    problem = plans.soft_assignment(np.random.default_rng(0), 1e6)
+    whole = solve(problem, vertex=True)
+    monkeypatch.setattr(analysis, "dual_vertex", failing)
+    assert_polished(problem, result := solve(problem, vertex=True))
+    assert (result.is_vertex, result.x.tolist()) == (False, whole.x.tolist())
+    assert "x is a vertex, but no vertex was found for the dual values" in result.warnings[0]
+
+
+@pytest.mark.parametrize("fault", ["stalls", "is rough"])
+def test_a_linear_program_on_the_way_need_not_be_exact(monkeypatch, fault):
+    def poorly(self, limits, solved=faces.Face._solve, **objective):
+        result = solved(self, limits, **objective)
+        if fault == "stalls":
+            return replace(result, status=Status.STALLED, accuracy=1.0)
+        return replace(result, x=result.x * (1 - 1e-7), row_values=result.row_values * (1 - 1e-7), polished=False)
+
+    monkeypatch.setattr(faces.Face, "_solve", poorly)
+    for rng in map(np.random.default_rng, range(5)):
+        assert_vertex(problem := plans.soft_assignment(rng, 1e6), result := solve(problem, vertex=True))
+        assert (result.is_vertex, set(result.x)) == (True, {0, 1})
+
+
+def unpolished(monkeypatch, problem, x, y):
+    """The result with `vertex`, if the solve itself gets no nearer than this point."""
+
+    def begin(self, *given, begun=analysis.Analysis.__init__):
+        begun(self, *given)
+        multipliers = np.r_[problem.Q @ x + problem.c - problem.A.T @ y, y]
+        self.point = self.point._replace(values=np.r_[x, problem.A @ x], multipliers=multipliers)
+        self.is_polished = False
+
+    monkeypatch.setattr(analysis.Analysis, "__init__", begin)
+    monkeypatch.setattr(analysis, "find_moving", lambda *_: None)
+    return solve(problem, vertex=True)
+
+
+def test_a_small_flow_that_an_inexact_optimum_takes_for_none_is_found(monkeypatch):
+    problem = Problem(c=[1, 2], A=[[1, 1]], b=[1 + 1e-9], lower=0, upper=1)
+    assert_vertex(problem, result := unpolished(monkeypatch, problem, np.array([1 - 1e-9, 2e-9]), np.array([1.5])))
+    assert (result.x[0], result.x[1], result.y[0]) == (1, pytest.approx(1e-9, rel=1e-6), 2)
+
+
+@pytest.mark.parametrize("costs", [(1, 1 + 1e-9), (1 + 1e-9, 1)])
+def test_a_near_tie_that_an_inexact_optimum_takes_for_a_tie_is_broken(monkeypatch, costs):
+    problem = Problem(c=costs, A=[[1, 1]], b=[1], lower=0)
+    assert_vertex(problem, result := unpolished(monkeypatch, problem, np.array([0.5, 0.5]), np.array([1 - 1e-9])))
+    assert (result.is_vertex, result.x @ costs) == (True, 1)
+
+
+def test_a_point_that_stays_inexact_is_not_called_a_vertex(monkeypatch):
+    problem = Problem(Q=np.eye(2), c=[0, 0], A=[[1, 1]], b=[1])
+    result = unpolished(monkeypatch, problem, np.array([0.5 + 1e-9, 0.5 - 1e-9]), np.array([0.5]))
+    assert (result.status, result.is_vertex, result.polished) == ("optimal", False, False)
+    assert result.warnings[0].startswith("The solution is optimal, but no vertex was found")
+
+
+def test_a_long_chain_of_rows_does_not_spoil_an_exact_optimum():
+    """A convex curve is fitted to noisy points."""
+    n = 3000
+    points = np.linspace(0, 1, n) ** 3 + 0.1 * np.sin(np.arange(1, n + 1))
+    bends = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
+    result = solve(Problem(Q=sp.eye_array(n), c=-points, A=bends, row_lower=0), vertex=True)
+    assert (result.is_vertex, result.warnings) == (True, ())
+
+
+def test_a_variable_that_nothing_depends_on_goes_to_a_bound():
+    problem = Problem(c=[1, 0], A=[[1, 0]], row_lower=[1], lower=[0, -1], upper=[5, 2])
+    assert_vertex(problem, result := solve(problem, vertex=True))
+    assert result.is_vertex
 
 
 def test_it_is_null_unless_asked_for_and_false_without_an_optimum():
