@@ -30,16 +30,21 @@ def exact_corner(equations: Equations, limits: Limits, around: Surroundings, poi
         before, point = point, elimination.corrected(elimination.corrected(point))
         if (corner := _exact_among(equations, limits, point, before)) is not None:
             return corner
-        wanted = np.clip(point, *limits) - point
-        leaving = int((np.abs(wanted) / equations.sizes_at(point)).argmax())
-        slopes = elimination.slopes(leaving) * np.sign(wanted[leaving])
-        if not (slopes * _ways(point, limits) > 0).any():
-            node = _cheapest(around.costs, slopes * _ways(point, around.limits))
+        inside = np.clip(point, *limits)
+        leaving = int((np.abs(inside - point) / equations.sizes_at(point)).argmax())
+        way = np.sign(inside - point)[leaving]
+        slopes = way * elimination.slopes(leaving)
+        if not (slopes * _ways(inside, limits) > 0).any():
+            slopes[leaving] = -way  # it may itself be the one that leaves the face
+            node = _cheapest(around.costs, slopes * _ways(inside, around.limits))
             limits = limits.but(node, around.limits.lower[node], around.limits.upper[node])
-        entering = _cheapest(prices, gains := slopes * _ways(point, limits))
+            if node == leaving:
+                continue
+            slopes[leaving] = 0.0
+        entering = _cheapest(prices, gains := slopes * _ways(inside, limits))
         price = prices[entering] / gains[entering]
         prices = np.maximum(prices - price * gains, 0.0)
-        prices[leaving], point[leaving] = price, np.clip(point, *limits)[leaving]
+        prices[leaving], point[leaving] = price, inside[leaving]
         is_basic[leaving], is_basic[entering] = False, True
     raise Unsolved
 

@@ -84,7 +84,7 @@ class Corner:
         side, nearest = np.unravel_index(np.abs(steps).argmin(), steps.shape)
         if np.isinf(steps[side, nearest]):
             raise Unsolved
-        point = point + steps[side, nearest] * move
+        point = point + float(steps[side, nearest]) * move
         point[nodes[nearest]] = self._limits[side][nodes[nearest]]
         return point
 

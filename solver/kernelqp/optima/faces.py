@@ -79,7 +79,7 @@ class Face:
             raise Unsolved(result.status)
         moves, pulls = _joined(result.x, result.row_values), _joined(result.s, result.y) * bool(result.polished)
         point = np.where(pulls == 0, self.point + moves, np.where(pulls > 0, *limits))
-        terms = _joined(np.abs(result.x), self.rows_at(moves[: self.width])[1])
+        terms = _joined(np.abs(moves[: self.width]), self.rows_at(moves[: self.width])[1])
         noise = self.noise + MOVE_ROUNDING * terms
         point = np.where(np.abs(moves) <= noise, self.point, np.where(np.abs(point) <= noise, 0.0, point))
         return limits.snapped(point, noise)

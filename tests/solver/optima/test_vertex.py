@@ -76,7 +76,7 @@ def test_a_line_of_optima_has_no_vertex_and_still_an_optimum():
 
 
 def test_where_its_linear_program_fails_the_optimum_stands(monkeypatch):
-    problem = plans.assignment(np.random.default_rng(0))
+    problem = plans.assignment(np.random.default_rng(1))  # its x has a tie
     monkeypatch.setattr(faces.Face, "_solve", lambda *_given, **_more: solve(problem, max_iterations=0))
     result = solve(problem, vertex=True)
     assert (result.is_vertex, result.x.tolist()) == (False, solve(problem).x.tolist())
@@ -151,7 +151,7 @@ def test_a_point_that_stays_inexact_is_not_called_a_vertex(monkeypatch):
     problem = Problem(Q=np.eye(2), c=[0, 0], A=[[1, 1]], b=[1])
     result = unpolished(monkeypatch, problem, np.array([0.5 + 1e-9, 0.5 - 1e-9]), np.array([0.5]))
     assert (result.status, result.is_vertex, result.polished) == ("optimal", False, False)
-    assert result.warnings[0].startswith("The solution is optimal, but no vertex was found")
+    assert result.warnings[-1].startswith("The solution is optimal, but no vertex was found")
 
 
 def test_a_long_chain_of_rows_does_not_spoil_an_exact_optimum():
