@@ -9,7 +9,6 @@ import numpy as np
 
 from kernelqp.arrays import Flags, Floats
 from kernelqp.ipm.exactness import EXACT_SHARE
-from kernelqp.ipm.polish import RUNAWAY_FACTOR
 from kernelqp.optima.equations import Elimination, Equations
 from kernelqp.optima.faces import Limits, Surroundings, Unsolved
 from kernelqp.optima.weights import random_weights
@@ -28,8 +27,10 @@ def exact_corner(equations: Equations, limits: Limits, around: Surroundings, poi
         if elimination.is_spare.any():
             break
         before, point = point, elimination.corrected(elimination.corrected(point))
-        if (corner := _exact_among(equations, limits, point, before)) is not None:
-            return corner
+        # A long chain of equations magnifies their rounding, so the correction can spoil a point that was exact.
+        for found in (point, before):
+            if equations.are_met(corner := limits.snapped(found, 2 * EXACT_SHARE * equations.sizes_at(found))):
+                return corner
         inside = np.clip(point, *limits)
         leaving = int((np.abs(inside - point) / equations.sizes_at(point)).argmax())
         way = np.sign(inside - point)[leaving]
@@ -47,15 +48,6 @@ def exact_corner(equations: Equations, limits: Limits, around: Surroundings, poi
         prices[leaving], point[leaving] = price, inside[leaving]
         is_basic[leaving], is_basic[entering] = False, True
     raise Unsolved
-
-
-def _exact_among(equations: Equations, limits: Limits, corrected: Floats, before: Floats) -> Floats | None:
-    """A long chain of equations magnifies their rounding, so the correction can spoil a point that was exact."""
-    has_run_away = not np.abs(corrected).max() <= RUNAWAY_FACTOR * np.abs(before).max()
-    for point in (before, corrected) if has_run_away else (corrected, before):
-        if equations.are_met(corner := limits.snapped(point, 2 * EXACT_SHARE * equations.sizes_at(point))):
-            return corner
-    return None
 
 
 def _ways(point: Floats, limits: Limits) -> Floats:

@@ -33,11 +33,9 @@ class Corner:
             self._pin_lines(lines_to_zero)
             is_basic = self._close_slacks()
             face.point = exact_corner(equations, self._limits, self._around, face.point, is_basic)
-        for noise in (face.noise, np.zeros_like(face.noise)):
-            point = self._limits.snapped(np.where(np.abs(face.point) <= noise, 0.0, face.point), noise)
-            if equations.are_met(point := np.where(self._slacks_at(point) > 0, tidied(point, noise), point)):
-                face.point = point
-                break
+        tidy = self._limits.snapped(np.where(np.abs(face.point) <= face.noise, 0.0, face.point), face.noise)
+        if equations.are_met(tidy := np.where(self._slacks_at(tidy) > 0, tidied(tidy, face.noise), tidy)):
+            face.point = tidy
         return face.point
 
     def _pin_lines(self, to_zero: bool) -> None:

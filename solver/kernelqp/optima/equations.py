@@ -5,15 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kernelqp.arrays import Flags, Floats
-from kernelqp.ipm.exactness import EXACT_SHARE, MAGNIFIED
+from kernelqp.ipm.exactness import MAGNIFIED
 from kernelqp.optima.echelon import CANCELLED, Echelon, echelon_of, solve_echelon, solve_transposed
 from kernelqp.optima.faces import Face
 from kernelqp.prepare.columns import transposed_times
 from kernelqp.runtime.memory import OwnedArena
 from kernelqp.runtime.watch import Watch
-
-# A miss within this share of its terms is their rounding. To correct it would only magnify it.
-ROUNDING_SHARE = 0.1 * EXACT_SHARE
 
 
 class Equations(NamedTuple):
@@ -70,9 +67,8 @@ class Elimination:
 
     def corrected(self, point: Floats) -> Floats:
         """With its loose nodes moved so that the equations hold."""
-        (rows, sizes), width = self._equations.rows_at(point), self._face.width
-        misses, change = point[width:] - rows, np.zeros(len(point))
-        misses[np.abs(misses) <= ROUNDING_SHARE * sizes] = 0.0
+        width, change = self._face.width, np.zeros(len(point))
+        misses = point[width:] - self._equations.rows_at(point)[0]
         solve_echelon(self._echelon, self._weights * misses, change[:width])
         return self._equations.followed(point + change, self._is_loose)
 

@@ -103,14 +103,15 @@ class Optimum:
 
     def primal_equations(self) -> Equations:
         of_Qx = -times(self._Q, self.n, self.values[: self.n])[: len(self.primal.point) - self.size]
-        offsets = np.concatenate((np.zeros(self.size - self.n), of_Qx))
-        return Equations(self.primal, offsets, np.abs(offsets), self._watch)
+        return self._equations(self.primal, np.concatenate((np.zeros(self.size - self.n), of_Qx)))
 
     def dual_equations(self) -> Equations:
-        """An x that is near 0 is exact only beside its unit, and so is its share of Qx."""
-        x, units = self.values[: self.n], self.primal.units[: self.n]
-        Qx, of_Qx = times(self._Q, self.n, x), times(self._Q, self.n, np.abs(x) + units, sizes=True)
-        return Equations(self.dual, self._c + Qx, np.abs(self._c) + of_Qx, self._watch)
+        return self._equations(self.dual, self._c + times(self._Q, self.n, self.values[: self.n]))
+
+    def _equations(self, face: Face, offsets: Floats) -> Equations:
+        """With a Q they rest on the Qx of the polish, so they can be no more exact than that."""
+        of_polish = face.noise[face.width :] / MAGNIFIED if self._Q.rows_length else 0.0
+        return Equations(face, offsets, np.abs(offsets) + of_polish, self._watch)
 
     def can_move(self, moving: Moving | None) -> tuple[bool, bool]:
         """Whether x may have others beside it, and whether the multipliers may. A no is sure, and a yes is not."""

@@ -63,6 +63,8 @@ class Analysis:
         assert self.point
         has_moved, has_line, cause = False, False, ""
         try:
+            if self._recovery.problem.Q.rows_length and not self.is_polished:
+                raise Unsolved  # the search keeps Qx as it is, so it cannot make that exact
             optimum = self._optimum()
             is_exact = run.is_set_up and run.termination.grade == EXACT
             moving = find_moving(run.system, run.termination.exact_point) if is_exact else None

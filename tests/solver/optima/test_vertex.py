@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from kernelqp import Problem, Solver, solve
-from kernelqp.optima import faces
+from kernelqp.optima import corners, faces
 from kernelqp.result import Status
 from kernelqp.solving import analysis
 from tests.support import plans
@@ -154,13 +154,23 @@ def test_a_point_that_stays_inexact_is_not_called_a_vertex(monkeypatch):
     assert result.warnings[-1].startswith("The solution is optimal, but no vertex was found")
 
 
-def test_a_long_chain_of_rows_does_not_spoil_an_exact_optimum():
+@pytest.mark.parametrize(("n", "height", "power"), [(100, 1, 2), (100, 50, 2), (200, 50, 2), (1000, 1, 0.5)])
+def test_a_long_chain_of_rows_does_not_spoil_an_exact_optimum(n, height, power):
     """A convex curve is fitted to noisy points."""
-    n = 3000
-    points = np.linspace(0, 1, n) ** 3 + 0.1 * np.sin(np.arange(1, n + 1))
+    points = height * np.linspace(0, 1, n) ** power + 0.1 * np.sin(np.arange(1, n + 1))
     bends = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
     result = solve(Problem(Q=sp.eye_array(n), c=-points, A=bends, row_lower=0), vertex=True)
     assert (result.is_vertex, result.warnings) == (True, ())
+
+
+def test_slacks_that_the_linear_program_all_but_closes_need_no_push_each(monkeypatch):
+    def roughly(self, limits, solved=faces.Face._solve, **objective):
+        result = solved(self, limits, **objective)
+        return replace(result, x=result.x * (1 - 1e-11), row_values=result.row_values * (1 - 1e-11), polished=False)
+
+    monkeypatch.setattr(faces.Face, "_solve", roughly)
+    monkeypatch.delattr(corners.Corner, "_pushed")
+    assert solve(plans.assignment(np.random.default_rng(1)), vertex=True).is_vertex
 
 
 def test_a_variable_that_nothing_depends_on_goes_to_a_bound():
