@@ -109,8 +109,8 @@ class Optimum:
         return self._equations(self.dual, self._c + times(self._Q, self.n, self.values[: self.n]))
 
     def _equations(self, face: Face, offsets: Floats) -> Equations:
-        """With a Q they rest on the Qx of the polish, which has its noise, and may be moved by as much again."""
-        of_polish = 2 * face.noise[face.width :] / MAGNIFIED if self._Q.rows_length else 0.0
+        """With a Q they rest on the Qx of the polish, so they can be no more exact than that."""
+        of_polish = (face.noise + _noise(face.point, face.units))[face.width :] / MAGNIFIED * bool(self._Q.rows_length)
         return Equations(face, offsets, np.abs(offsets) + of_polish, self._watch)
 
     def can_move(self, moving: Moving | None) -> tuple[bool, bool]:
