@@ -13,9 +13,11 @@ from kernelqp.arrays import Flags, Floats
 from kernelqp.explain.trials import Trials
 from kernelqp.ipm.exactness import EXACT_SHARE, IMPERCEPTIBLE, MAGNIFIED
 from kernelqp.ipm.ties import Moving
-from kernelqp.optima.faces import Face, Limits
+from kernelqp.optima.equations import Equations
+from kernelqp.optima.faces import Face, Limits, Surroundings
 from kernelqp.prepare.columns import as_columns, as_scipy, negated_transpose, times, transposed_times
 from kernelqp.prepare.original import Original
+from kernelqp.runtime.watch import Watch
 from kernelqp.verdicts.best import Point
 from kernelqp.verdicts.check import Check
 
@@ -27,9 +29,12 @@ class Optimum:
     0, as a problem must have one, and then the rows' multipliers. `dual_node` gives a node's place there.
     """
 
-    def __init__(self, point: Point, original: Original, check: Check, new_trials: Callable[[], Trials]) -> None:
+    def __init__(
+        self, point: Point, original: Original, check: Check, watch: Watch, new_trials: Callable[[], Trials]
+    ) -> None:
         self.n, self.size = n, size = len(original.c), len(original.lower)
         self.limits, self._A, m = Limits(original.lower, original.upper), original.A, size - n
+        self._watch, self._c, self._Q = watch, original.c, original.Q
         units = _units(original, check.units, point.values)
         dual_units = check.cost_unit / units
 
@@ -60,8 +65,8 @@ class Optimum:
         return self.from_dual(self.dual.point)
 
     def complementary_to(self, multipliers: Floats) -> Limits:
-        """The nodes' limits, with each that has a multiplier held where it is."""
-        return self.limits.holding(multipliers != 0, self.values)
+        """The nodes' limits, with each that has a multiplier held on that side."""
+        return self.limits.holding(multipliers != 0, np.where(multipliers > 0, *self.limits))
 
     def with_same_Qx(self, limits: Limits) -> Limits:
         """For the primal face. With Q semidefinite, its rows for the variables that may move hold all the others."""
@@ -74,25 +79,54 @@ class Optimum:
 
     def dual_limits(self) -> Limits:
         """Those of the optimal multipliers."""
-        lower = np.where(self.values == self.limits.upper, -np.inf, 0.0)
-        upper = np.where(self.values == self.limits.lower, np.inf, 0.0)
+        return self._signs(self.values == self.limits.lower, self.values == self.limits.upper)
+
+    def around_primal(self) -> Surroundings:
+        """To leave a limit costs its multiplier."""
+        of_Qx = np.zeros(len(self.primal.point) - self.size)
+        limits = Limits(np.r_[self.limits.lower, of_Qx], np.r_[self.limits.upper, of_Qx])
+        return Surroundings(limits, np.r_[np.abs(self.multipliers), of_Qx])
+
+    def around_dual(self) -> Surroundings:
+        """A multiplier for a node's nearer limit costs its slack."""
+        below, above = self.values - self.limits.lower, self.limits.upper - self.values
+        slacks = np.minimum(below, above)
+        signs = self._signs((below == slacks) & (slacks < np.inf), (above == slacks) & (slacks < np.inf))
+        return Surroundings(signs, self._to_dual(slacks, 0.0))
+
+    def is_complementary(self) -> bool:
+        return bool(np.all((self.multipliers == 0) | (self.values == np.where(self.multipliers > 0, *self.limits))))
+
+    def _signs(self, may_be_positive: Flags, may_be_negative: Flags) -> Limits:
+        lower, upper = np.where(may_be_negative, -np.inf, 0.0), np.where(may_be_positive, np.inf, 0.0)
         return Limits(self._to_dual(lower, 0.0), self._to_dual(upper, 0.0))
 
-    def in_faces(self, moving: Moving | None) -> tuple[Flags, Flags]:
-        """The nodes of the primal face that may be able to move, and those of the dual one."""
-        n, m = self.n, self.size - self.n
-        values, multipliers = np.ones(len(self.primal.point), bool), np.ones(self.size)
-        if moving:
-            reduction, kept = moving.reduction, moving.nodes
-            # Presolve has fixed a variable or found it alone; and a row that it removed stands for a variable's bound.
-            values[:n] = reduction.lower[:n] < reduction.upper[:n]
-            values[kept] = moving.values
-            values[n : self.size] &= times(self._A, m, 1.0 * values[:n], sizes=True) > 0
-            multipliers[kept] = 0.0
-            shared = transposed_times(self._A, multipliers[n:], sizes=True)
-            multipliers[kept] = moving.multipliers
-            multipliers[:n] += shared
-        return values, self._to_dual(multipliers, 0.0) > 0
+    def primal_equations(self) -> Equations:
+        of_Qx = -times(self._Q, self.n, self.values[: self.n])[: len(self.primal.point) - self.size]
+        return self._equations(self.primal, np.concatenate((np.zeros(self.size - self.n), of_Qx)))
+
+    def dual_equations(self) -> Equations:
+        return self._equations(self.dual, self._c + times(self._Q, self.n, self.values[: self.n]))
+
+    def _equations(self, face: Face, offsets: Floats) -> Equations:
+        """With a Q they rest on the Qx of the polish, so they can be no more exact than that."""
+        of_polish = (face.noise + _noise(face.point, face.units))[face.width :] / MAGNIFIED * bool(self._Q.rows_length)
+        return Equations(face, offsets, np.abs(offsets) + of_polish, self._watch)
+
+    def can_move(self, moving: Moving | None) -> tuple[bool, bool]:
+        """Whether x may have others beside it, and whether the multipliers may. A no is sure, and a yes is not."""
+        if not moving:
+            return True, True
+        n, kept = self.n, moving.nodes
+        # A variable that presolve removed has not been tried; and a row that it removed stands for a variable's bound.
+        values, multipliers = np.ones(self.size, bool), np.ones(self.size)
+        values[kept], multipliers[kept] = moving.values, 0.0
+        shared = transposed_times(self._A, multipliers[n:], sizes=True)
+        multipliers[kept] = moving.multipliers
+        multipliers[:n] += shared
+        lower, upper = self.limits
+        is_loose, is_priced = (lower < self.values) & (self.values < upper), (self.multipliers != 0) | (lower == upper)
+        return bool((values & is_loose)[:n].any()), bool(multipliers[is_priced].any())
 
     def dual_node(self, node: int) -> int:
         return 1 + (node - self.n) % self.size

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from kernelqp.arrays import Floats
 from kernelqp.errors import ProblemTooLarge
 from kernelqp.explain.trials import Trials
 from kernelqp.ipm.run import Run
@@ -14,7 +15,7 @@ from kernelqp.optima.faces import Unsolved
 from kernelqp.optima.optimum import Optimum
 from kernelqp.optima.ranging import Ranging
 from kernelqp.optima.tidying import REPORTED_ROUNDING, tidied
-from kernelqp.optima.vertex import has_line, vertex_of
+from kernelqp.optima.vertex import dual_vertex, primal_vertex
 from kernelqp.problem import Problem
 from kernelqp.runtime.watch import LimitReached
 from kernelqp.sensitivity import Cost, Limit, Sensitivity
@@ -25,8 +26,11 @@ from kernelqp.verdicts.check import Check, check_vectors
 
 # The sensitivity adds about this many rows to the trace, at most.
 SHOWN_ROWS = 50
+# Where the optimum was not exact, x and the dual values may have to correct each other, in at most this many turns.
+MOST_TURNS = 10
 
 NO_VERTEX = "The solution is optimal, but no vertex was found: "
+NO_DUAL_VERTEX = "The solution is optimal and x is a vertex, but no vertex was found for the dual values: "
 NOT_FOR_CONES = "The options vertex and sensitivity do not apply with cones or quadratic rows, and were ignored."
 INCOMPLETE = "The sensitivity analysis is incomplete: "
 INEXACT = "The solution is not polished, so the sensitivity may misjudge a constraint that very nearly binds."
@@ -47,35 +51,52 @@ class Analysis:
     ) -> None:
         self._recovery, self._check, self._problem, self._journal = recovery, check, problem, journal
         self._sense, self._new_trials = -1.0 if problem.sense == "maximize" else 1.0, new_trials
-        self._is_polished, self.point = recovery.is_polished, point_of(check.best)
+        self.is_polished, self.point = recovery.is_polished, point_of(check.best)
         self.warnings: list[str] = []
 
     def _optimum(self) -> Optimum:
         assert self.point
-        return Optimum(self.point, self._recovery.problem, self._check, self._new_trials)
+        return Optimum(self.point, self._recovery.problem, self._check, self._journal, self._new_trials)
 
     def move_to_vertex(self, run: Run) -> bool:
-        """Says whether it is at one. The new point is checked as any optimum is."""
-        check = self._check
+        """Says whether x and the dual values are at one. x moves first, and stays there if they cannot follow."""
+        assert self.point
+        has_moved, has_line, cause = False, False, ""
         try:
+            if self._recovery.problem.Q.rows_length and not self.is_polished:
+                raise Unsolved  # the search keeps Qx as it is, so it cannot make that exact
             optimum = self._optimum()
             is_exact = run.is_set_up and run.termination.grade == EXACT
             moving = find_moving(run.system, run.termination.exact_point) if is_exact else None
-            check.best.grade = NO_POINT
-            if check_vectors(check, *vertex_of(optimum, moving), EXACT) < ROUGH:
+            x_may_move, y_may_move = optimum.can_move(moving)
+            for turn in range(MOST_TURNS):
+                x, has_line = primal_vertex(optimum, x_may_move or turn > 0)
+                has_moved |= self._accepts(x, self.point.multipliers)
+                multipliers = dual_vertex(optimum, y_may_move or turn > 0)
+                if optimum.is_complementary():
+                    break
+            if not (optimum.is_complementary() and self._accepts(x, multipliers)):
                 raise Unsolved
-            self.point = point_of(check.best)
+            self.is_polished = True
             self._show(0)
-            if not has_line(optimum):
-                return True
+        except tuple(_CAUSES) as failure:
+            cause = _CAUSES[type(failure)]
+        if has_line:
             self.warnings.append(NO_VERTEX + LINE)
-        except tuple(_CAUSES) as cause:
-            self.warnings.append(NO_VERTEX + _CAUSES[type(cause)])
-        return False
+        elif cause:
+            self.warnings.append((NO_DUAL_VERTEX if has_moved and self.is_polished else NO_VERTEX) + cause)
+        return not (has_line or cause)
+
+    def _accepts(self, x: Floats, multipliers: Floats) -> bool:
+        """A new point is checked as any optimum is."""
+        self._check.best.grade = NO_POINT
+        if is_optimal := check_vectors(self._check, x, multipliers, EXACT) >= ROUGH:
+            self.point = point_of(self._check.best)
+        return is_optimal
 
     def sensitivity(self, nodes: list[int]) -> Sensitivity:
         """Of these nodes, in their order."""
-        self.warnings += [] if self._is_polished else [INEXACT]
+        self.warnings += [] if self.is_polished else [INEXACT]
         ranging = Ranging(self._optimum())
         limits: list[Limit] = []
         costs: list[Cost] = []

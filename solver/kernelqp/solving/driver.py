@@ -100,6 +100,7 @@ def _solve(
         nodes = options.analysed_nodes(problem)
         sensitivity = None if nodes is None else analysis.sensitivity(nodes)
         report.note_analysis(analysis.point, is_vertex, sensitivity, analysis.warnings)
+        report.note_polished(analysis.is_polished)
     return report.of_optimum(runs.last.ties)
 
 
