@@ -198,7 +198,6 @@ def _close_gap(check: Check) -> bool:
     """Move a slight gap into the dual residual, by the multiplier that harms that least. False if none can take it."""
     given, candidate, n = check.given, check.candidate, len(check.given.c)
     largest_entries = floats(check.arena.scratch, len(given.lower) - n)
-    allowed = tolerance(check.asked, abs(candidate.objective))
     for p, i in enumerate(given.A.rows):
         largest_entries[i] = max(largest_entries[i], abs(given.A.values[p]))
     least_harm, chosen, its_change = math.inf, 0, 0.0
@@ -206,7 +205,7 @@ def _close_gap(check: Check) -> bool:
         limit = limit_of(given, node, multiplier)
         change = candidate.gap / limit
         harm = abs(change) * (1.0 if node < n else largest_entries[node - n])
-        if harm < least_harm and abs(change) < abs(multiplier) and LAST_PLACE * abs(multiplier * limit) < allowed:
+        if harm < least_harm and abs(change) < abs(multiplier):
             least_harm, chosen, its_change = harm, node, change
     clear(check.arena.scratch)
     candidate.multipliers[chosen] += its_change
