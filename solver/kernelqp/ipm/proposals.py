@@ -38,7 +38,7 @@ def take_units(check: Check, model: Model) -> None:
 def propose_point(check: Check, model: Model, point: Iterate, claim: int, accuracy: float) -> int:
     """Returns its grade."""
     given, candidate, x = check.given, check.candidate, check.candidate.values[: len(check.given.c)]
-    restore(model, point.x, point.multipliers, x, _room_for_multipliers(check, model))
+    restore(model, point.x, point.multipliers, x, room_for_multipliers(check, model))
     _state(check, model)
     for j, origin in enumerate(model.reduction.original.origin):
         is_held = claim == EXACT and candidate.multipliers[j]
@@ -47,7 +47,7 @@ def propose_point(check: Check, model: Model, point: Iterate, claim: int, accura
 
 
 @compiled
-def _room_for_multipliers(check: Check, model: Model) -> Floats:
+def room_for_multipliers(check: Check, model: Model) -> Floats:
     """For those of the model's original, which with cones is a conic form."""
     return model.restored if len(model.restored) else check.candidate.multipliers
 
@@ -69,7 +69,7 @@ def propose_infeasibility(check: Check, model: Model, y: Floats) -> bool:
         kept = _cut(guess, cut, multipliers[n:])
         if kept > tried and not is_proved:
             x = check.candidate.values[: len(check.given.c)]
-            unscale(model, multipliers[:n], multipliers, x, _room_for_multipliers(check, model))
+            unscale(model, multipliers[:n], multipliers, x, room_for_multipliers(check, model))
             is_proved, tried = _propose_rows(check, model), kept
     clear(scratch)
     return is_proved
@@ -77,7 +77,7 @@ def propose_infeasibility(check: Check, model: Model, y: Floats) -> bool:
 
 @compiled
 def propose_presolves_conflict(check: Check, model: Model) -> bool:
-    multipliers, reduction = _room_for_multipliers(check, model), model.reduction
+    multipliers, reduction = room_for_multipliers(check, model), model.reduction
     fill(multipliers, 0.0)
     multipliers[len(reduction.c) + reduction.conflict_row] = reduction.conflict_sign
     return _propose_rows(check, model)
@@ -86,7 +86,7 @@ def propose_presolves_conflict(check: Check, model: Model) -> bool:
 @compiled
 def _propose_rows(check: Check, model: Model) -> bool:
     """From multipliers for the rows that presolve was given, with zeros for those that it turned into bounds."""
-    original, candidate, multipliers = model.reduction.original, check.candidate, _room_for_multipliers(check, model)
+    original, candidate, multipliers = model.reduction.original, check.candidate, room_for_multipliers(check, model)
     n, x = len(original.c), candidate.values[: len(original.c)]
     fill(x, 0.0)
     for j in range(n):
@@ -127,7 +127,7 @@ def propose_ray(check: Check, model: Model, x: Floats) -> bool:
         kept = _cut(guess, cut, direction)
         if kept > tried and not is_proved:
             ray = check.candidate.values[: len(check.given.c)]
-            unscale(model, direction, zeros, ray, _room_for_multipliers(check, model))
+            unscale(model, direction, zeros, ray, room_for_multipliers(check, model))
             is_proved, tried = check_ray(check), kept
     clear(scratch)
     return is_proved

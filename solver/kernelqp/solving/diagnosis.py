@@ -9,7 +9,7 @@ from kernelqp.arrays import Floats
 from kernelqp.ipm.kernel_table import Table
 from kernelqp.ipm.predictor_corrector import from_cold
 from kernelqp.ipm.progress import PATIENCE, Progress, new_progress
-from kernelqp.ipm.proposals import propose_infeasibility, propose_ray
+from kernelqp.ipm.proposals import propose_infeasibility, propose_ray, room_for_multipliers
 from kernelqp.ipm.setup import Setup, make_system, next_arena
 from kernelqp.ipm.system import System
 from kernelqp.ipm.trace import allow_step, record
@@ -123,7 +123,7 @@ def _settles_feasibility(search: _Search) -> bool:
     check, model, n = search.check, search.model, len(search.model.c)
     if propose_infeasibility(check, model, search.multipliers[len(search.x) :]):
         return True
-    multipliers = model.restored if len(model.restored) else check.candidate.multipliers
+    multipliers = room_for_multipliers(check, model)
     restore(model, search.x[:n], search.multipliers[:0], check.candidate.values[: len(check.given.c)], multipliers)
     error = check_feasibility(check, True)
     if error < search.least_error:
