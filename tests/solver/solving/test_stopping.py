@@ -32,7 +32,8 @@ def python_calls(problem):
 
 def test_python_does_no_more_for_many_steps_than_for_few(monkeypatch):
     monkeypatch.setattr(watch, "INTERVAL", 1e9)
-    solve(Problem(**SMALL))
+    for problem in (Problem(**SMALL), svm(300)):  # the first solve of each size makes its kernel
+        solve(problem)
     (few, calls), (many, more_calls) = python_calls(Problem(**SMALL)), python_calls(svm(300))
     assert many >= few + 3
     assert more_calls <= calls + 2
